@@ -1,0 +1,53 @@
+"""Remarks about a model, as data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+Severity = Literal["error", "warning", "info"]
+
+# The codes are stable; docs/findings.md explains each.
+SEVERITIES: dict[str, Severity] = {
+    "balance-violated": "error",
+    "cross-check-disagrees": "error",
+    "energy-conflict": "error",
+    "negative-amount": "error",
+    "cross-check-unavailable": "warning",
+    "encoding-guessed": "warning",
+    "events-ignored": "warning",
+    "hidden-battery": "warning",
+    "implied-fuel-drives-cycle": "warning",
+    "negative-rate": "warning",
+    "no-steady-state": "warning",
+    "standard-state-assumed": "warning",
+    "time-held": "warning",
+    "unstable-state": "warning",
+    "value-assumed": "warning",
+    "archive-choice": "info",
+    "balance-rounding": "info",
+    "dissipation-incomplete": "info",
+    "invalid-sbml": "info",
+    "neutral-state": "info",
+    "no-reactions": "info",
+    "other-law": "info",
+    "reactions-paired": "info",
+    "run-to-time": "info",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One remark: a stable `code`, a `message` for people, and the SBML `ids` that it concerns."""
+
+    code: str
+    message: str
+    ids: tuple[str, ...] = ()
+
+    @property
+    def severity(self) -> Severity:
+        """`error`, `warning` or `info`; it follows from the code."""
+        return SEVERITIES[self.code]
+
+
+def by_severity(findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    return tuple(sorted(findings, key=lambda f: ("error", "warning", "info").index(f.severity)))

@@ -1,0 +1,20 @@
+"""Limits on input, each far above real models. docs/input.md lists them."""
+
+from sbml2circuit.errors import LimitError
+
+FILE_BYTES = 64 * 2**20
+UNPACKED_BYTES = 64 * 2**20
+ARCHIVE_MEMBERS = 10_000
+XML_ELEMENTS = 1_000_000
+# libSBML recurses once for each level, and once for each operand of a sum or product.
+XML_DEPTH = 1_000
+XML_ATTRIBUTES = 200
+MATH_OPERANDS = 5_000
+MATH_DEPTH = 100
+MATH_NODES = 2_000_000
+SUBMODELS = 1_000
+
+
+def exceeded(what: str, limit: int, unit: str) -> LimitError:
+    size = f"{limit // 2**20} MiB" if unit == "bytes" else f"{limit:,} {unit}"
+    return LimitError(f"{what} is past the limit of {size}.")

@@ -1,0 +1,129 @@
+"""Sparse linear algebra in exact arithmetic, for the structure of a network."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import Generic, TypeVar
+
+Rational = int | Fraction
+Key = TypeVar("Key", bound=Hashable)
+Other = TypeVar("Other", bound=Hashable)
+
+
+@lru_cache(maxsize=4096)
+def rational(number: float) -> Rational:
+    """The fraction that a stoichiometry was meant to be: 0.1 is 1/10."""
+    if number == int(number):
+        return int(number)
+    simple = Fraction(number).limit_denominator(10_000)
+    return simple if math.isclose(simple, number, rel_tol=1e-14) else Fraction(repr(number))
+
+
+class Echelon(Generic[Key]):
+    """Equations `vector · x = value`, kept in reduced row echelon form. Only the values are floats."""
+
+    def __init__(self, crowding: Mapping[Key, float] | None = None) -> None:
+        # x[pivot] + rows[pivot] · x = values[pivot]
+        self.rows: dict[Key, dict[Key, Rational]] = {}
+        self.values: dict[Key, float] = {}
+        self._users: defaultdict[Key, set[Key]] = defaultdict(set)
+        self._crowding = crowding or {}
+
+    def reduce(self, vector: Mapping[Key, Rational]) -> tuple[dict[Key, Rational], float]:
+        """Split `vector · x` into a part in the free unknowns and a number that the equations fix."""
+        rest: dict[Key, Rational] = {}
+        fixed = 0.0
+        for key, c in vector.items():
+            row = self.rows.get(key)
+            if row is None:
+                rest[key] = rest.get(key, 0) + c
+            else:
+                fixed += c * self.values[key]
+                for other, d in row.items():
+                    rest[other] = rest.get(other, 0) - c * d
+        return {key: c for key, c in rest.items() if c}, fixed
+
+    def spans(self, vector: Mapping[Key, Rational]) -> bool:
+        return not self.reduce(vector)[0]
+
+    def add(self, vector: Mapping[Key, Rational], value: float = 0.0) -> bool:
+        """Add an equation, unless its vector is a combination of earlier ones. Says whether it was added."""
+        row, fixed = self.reduce(vector)
+        if not row:
+            return False
+        # A unit pivot keeps the arithmetic in integers, and a rare one keeps the rows short.
+        pivot = min(row, key=lambda k: (abs(row[k]) != 1, len(self._users[k]) + self._crowding.get(k, 0)))
+        lead = row.pop(pivot)
+        value = (value - fixed) / lead
+        if lead != 1:
+            row = {key: -c if lead == -1 else _whole(Fraction(c, lead)) for key, c in row.items()}
+        for user in self._users.pop(pivot):
+            target = self.rows[user]
+            c = target.pop(pivot)
+            self.values[user] -= c * value
+            for key, d in row.items():
+                if entry := target.get(key, 0) - c * d:
+                    target[key] = entry
+                    self._users[key].add(user)
+                else:
+                    del target[key]
+                    self._users[key].discard(user)
+        for key in row:
+            self._users[key].add(pivot)
+        self.rows[pivot], self.values[pivot] = row, value
+        return True
+
+    def null_space(self, unknowns: Iterable[Key]) -> list[dict[Key, Rational]]:
+        """A basis of the solutions with all values zero: one vector for each free unknown."""
+        basis: dict[Key, dict[Key, Rational]] = {key: {key: 1} for key in unknowns if key not in self.rows}
+        for pivot, row in self.rows.items():
+            for key, c in row.items():
+                basis[key][pivot] = -c
+        return list(basis.values())
+
+
+def _whole(number: Fraction) -> Rational:
+    return number.numerator if number.denominator == 1 else number
+
+
+def echelon_of(vectors: Sequence[Mapping[Key, Rational]]) -> Echelon[Key]:
+    """The span of some vectors, added in an order that limits fill."""
+    remaining = Counter(key for vector in vectors for key in vector)
+    echelon: Echelon[Key] = Echelon(remaining)
+    for vector in sorted(vectors, key=len):
+        remaining.subtract(vector.keys())
+        echelon.add(vector)
+    return echelon
+
+
+def null_space(vectors: Sequence[Mapping[Key, Rational]], unknowns: Iterable[Key]) -> list[dict[Key, int]]:
+    """An integer basis of what is orthogonal to all `vectors`: conservation laws, if they are reactions."""
+    return [integers(vector) for vector in echelon_of(vectors).null_space(unknowns)]
+
+
+def dependencies(vectors: Mapping[Other, Mapping[Key, Rational]]) -> list[dict[Other, int]]:
+    """An integer basis of the combinations of `vectors` that cancel: cycles, if they are reactions."""
+    transposed: dict[Key, dict[Other, Rational]] = {}
+    for name, vector in vectors.items():
+        for key, c in vector.items():
+            transposed.setdefault(key, {})[name] = c
+    return null_space([transposed[key] for key in sorted(transposed, key=str)], vectors)
+
+
+def combine(terms: Iterable[tuple[Rational, Mapping[Key, Rational]]]) -> dict[Key, Rational]:
+    """The sum of weight × vector, without zero entries."""
+    total: dict[Key, Rational] = {}
+    for weight, vector in terms:
+        for key, c in vector.items():
+            total[key] = total.get(key, 0) + weight * c
+    return {key: c for key, c in total.items() if c}
+
+
+def integers(vector: Mapping[Key, Rational]) -> dict[Key, int]:
+    """The smallest positive multiple of a vector that has whole entries."""
+    scale = math.lcm(*(c.denominator for c in vector.values()))
+    whole = {key: int(c * scale) for key, c in vector.items()}
+    divisor = math.gcd(*whole.values())
+    return {key: c // divisor for key, c in whole.items()} if divisor > 1 else whole

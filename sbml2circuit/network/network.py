@@ -1,0 +1,177 @@
+"""A model as a system of equations."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.findings import Finding
+from sbml2circuit.network.expression import TIME, Expression, call, evaluate, keys_in
+from sbml2circuit.network.records import Origin, Reaction, Species, Units, bare_id, concentration_key
+from sbml2circuit.wording import listing
+
+Role = Literal["dynamic", "ground", "derived"]
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """A model, read and checked. Make one with `load`; it is immutable and picklable.
+
+    `network[key]` gives an initial value in the model's units: `"S"` is an amount, `"[S]"` a
+    concentration, `"k1"` a parameter, `"J1.kf"` a local parameter and `"J1"` a rate. The public
+    attributes are `id`, `name`, and the mappings `species` and `reactions`, keyed by id.
+    """
+
+    id: str
+    name: str
+    species: Mapping[str, Species]
+    reactions: Mapping[str, Reaction]
+    # A key's formula at the start. It takes precedence there over the key's rule.
+    initial: Mapping[str, Expression]
+    # Formulas that hold at all times, each after those that it uses.
+    rules: Mapping[str, Expression]
+    rate_rules: Mapping[str, Expression]
+    origin: Origin
+    units: Units = field(default_factory=Units)
+    events: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    # What `with_values` changed since the file was read.
+    overrides: Mapping[str, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Network {self.id!r}: {len(self.species)} species, {len(self.reactions)} reactions>"
+
+    def __getitem__(self, key: str) -> float:
+        if key not in self.values:
+            raise unknown_id(key, self.values)
+        return self.values[key]
+
+    def with_values(self, values: Mapping[str, float]) -> "Network":
+        """A copy with other parameters or initial values, as if the file had been edited.
+
+        Initial assignments that use a changed value follow it. Raises `ModelError` for an unknown
+        key, a value that is not a finite number, or a key that a rule sets.
+        """
+        initial, overrides = dict(self.initial), dict(self.overrides)
+        for key, value in values.items():
+            self._check_settable(key)
+            try:
+                number = float(value)
+            except (TypeError, ValueError):
+                number = math.nan
+            if not math.isfinite(number):
+                raise ModelError(f"The value for {key} must be a finite number, not {value!r}.")
+            if species := self.species.get(bare_id(key)):
+                initial.update(species_equations(species, key, number))
+                overrides.pop(species.id, None)
+                overrides.pop(concentration_key(species.id), None)
+            initial[key] = overrides[key] = number
+        copy = replace(self, initial=initial, overrides=overrides)
+        # These depend on the rules alone, and a scan makes a copy at every point.
+        vars(copy).update(states=self.states, varying=self.varying, timed=self.timed)
+        return copy
+
+    def _check_settable(self, key: str) -> None:
+        if key in self.reactions:
+            raise ModelError(f"{key} is a reaction. Set one of its parameters; a local one is {key}.NAME.")
+        if key in self.rules and key not in self.initial:
+            raise ModelError(f"{key} is set by an assignment rule. Set a parameter of that rule instead.")
+        if key not in self.initial:
+            raise unknown_id(key, self.initial)
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The value of every key at the start."""
+        values = {key: f for key, f in self.initial.items() if isinstance(f, float)}
+        formulas = {key: f for key, f in {**self.rules, **self.initial}.items() if key not in values}
+        for key in in_dependency_order(formulas):
+            values[key] = evaluate(formulas[key], values)
+        return values
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """The keys that differential equations move."""
+        return (*(s.id for s in self.species.values() if s.reacts), *self.rate_rules)
+
+    @cached_property
+    def varying(self) -> frozenset[str]:
+        """The states, and every key that depends on one."""
+        return self.dependents(self.states)
+
+    @cached_property
+    def timed(self) -> frozenset[str]:
+        """Time, and every key whose rule depends on it."""
+        return self.dependents([TIME])
+
+    @cached_property
+    def uses(self) -> dict[str, list[str]]:
+        """The keys that each rule mentions."""
+        return {key: keys_in(formula) for key, formula in self.rules.items()}
+
+    def dependents(self, keys: Iterable[str]) -> frozenset[str]:
+        found = set(keys)
+        for key, used in self.uses.items():
+            if not found.isdisjoint(used):
+                found.add(key)
+        return frozenset(found)
+
+    def ingredients(self, keys: Iterable[str]) -> set[str]:
+        """The keys, and all that their rules use, however indirectly."""
+        found: set[str] = set()
+        stack = list(keys)
+        while stack:
+            if (key := stack.pop()) not in found:
+                found.add(key)
+                stack += self.uses.get(key, ())
+        return found
+
+    def role(self, species: str) -> Role:
+        keys = species, concentration_key(species)
+        if self.species[species].reacts or any(key in self.rate_rules for key in keys):
+            return "dynamic"
+        return "ground" if self.varying.isdisjoint(keys) else "derived"
+
+    def volume(self, species: str, values: Mapping[str, float]) -> float:
+        compartment = self.species[species].compartment
+        return values[compartment] if compartment else 1.0
+
+    def values_at(self, state: Mapping[str, float]) -> dict[str, float]:
+        """The value of every key, given the states (and time, if it has moved)."""
+        values = {**self.values, **state}
+        moved = self.varying | self.timed if TIME in state else self.varying
+        for key, formula in self.rules.items():
+            if key in moved:
+                values[key] = evaluate(formula, values)
+        return values
+
+
+def species_equations(species: Species, key: str, formula: Expression) -> dict[str, Expression]:
+    """Formulas for a species' amount and concentration, given a formula for either."""
+    amount, concentration = species.id, concentration_key(species.id)
+    other = concentration if key == amount else amount
+    if species.compartment is None:
+        return {key: formula, other: key}
+    return {key: formula, other: call("divide" if key == amount else "times", key, species.compartment)}
+
+
+def in_dependency_order(formulas: Mapping[str, Expression]) -> list[str]:
+    """The keys of `formulas`, each after those that its formula uses."""
+    done: dict[str, None] = {}
+    for root in formulas:
+        if root in done:
+            continue
+        path = {root: iter(keys_in(formulas[root]))}
+        while path:
+            key = next(reversed(path))
+            for used in path[key]:
+                if used in path:
+                    loop = dict.fromkeys(map(bare_id, list(path)[list(path).index(used) :]))
+                    raise ModelError(f"The formulas for {listing(loop)} depend on themselves in a loop.")
+                if used in formulas and used not in done:
+                    path[used] = iter(keys_in(formulas[used]))
+                    break
+            else:
+                done[path.popitem()[0]] = None
+    return list(done)

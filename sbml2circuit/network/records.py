@@ -1,0 +1,75 @@
+"""The parts of a model."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sbml2circuit.network.expression import Expression
+
+
+class Annotation(NamedTuple):
+    """A MIRIAM statement, such as (`is`, a ChEBI URI). An SBO term has the qualifier `sbo`."""
+
+    qualifier: str
+    uri: str
+
+
+@dataclass(frozen=True)
+class Species:
+    id: str
+    name: str
+    # None where the compartment has no size; the concentration is then the amount.
+    compartment: str | None
+    # Whether reactions change it: not boundary, not constant, and not set by a rule.
+    reacts: bool
+    # The key that the species' id stands for in the model's own formulas.
+    symbol: str
+    conversion_factor: Expression = 1.0
+    annotations: tuple[Annotation, ...] = ()
+
+
+@dataclass(frozen=True)
+class Reaction:
+    """A reaction's participants with their stoichiometries. Its rate law is the network's rule for its id."""
+
+    id: str
+    name: str
+    reactants: tuple[tuple[str, Expression], ...]
+    products: tuple[tuple[str, Expression], ...]
+    annotations: tuple[Annotation, ...] = ()
+
+
+@dataclass(frozen=True)
+class Units:
+    """Labels for the units that the model declares; None where it declares none."""
+
+    substance: str | None = None
+    extent: str | None = None
+    volume: str | None = None
+    time: str | None = None
+
+    @property
+    def rate(self) -> str:
+        return f"{self.extent or 'amount'}/{self.time or 'time'}"
+
+    @property
+    def concentration(self) -> str:
+        return f"{self.substance}/{self.volume}" if self.substance and self.volume else "model unit"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a network came from, for exporting and cross-checking the user's own model."""
+
+    sbml: str
+    path: str | None = None
+    # The same model as one document, where `sbml` has comp submodels.
+    flattened: str | None = None
+
+
+def concentration_key(species: str) -> str:
+    return f"[{species}]"
+
+
+def bare_id(key: str) -> str:
+    """The SBML id behind an amount or concentration key."""
+    return key.strip("[]")

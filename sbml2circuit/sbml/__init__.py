@@ -1,0 +1,1 @@
+"""Reading, editing and annotating SBML. The only importer of libSBML."""

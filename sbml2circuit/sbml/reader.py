@@ -1,0 +1,220 @@
+"""An SBML document becomes a `Network`."""
+
+import math
+import re
+from collections import Counter
+from typing import Any
+
+from sbml2circuit.errors import ModelError, UnsupportedError
+from sbml2circuit.findings import Finding
+from sbml2circuit.network.expression import TIME, Expression
+from sbml2circuit.network.network import Network, in_dependency_order, species_equations
+from sbml2circuit.network.rates_of_change import rate_of_change_rules
+from sbml2circuit.network.records import Annotation, Origin, Reaction, Species, concentration_key
+from sbml2circuit.sbml.document import parse
+from sbml2circuit.sbml.mathml import MathReader
+from sbml2circuit.sbml.outline import Outline
+from sbml2circuit.sbml.submodels import flatten, has_submodels
+from sbml2circuit.sbml.units import read_units
+from sbml2circuit.wording import listing
+
+_VALID_ID = re.compile(r"[^\W\d]\w*")
+
+
+def read_sbml(text: str, path: str | None = None, findings: tuple[Finding, ...] = ()) -> Network:
+    """`path` is the file that the text came from; comp references are resolved beside it."""
+    outline = Outline(text)
+    document, remarks = parse(outline.without_remarks())
+    flattened = flatten(document, path) if has_submodels(document) else None
+    origin = Origin(outline.data.decode(), path, flattened)
+    return _Reader(document.getModel(), outline).network(origin, findings + remarks)
+
+
+def _items(model: Any, kind: str) -> list[Any]:
+    """Indexing is several times quicker than libSBML's list iterators."""
+    plural = kind if kind == "Species" else kind + "s"
+    return list(map(getattr(model, f"get{kind}"), range(getattr(model, f"getNum{plural}")())))
+
+
+class _Reader:
+    def __init__(self, model: Any, outline: Outline) -> None:
+        self.model = model
+        self.level = model.getLevel()
+        self.statements = {d.metaid or d.id: d.statements for d in outline.described if d.statements}
+        self.initial: dict[str, Expression] = {TIME: 0.0}
+        self.rules: dict[str, Expression] = {}
+        self.rate_rules: dict[str, Expression] = {}
+        self.species: dict[str, Species] = {}
+        # What each SBML id stands for in formulas.
+        self.symbols: dict[str, str] = {}
+        self.sizes_assumed: list[str] = []
+        self.math = MathReader({f.getId(): f for f in _items(model, "FunctionDefinition")}, self.symbols)
+
+    def network(self, origin: Origin, findings: tuple[Finding, ...]) -> Network:
+        model = self.model
+        rules = self._with_math("Rule", "getVariable")
+        assignments = self._with_math("InitialAssignment", "getSymbol")
+        sized = {c.getId(): self._compartment(c, {*rules, *assignments}) for c in _items(model, "Compartment")}
+        for parameter in _items(model, "Parameter"):
+            self._declare(parameter.getId(), parameter.getValue() if parameter.isSetValue() else math.nan)
+        for species in _items(model, "Species"):
+            self._species(species, sized, species.getId() in rules)
+        elements = _items(model, "Reaction")
+        sides = [(_items(r, "Reactant"), _items(r, "Product")) for r in elements]
+        for element, (reactants, products) in zip(elements, sides):
+            self._declare(element.getId())
+            for reference in reactants + products:
+                if self.level == 3 and reference.isSetId():
+                    self._declare(reference.getId(), reference.getStoichiometry())
+        reactions = {r.id: r for r in map(self._reaction, elements, sides)}
+        for target, assignment in assignments.items():
+            self.initial.update(self._equations(target, assignment, "initial assignment"))
+        for target, rule in rules.items():
+            self._rule(target, rule)
+        self._tie_concentrations()
+        self.rules.update(
+            rate_of_change_rules(self.math.differentiated, self.species, reactions, self.rules, self.rate_rules)
+        )
+        if not reactions and not rules:
+            raise UnsupportedError("The model has no kinetics: it has neither reactions nor rules.")
+        if self.sizes_assumed:
+            message = f"No size is given for compartment {listing(self.sizes_assumed)}, so 1 is used."
+            findings += (Finding("value-assumed", message, tuple(self.sizes_assumed)),)
+        return Network(
+            id=model.getId(),
+            name=model.getName() or model.getId(),
+            species=self.species,
+            reactions=reactions,
+            initial=self.initial,
+            rules={key: self.rules[key] for key in in_dependency_order(self.rules)},
+            rate_rules=self.rate_rules,
+            origin=origin,
+            units=read_units(model),
+            events=tuple(e.getId() or f"event {i}" for i, e in enumerate(_items(model, "Event"), 1)),
+            findings=findings,
+        )
+
+    def _with_math(self, kind: str, target_of: str) -> dict[str, Any]:
+        elements = [e for e in _items(self.model, kind) if e.isSetMath() or self._needs_math(e, target_of)]
+        if kind == "Rule" and (algebraic := [i for i, rule in enumerate(elements, 1) if rule.isAlgebraic()]):
+            raise UnsupportedError(
+                f"Rule {algebraic[0]} is an algebraic rule, which is not supported. "
+                "Rewrite it as an assignment rule."
+            )
+        targets = [getattr(element, target_of)() for element in elements]
+        if repeated := [target for target, times in Counter(targets).items() if times > 1]:
+            raise ModelError(f"More than one rule or initial assignment sets {listing(repeated)}.")
+        return dict(zip(targets, elements))
+
+    def _needs_math(self, element: Any, target_of: str) -> bool:
+        if (self.level, self.model.getVersion()) < (3, 2):
+            raise ModelError(f"The rule or initial assignment for {getattr(element, target_of)()!r} has no formula.")
+        return False
+
+    def _declare(self, name: str, value: float | None = None) -> None:
+        if not _VALID_ID.fullmatch(name):
+            raise ModelError(f"{name!r} is not a valid SBML id: use letters, digits and underscores.")
+        if name in self.symbols:
+            raise ModelError(f"The id {name} is defined twice.")
+        self.symbols[name] = name
+        if value is not None:
+            self.initial[name] = value
+
+    def _compartment(self, element: Any, computed: set[str]) -> bool:
+        """Declare a compartment, and say whether its species have concentrations."""
+        name, given = element.getId(), element.isSetSize() or self.level == 1
+        self._declare(name, element.getSize() if given else 1.0)
+        if element.getSpatialDimensionsAsDouble() == 0 and not given and name not in computed:
+            return False
+        if not given and name not in computed:
+            self.sizes_assumed.append(name)
+        if self.initial[name] == 0 and name not in computed:
+            inside = [s for s in _items(self.model, "Species") if s.getCompartment() == name]
+            return not all(s.getHasOnlySubstanceUnits() and s.isSetInitialAmount() for s in inside)
+        return True
+
+    def _species(self, element: Any, sized: dict[str, bool], ruled: bool) -> None:
+        name, compartment = element.getId(), element.getCompartment()
+        self._declare(name)
+        if compartment not in sized:
+            raise ModelError(f"Species {name} is in the compartment {compartment!r}, which is not defined.")
+        if sized[compartment] and not element.getHasOnlySubstanceUnits():
+            self.symbols[name] = concentration_key(name)
+        factor = self.level == 3 and (element.getConversionFactor() or self.model.getConversionFactor())
+        if factor and factor not in self.initial:
+            raise ModelError(f"The conversion factor {factor!r} of species {name} is not defined.")
+        species = self.species[name] = Species(
+            id=name,
+            name=element.getName() or name,
+            compartment=compartment if sized[compartment] else None,
+            reacts=not (ruled or element.getBoundaryCondition() or element.getConstant()),
+            symbol=self.symbols[name],
+            conversion_factor=factor or 1.0,
+            annotations=self._annotations(element),
+        )
+        if element.isSetInitialAmount():
+            key, value = name, element.getInitialAmount()
+        elif element.isSetInitialConcentration():
+            key, value = concentration_key(name), element.getInitialConcentration()
+        else:
+            key, value = species.symbol, math.nan
+        self.initial.update(species_equations(species, key, value))
+
+    def _annotations(self, element: Any) -> tuple[Annotation, ...]:
+        name = element.getMetaId() or element.getId()
+        # Flattening prefixes a submodel's metaids.
+        statements = self.statements.get(name) or self.statements.get(name.rpartition("__")[2], [])
+        return (*statements, *([Annotation("sbo", element.getSBOTermID())] if element.isSetSBOTerm() else []))
+
+    def _reaction(self, element: Any, sides: tuple[list[Any], list[Any]]) -> Reaction:
+        name, law = element.getId(), element.getKineticLaw()
+        if law is None or not law.isSetMath():
+            raise UnsupportedError(
+                f"Reaction {name} has no rate law. A model without kinetics (a pathway map or a "
+                "flux-balance model) cannot be analysed; otherwise, give the reaction a kinetic law."
+            )
+        if element.getFast():
+            raise UnsupportedError(
+                f"Reaction {name} is a fast reaction, which is not supported. "
+                "Remove the flag and give it large rate constants."
+            )
+        local = {}
+        for parameter in _items(law, "LocalParameter" if self.level == 3 else "Parameter"):
+            key = local[parameter.getId()] = f"{name}.{parameter.getId()}"
+            self.initial[key] = parameter.getValue() if parameter.isSetValue() else math.nan
+        self.rules[name] = self.math.read(law.getMath(), f"rate law of reaction {name}", local)
+        reactants, products = (tuple(self._participant(name, r) for r in side) for side in sides)
+        return Reaction(name, element.getName() or name, reactants, products, self._annotations(element))
+
+    def _participant(self, reaction: str, reference: Any) -> tuple[str, Expression]:
+        name = reference.getSpecies()
+        if name not in self.species:
+            raise ModelError(f"Reaction {reaction} uses the species {name!r}, which is not defined.")
+        if self.level == 3:
+            return name, reference.getId() or reference.getStoichiometry()
+        if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
+            node = reference.getStoichiometryMath().getMath()
+            return name, self.math.read(node, f"stoichiometry of {name} in reaction {reaction}")
+        return name, reference.getStoichiometry() / (reference.getDenominator() or math.nan)
+
+    def _equations(self, target: str, element: Any, kind: str) -> dict[str, Expression]:
+        if target not in self.initial:
+            raise ModelError(f"A {kind} sets {target!r}, which is not a species, parameter or compartment.")
+        key, formula = self.symbols[target], self.math.read(element.getMath(), f"{kind} for {target}")
+        return species_equations(self.species[target], key, formula) if target in self.species else {key: formula}
+
+    def _rule(self, target: str, rule: Any) -> None:
+        equations = self._equations(target, rule, "rule")
+        if rule.isRate():
+            self.rate_rules[self.symbols[target]] = equations.pop(self.symbols[target])
+        else:
+            for key in equations:
+                del self.initial[key]
+        self.rules.update(equations)
+
+    def _tie_concentrations(self) -> None:
+        """A species without a rule keeps its amount when its compartment changes size."""
+        for species in self.species.values():
+            key = concentration_key(species.id)
+            if key not in self.rules and key not in self.rate_rules:
+                self.rules[key] = species_equations(species, species.id, species.id)[key]

@@ -1,0 +1,1 @@
+"""Steady states and time courses. Nothing here calls libRoadRunner."""

@@ -1,0 +1,213 @@
+"""Following the dynamics until their fate is clear."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sbml2circuit.solve.dynamics import Dynamics
+from sbml2circuit.solve.integrator import advance, stepper
+from sbml2circuit.solve.newton import FLOOR, Reduced, Root, without_extinct
+from sbml2circuit.solve.recurrence import find_cycle, swinging
+from sbml2circuit.solve.state import Status
+
+# A root is taken as the destination once the trajectory is this near it and it attracts.
+_REACH = 0.01
+_STEPS_BETWEEN_LOOKS = 25
+_FIRST_CYCLE_TEST = 600
+_HORIZON = 1e12
+_LAST_TIME = 1e40
+_RUNAWAY = 1e40
+
+
+@dataclass(frozen=True)
+class Fate:
+    status: Status
+    root: Root | None = None
+    # Whether Newton's method confirmed the root. If not, it is only as good as the integration.
+    polished: bool = False
+    period: float | None = None
+    growing: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
+    reason: str = ""
+
+
+class Approach:
+    """One integration from a state, with a bounded number of steps."""
+
+    def __init__(self, dynamics: Dynamics, start: np.ndarray, scale: np.ndarray, rtol: float, steps: int) -> None:
+        self.dynamics, self.rtol, self.budget = dynamics, rtol, steps
+        self.atol = np.maximum(rtol * FLOOR * scale, 1e-290)
+        self.time, self.state = 0.0, start
+        self.peak = np.abs(start)
+        self.ceiling = _RUNAWAY * max(self.peak.max(), 1.0)
+        self.steps = 0
+        self.times: list[float] = []
+        self.states: list[np.ndarray] = []
+        self._looked = 0
+        self._last_look = start
+        # The time, step count and state each time that time has grown tenfold.
+        self._decades: list[tuple[float, int, np.ndarray]] = []
+        self._next_cycle_test = _FIRST_CYCLE_TEST
+
+    def run(self) -> Fate:
+        for careful in False, True:
+            if fate := self._integrate(careful):
+                return fate
+            if self.steps >= self.budget:
+                return self._out_of_steps()
+            if fate := self._stalled():
+                return fate
+        return Fate("unresolved", reason=f"The integrator cannot get past t = {self.time:.4g}.")
+
+    def _integrate(self, careful: bool) -> Fate | None:
+        solver = stepper(self.dynamics, self.time, self.state, _LAST_TIME, self.rtol, self.atol, careful)
+        next_decade = 10 * self.time
+        # The careful integrator's steps take ten times as long.
+        cost = 10 if careful else 1
+        while self.steps < self.budget and solver.status == "running" and advance(solver):
+            self.steps += cost
+            if solver.t > self.time:
+                self.time = solver.t
+                self.times.append(solver.t)
+                self.states.append(solver.y)
+            decade = self.time > next_decade
+            if decade or len(self.times) - self._looked >= _STEPS_BETWEEN_LOOKS:
+                if not self._catch_up():
+                    return None
+                if decade:
+                    self._decades.append((self.time, self.steps, self.state))
+                    next_decade = 10 * self.time
+                if fate := self._look(decade):
+                    return fate
+        self._catch_up()
+        return None
+
+    def _catch_up(self) -> bool:
+        """Take in the steps since the last look. False if they went to infinity or NaN."""
+        if self._looked == len(self.times):
+            return True
+        recent = np.abs(self.states[self._looked :])
+        finite = bool(np.isfinite(recent).all())
+        if not finite:
+            good = int(np.argmin(np.isfinite(recent).all(axis=1)))
+            del self.times[self._looked + good :], self.states[self._looked + good :]
+            recent = recent[:good]
+        self.peak = np.maximum(self.peak, recent.max(axis=0, initial=0))
+        self._looked = len(self.times)
+        self.time, self.state = (self.times[-1], self.states[-1]) if self.times else (0.0, self.state)
+        return finite
+
+    def _change(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+        return np.abs(later - earlier) / (np.abs(later) + 100 * FLOOR * self.peak + self.atol)
+
+    def _look(self, decade: bool) -> Fate | None:
+        moved, self._last_look = self._change(self._last_look, self.state).max(), self.state
+        if self.peak.max() > self.ceiling:
+            return self._unbounded(np.abs(self.state) > 1e-20 * self.ceiling)
+        if moved < 0.3 and (decade or self.steps < 2_000 or self._looked % 8 == 0):
+            root = Reduced(self.dynamics, self.state, self.peak).polish(self.state, _REACH)
+            if root and root.attracts:
+                return Fate("steady", root, polished=True)
+        if decade and self.time >= _HORIZON and (fate := self._trend(final=False)):
+            return fate
+        if self.steps >= self._next_cycle_test:
+            self._next_cycle_test = int(1.5 * self.steps)
+            return self._cycle() or self._stalled(waiting=True)
+        return None
+
+    def _unbounded(self, growing: np.ndarray) -> Fate:
+        return Fate("unbounded", growing=np.flatnonzero(growing))
+
+    def _trend(self, final: bool) -> Fate | None:
+        """Judge by the last decades of time. `final` says that no more can be had."""
+        if len(self._decades) < 4:
+            return None
+        times, _, states = zip(*self._decades[-4:])
+        rates = np.abs(self._own_rates())
+        if not final and times[-1] * rates[rates > 0].min(initial=np.inf) < 1e3 and times[-1] < 1e24:
+            return None
+        changes = np.array([self._change(a, b) for a, b in zip(states, states[1:])])
+        if changes[-2:].max() < 100 * self.rtol and self._balanced(states[-1], times[-1]):
+            return self._at_rest(states[-1], states[-2])
+        gains = np.diff(np.abs(states), axis=0) / np.diff(np.log(times))[:, None]
+        growing = (changes > 1e-3).all(axis=0) & (gains[0] > 0) & (gains[1:] > 0.95 * gains[:-1]).all(axis=0)
+        # Growth from zero looks the same until whatever removes the species has had time to act.
+        growing &= rates * times[-1] * (1 - (rates * times[-1] > 0.1)) < 1e-9
+        return self._unbounded(growing) if growing.any() else None
+
+    def _own_rates(self) -> np.ndarray:
+        dynamics = self.dynamics
+        return dynamics.jacobian(dynamics.elasticities(self.time, self.state), dense=False).diagonal() * (self.peak > 0)
+
+    def _balanced(self, state: np.ndarray, time: float) -> bool:
+        """Whether each state's production and loss cancel, or are too slow to matter for a long time yet."""
+        dynamics = self.dynamics
+        flux, of_state = dynamics.positions
+        fluxes = np.asarray(dynamics.fluxes(time, state))
+        size = np.abs(state) + 100 * FLOOR * self.peak
+        gross = np.abs(fluxes) + np.bincount(flux, np.abs(dynamics.elasticities(time, state)) * size[of_state], len(fluxes))
+        allowed = 100 * self.rtol * abs(dynamics.stoichiometry).dot(gross)
+        return bool((np.abs(dynamics.stoichiometry.dot(fluxes)) <= allowed + 1e-9 * self.rtol * size / time).all())
+
+    def _at_rest(self, state: np.ndarray, earlier: np.ndarray) -> Fate:
+        dynamics = self.dynamics
+        reduced = Reduced(dynamics, state, self.peak)
+        if root := reduced.polish(state, 1000 * self.rtol):
+            return Fate("steady", root, polished=True)
+        vanishing = (np.abs(state) < 1e-9 * self.peak) & (np.abs(state) < 0.9 * np.abs(earlier))
+        state = without_extinct(dynamics, state, vanishing | (np.abs(state) < 100 * self.atol))
+        fluxes = np.array(dynamics.fluxes(self.time, state), dtype=float)
+        return Fate("steady", reduced.root(state, fluxes, dynamics.elasticities(self.time, state)))
+
+    def _stalled(self, waiting: bool = False) -> Fate | None:
+        """Judge a run that gets no further: at long times, rounding in the rates limits the step."""
+        if waiting and (not self._decades or self.steps - self._decades[-1][1] < 500):
+            return None
+        if len(self._decades) > 3:
+            fate = self._trend(final=True)
+            settled = self._change(self._decades[-1][2], self.state).max() < 1e4 * self.rtol
+            if fate and fate.status == "steady" and settled and self._past_all_time_scales():
+                return fate
+            if fate and fate.status == "unbounded" and self.time > 1e8 and self._past_all_time_scales():
+                return fate
+        exploded = np.abs(self.state) > 1e-32 * self.ceiling
+        rising = self.state * self.dynamics.rates_of_change(self.time, self.state) * self.time > 10 * self.state**2
+        return self._unbounded(exploded & rising) if not waiting and (exploded & rising).any() else None
+
+    def _past_all_time_scales(self) -> bool:
+        return bool(self.time * np.abs(self._own_rates()).max() > 1e6)
+
+    def _recent(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        half = len(self.times) // 2
+        states = np.array(self.states[half:])
+        return np.array(self.times[half:]), states, 1000 * (self.rtol * np.abs(states).max(axis=0) + self.atol)
+
+    def _cycle(self) -> Fate | None:
+        times, states, noise = self._recent()
+        cycle = find_cycle(times, states, noise, 1e-3)
+        if cycle is None:
+            return None
+        root = self._centre(times, states)
+        if root and root.attracts and cycle.mismatch > 100 * self.rtol:
+            return None
+        if cycle.climbing.any():
+            return self._unbounded(cycle.climbing)
+        return Fate("oscillating", None if root and root.attracts else root, period=cycle.period)
+
+    def _centre(self, times: np.ndarray, states: np.ndarray) -> Root | None:
+        """The fixed point that an oscillation goes round, from its mean."""
+        mean = np.diff(times) @ states[1:] / (times[-1] - times[0])
+        root = Reduced(self.dynamics, mean, self.peak).polish(mean, 1e3, iterations=40)
+        return root if root and (root.state[states.min(axis=0) >= 0] >= 0).all() else None
+
+    def _out_of_steps(self) -> Fate:
+        if fate := self._stalled():
+            return fate
+        if len(self.times) > _FIRST_CYCLE_TEST:
+            times, states, noise = self._recent()
+            early, late = np.array_split(states, 2)
+            sustained = swinging(late, 10 * noise) & (np.ptp(late, axis=0) > 0.9 * np.ptp(early, axis=0))
+            if sustained.any():
+                root = self._centre(times, states)
+                if not (root and root.attracts):
+                    return Fate("oscillating", root)
+        return Fate("unresolved", reason=f"The model has not settled by t = {self.time:.4g}, the limit of the work allowed.")

@@ -1,0 +1,138 @@
+"""Formulas become Python functions. Every name is numbered, so no text from a model is executed."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sbml2circuit.network.calculus import gradient
+from sbml2circuit.network.expression import FUNCTIONS, RELATIONS, TIME, Apply, Expression, keys_in
+from sbml2circuit.network.network import Network
+
+# Python's parser nests about 200 brackets, and its compiler recurses along a chain of operators.
+_DEEPEST = 30
+_LONGEST = 40
+_ONE = "1.0"
+_QUICK = {name: pair[0] for name, pair in FUNCTIONS.items()}
+_IEEE = {name: pair[1] for name, pair in FUNCTIONS.items()}
+
+
+class Program:
+    """Straight-line code for some numbers, given time and the states. Constants are bound apart."""
+
+    def __init__(self, network: Network, moving: frozenset[str]) -> None:
+        self._network = network
+        self._moving = moving
+        self._names = {TIME: "t"} if TIME in moving else {}
+        self._names |= {key: f"y{i}" for i, key in enumerate(network.states)}
+        self._constants: dict[str | float, str] = {}
+        self._lines: list[str] = []
+        self._outputs: list[str] = []
+        self._quick: dict[str, Any] = {"__builtins__": {}, **_QUICK}
+        self._ieee: dict[str, Any] = {"__builtins__": {}, **_IEEE}
+
+    def output_values(self, formulas: Sequence[Expression]) -> None:
+        self._define_rules(formulas)
+        self._outputs = [self._emit(formula, 0) for formula in formulas]
+
+    def output_derivatives(self, formulas: Sequence[Expression]) -> list[tuple[int, int]]:
+        """Output each nonzero d(formula)/d(state). Returns their (formula, state) positions."""
+        slopes: dict[str, dict[int, str]] = {key: {i: _ONE} for i, key in enumerate(self._network.states)}
+        for key in self._define_rules(formulas):
+            slopes[key] = self._chain_rule(self._network.rules[key], slopes)
+        positions = []
+        for row, formula in enumerate(formulas):
+            for column, code in self._chain_rule(formula, slopes).items():
+                positions.append((row, column))
+                self._outputs.append(code)
+        return positions
+
+    def bind(self, values: Mapping[str, float]) -> None:
+        for source, name in self._constants.items():
+            self._quick[name] = values[source] if isinstance(source, str) else source
+        vars(self).pop("_ieee_function", None)
+
+    def __call__(self, time: float, state: np.ndarray) -> list[float]:
+        try:
+            return self._quick_function(time, state.tolist())
+        except (ArithmeticError, ValueError):
+            with np.errstate(all="ignore"):
+                result = self._ieee_function(np.float64(time), state)
+                if np.isfinite(result).all() or state.min(initial=0) >= 0:
+                    return result
+                # An integrator may step a hair below zero, where roots and logarithms fail.
+                return self._ieee_function(np.float64(time), np.maximum(state, 0))
+
+    @cached_property
+    def _code(self) -> Any:
+        unpack = "".join(f"y{i}," for i in range(len(self._network.states)))
+        body = [f"[{unpack}]=y", *self._lines, f"return [{','.join(self._outputs)}]"]
+        return compile("def run(t,y):\n " + "\n ".join(body), "<rates>", "exec")
+
+    @cached_property
+    def _quick_function(self) -> Callable[..., list[float]]:
+        exec(self._code, self._quick)
+        return self._quick["run"]
+
+    @cached_property
+    def _ieee_function(self) -> Callable[..., list[float]]:
+        self._ieee |= {name: np.float64(self._quick[name]) for name in self._constants.values()}
+        exec(self._code, self._ieee)
+        return self._ieee["run"]
+
+    def _define_rules(self, formulas: Iterable[Expression]) -> list[str]:
+        needed = self._network.ingredients(key for f in formulas for key in keys_in(f) if key in self._moving)
+        keys = [key for key in self._network.rules if key in needed and key in self._moving]
+        for key in keys:
+            self._names[key] = self._store(self._emit(self._network.rules[key], 0))
+        return keys
+
+    def _chain_rule(self, formula: Expression, slopes: Mapping[str, Mapping[int, str]]) -> dict[int, str]:
+        terms: dict[int, list[str]] = {}
+        for key, partial in gradient(formula, slopes).items():
+            outer = _ONE if partial == 1.0 else self._emit(partial, 0)
+            if len(slopes[key]) > 1:
+                outer = self._store(outer)
+            for state, inner in slopes[key].items():
+                product = inner if outer == _ONE else outer if inner == _ONE else f"{outer}*{inner}"
+                terms.setdefault(state, []).append(product)
+        return {state: self._store(self._joined("+", parts)) for state, parts in terms.items()}
+
+    def _store(self, code: str) -> str:
+        if code.isidentifier() or code == _ONE:
+            return code
+        self._lines.append(f"v{len(self._lines)}={code}")
+        return f"v{len(self._lines) - 1}"
+
+    def _joined(self, operator: str, parts: list[str]) -> str:
+        while len(parts) > _LONGEST:
+            parts = [self._store(operator.join(parts[i : i + _LONGEST])) for i in range(0, len(parts), _LONGEST)]
+        return f"({operator.join(parts)})" if len(parts) > 1 else parts[0]
+
+    def _emit(self, formula: Expression, depth: int) -> str:
+        if not isinstance(formula, Apply):
+            if formula in self._names:
+                return self._names[formula]  # type: ignore[index]
+            return self._constants.setdefault(formula, f"c{len(self._constants)}")
+        if depth == _DEEPEST:
+            return self._store(self._emit(formula, 0))
+        op = formula.op
+        args = [self._emit(arg, depth + 1) for arg in formula.args]
+        if op in ("times", "plus"):
+            return self._joined("*" if op == "times" else "+", args)
+        if op == "divide":
+            return f"({args[0]}/{args[1]})"
+        if op == "negate":
+            return f"(-{args[0]})"
+        if op == "piecewise":
+            code = args[-1]
+            for count, i in enumerate(range(len(args) - 3, -1, -2), 1):
+                code = f"{args[i]} if {args[i + 1]} else {code}"
+                code = code if count % _LONGEST else self._store(code)
+            return f"({code})"
+        if op in RELATIONS:
+            return f"(1.0 if {args[0]}{op}{args[1]} else 0.0)"
+        if op in FUNCTIONS:
+            return f"{op}({','.join(args)})"
+        return f"(1.0 if {f' {op} '.join(args) or op == 'and'} else 0.0)"

@@ -1,0 +1,189 @@
+"""A network's differential equations, dy/dt = N v(t, y), compiled once."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sbml2circuit.network.exact import Rational, combine, rational
+from sbml2circuit.network.expression import TIME, Apply, Expression, evaluate, keys_in, multiply, negate
+from sbml2circuit.network.network import Network
+from sbml2circuit.solve.codegen import Program
+from sbml2circuit.solve.polynomial import Expander, Polynomials, Term
+
+# Below these sizes, NumPy's and SciPy's overhead for each call costs more than it saves.
+_VECTORISED_FLUXES = 80
+_DENSE_ENTRIES = 10_000
+
+
+class Dynamics:
+    """The fluxes v, their stoichiometry N and the Jacobian. Time is held unless `timed`.
+
+    A flux is a reaction's rate or a term of a rate rule. Equal formulas share one flux, which
+    reveals the conservation laws of models that are written as differential equations.
+    """
+
+    def __init__(self, network: Network, timed: bool = False) -> None:
+        self.network = network
+        self.size = len(network.states)
+        self._moving = network.varying | network.timed if timed else network.varying
+        self._fluxes: dict[Expression, int] = {}
+        self._entries: list[list[tuple[int, Expression]]] = []
+        self.reaction_flux: dict[str, int] = {}
+        self._collect_fluxes()
+        self._formulas = list(self._fluxes)
+        self._vectorised: Polynomials | None = None
+        self._scalar = np.arange(len(self._formulas))
+        if len(self._formulas) >= _VECTORISED_FLUXES and len(self._terms) >= _VECTORISED_FLUXES / 2:
+            self._vectorised = Polynomials(self._terms, self.size, len(self._formulas))
+            self._scalar = np.array([j for j in self._scalar if j not in self._terms], dtype=int)
+        self._coefficient_keys = [c for column in self._entries for _, c in column if not isinstance(c, float)]
+        self._coefficients: list[float] | None = None
+        self._bound: list[Program | Polynomials] = [self._vectorised] if self._vectorised else []
+        self.bind(network)
+
+    def bind(self, network: Network) -> None:
+        """Take the constants and the start from a `with_values` copy of the compiled network."""
+        self.network = network
+        values = network.values
+        self.start = np.array([values[key] for key in network.states], dtype=float)
+        for part in self._bound:
+            part.bind(values)
+        coefficients = [evaluate(c, values) for c in self._coefficient_keys]
+        if coefficients != self._coefficients:
+            self._coefficients = coefficients
+            self._bind_stoichiometry()
+
+    def fluxes(self, time: float, state: np.ndarray) -> Any:
+        if self._vectorised is None:
+            return self._values(time, state)
+        fluxes = self._vectorised.values(state)
+        if self._scalar.size:
+            fluxes[self._scalar] = self._values(time, state)
+        return fluxes
+
+    def rates_of_change(self, time: float, state: np.ndarray) -> np.ndarray:
+        return self.stoichiometry.dot(self.fluxes(time, state))
+
+    def elasticities(self, time: float, state: np.ndarray) -> np.ndarray:
+        """The nonzero entries of dv/dy, at `positions`. One that is undefined counts as zero."""
+        entries = np.array(self._derivatives[0](time, state), dtype=float)
+        if self._vectorised:
+            entries = np.concatenate([entries, self._vectorised.derivatives(state)])
+        entries[~np.isfinite(entries)] = 0
+        return entries
+
+    @cached_property
+    def positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """The flux and the state of each elasticity."""
+        rows, columns = np.array(self._derivatives[1], dtype=int).reshape(-1, 2).T
+        rows = self._scalar[rows]
+        if self._vectorised:
+            more_rows, more_columns = self._vectorised.positions
+            return np.concatenate([rows, more_rows]), np.concatenate([columns, more_columns])
+        return rows, columns
+
+    def jacobian(self, elasticities: np.ndarray, dense: bool = True) -> Any:
+        rows, columns, entry, weight = self._scatter
+        data = weight * elasticities[entry]
+        if dense:
+            flat = np.bincount(rows * self.size + columns, data, self.size**2)
+            return flat.reshape(self.size, self.size).astype(float, copy=False)
+        return sparse.csc_array((data, (rows, columns)), shape=(self.size, self.size))
+
+    @cached_property
+    def affine(self) -> Polynomials | None:
+        """The fluxes as polynomials, if none is of a degree above one."""
+        for formula in self._formulas:
+            terms = self._expander.expand(formula)
+            if terms is None or any(len(states) > 1 for _, states in terms):
+                return None
+        return self._keep_bound(Polynomials(self._terms, self.size, len(self._formulas)))
+
+    def _collect_fluxes(self) -> None:
+        network = self.network
+        index = {key: i for i, key in enumerate(network.states)}
+        for name, reaction in network.reactions.items():
+            rate = network.rules[name]
+            for sign, side in (-1.0, reaction.reactants), (1.0, reaction.products):
+                for participant, c in side:
+                    species = network.species[participant]
+                    if species.reacts:
+                        c = multiply(c if sign > 0 else negate(c), species.conversion_factor)
+                        if isinstance(c, float) or self._moving.isdisjoint(keys_in(c)):
+                            self.reaction_flux[name] = self._add(rate, index[participant], c)
+                        else:
+                            self._add(multiply(c, name), index[participant], 1.0)
+        for key, formula in network.rate_rules.items():
+            for term in formula.args if isinstance(formula, Apply) and formula.op == "plus" else [formula]:
+                self._add(term, index[key], 1.0)
+
+    def _add(self, flux: Expression, state: int, coefficient: Expression) -> int:
+        if isinstance(flux, Apply) and flux.op == "negate" and self.network.states[state] in self.network.rate_rules:
+            flux, coefficient = flux.args[0], negate(coefficient)
+        column = self._fluxes.setdefault(flux, len(self._fluxes))
+        if column == len(self._entries):
+            self._entries.append([])
+        self._entries[column].append((state, coefficient))
+        return column
+
+    def _bind_stoichiometry(self) -> None:
+        values = self.network.values
+        self.columns: list[dict[int, Rational]] = [
+            combine((rational(evaluate(c, values)), {state: 1}) for state, c in column) for column in self._entries
+        ]
+        rows = np.array([state for column in self.columns for state in column], dtype=int)
+        data = np.array([c for column in self.columns for c in column.values()], dtype=float)
+        starts = np.cumsum([0, *map(len, self.columns)])
+        self._by_column = rows, data, starts
+        shape = self.size, len(self.columns)
+        self.stoichiometry: Any
+        if shape[0] * shape[1] <= _DENSE_ENTRIES:
+            self.stoichiometry = np.zeros(shape)
+            self.stoichiometry[rows, np.repeat(np.arange(shape[1]), np.diff(starts))] = data
+        else:
+            self.stoichiometry = sparse.csc_array((data, rows, starts), shape=shape).tocsr()
+        # Conservation laws by which fluxes run; see `newton.py`.
+        self.laws: dict[bytes, Any] = {}
+        vars(self).pop("_scatter", None)
+
+    @cached_property
+    def _scatter(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each product of an entry of N and an elasticity, and where in the Jacobian it goes."""
+        rows, data, starts = self._by_column
+        flux, state = self.positions
+        lengths = np.diff(starts)[flux]
+        entry = np.repeat(np.arange(len(flux)), lengths)
+        in_n = starts[flux][entry] + np.arange(len(entry)) - (np.cumsum(lengths) - lengths)[entry]
+        return rows[in_n], state[entry], entry, data[in_n]
+
+    @cached_property
+    def _expander(self) -> Expander:
+        return Expander(self.network, self._moving)
+
+    @cached_property
+    def _terms(self) -> dict[int, list[Term]]:
+        expanded = enumerate(map(self._expander.expand, self._formulas))
+        return {j: terms for j, terms in expanded if terms is not None}
+
+    @cached_property
+    def _values(self) -> Program:
+        program = Program(self.network, self._moving)
+        program.output_values([self._formulas[j] for j in self._scalar])
+        return self._keep_bound(program)
+
+    @cached_property
+    def _derivatives(self) -> tuple[Program, list[tuple[int, int]]]:
+        program = Program(self.network, self._moving)
+        positions = program.output_derivatives([self._formulas[j] for j in self._scalar])
+        return self._keep_bound(program), positions
+
+    def _keep_bound(self, part: Any) -> Any:
+        part.bind(self.network.values)
+        self._bound.append(part)
+        return part
+
+    @property
+    def start_time(self) -> float:
+        return self.network.values[TIME]

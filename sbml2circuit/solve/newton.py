@@ -1,0 +1,199 @@
+"""Newton's method within the conserved totals, and the stability of what it finds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dgesv
+from scipy.sparse.linalg import splu
+
+from sbml2circuit.network.exact import null_space
+from sbml2circuit.solve.dynamics import Dynamics
+from sbml2circuit.solve.integrator import DENSE_STATES
+
+# Amounts below this share of their own peak are measured against that share.
+FLOOR = 1e-6
+_CONVERGED = 1e-10
+_EIGENVALUE_STATES = 3_000
+
+
+@dataclass(frozen=True)
+class Root:
+    state: np.ndarray
+    fluxes: np.ndarray
+    # None if an eigenvalue is too near the imaginary axis to tell.
+    stable: bool | None
+    # Whether the states that are present would return to it. An absent species may still be able to invade.
+    attracts: bool
+    eigenvalues: np.ndarray
+
+
+class Reduced:
+    """The equations of the states that are present, with a conservation law in place of each redundant one."""
+
+    def __init__(self, dynamics: Dynamics, state: np.ndarray, peak: np.ndarray) -> None:
+        self.dynamics, self.peak = dynamics, peak
+        self.time = dynamics.start_time
+        self.dense = dynamics.size <= DENSE_STATES
+        self.present = peak > 0
+        # A flux that is switched off, or waits on an absent species, breaks no conservation law.
+        flux, of_state = dynamics.positions
+        running = np.asarray(dynamics.fluxes(self.time, state)) != 0
+        running |= np.asarray(dynamics.fluxes(self.time, peak)) != 0
+        running[flux[(dynamics.elasticities(self.time, state) != 0) & self.present[of_state]]] = True
+        self.laws, self.dependent = _pivot_on_largest(self._laws(running), np.abs(state) + 1e-30 * peak)
+        self.free = self.present.copy()
+        self.free[self.dependent] = False
+        # The totals at the start are exact, but hold only for laws that held all the way here.
+        now, at_start = self.laws @ state, self.laws @ dynamics.start
+        self.totals = np.where(np.abs(now - at_start) <= 1e-5 * (np.abs(self.laws) @ peak), at_start, now)
+
+    def _laws(self, running: np.ndarray) -> np.ndarray:
+        key = running.tobytes() + self.present.tobytes()
+        if key not in self.dynamics.laws:
+            present = np.flatnonzero(self.present).tolist()
+            columns = [self.dynamics.columns[j] for j in np.flatnonzero(running)]
+            if len(present) < self.dynamics.size:
+                columns = [{i: c for i, c in column.items() if self.present[i]} for column in columns]
+            basis = null_space(columns, present)
+            laws = self.dynamics.laws[key] = np.zeros((len(basis), self.dynamics.size))
+            for row, law in zip(laws, basis):
+                row[list(law)] = list(law.values())
+        return self.dynamics.laws[key]
+
+    def step(self, state: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """The Newton step, with the fluxes and elasticities behind it. None where the Jacobian is singular."""
+        dynamics = self.dynamics
+        fluxes = np.array(dynamics.fluxes(self.time, state), dtype=float)
+        elasticities = dynamics.elasticities(self.time, state)
+        residual = -dynamics.stoichiometry.dot(fluxes)
+        if residual[~self.present].any():
+            return None
+        residual[self.dependent] = self.totals - self.laws @ state
+        matrix = dynamics.jacobian(elasticities, self.dense)
+        if self.dense:
+            matrix[self.dependent] = self.laws
+        else:
+            matrix = sparse.diags_array(self.free.astype(float)) @ matrix + self._law_rows
+        step = np.zeros(len(state))
+        if not self.present.all():
+            matrix = matrix[self.present][:, self.present]
+        solution = _solve(matrix, residual[self.present], scale[self.present])
+        if solution is None:
+            return None
+        step[self.present] = solution
+        return step, fluxes, elasticities
+
+    @cached_property
+    def _law_rows(self) -> sparse.csr_array:
+        rows, columns = self.laws.nonzero()
+        shape = self.dynamics.size, self.dynamics.size
+        return sparse.csr_array((self.laws[rows, columns], (self.dependent[rows], columns)), shape=shape)
+
+    def polish(self, state: np.ndarray, reach: float, iterations: int = 12) -> Root | None:
+        """The root that lies within `reach` of a state, relative to each amount, if there is one."""
+        floor, origin = FLOOR * self.peak + np.finfo(float).tiny, state
+        previous = np.inf
+        for _ in range(iterations):
+            scale = np.abs(state) + floor
+            if (result := self.step(state, scale)) is None:
+                return None
+            state = state + result[0]
+            size = np.abs(result[0] / scale).max()
+            if not np.abs((state - origin) / (np.abs(origin) + 100 * floor)).max() <= reach:
+                return None
+            # Rounding may stop an ill-conditioned system short of full convergence.
+            if size < _CONVERGED or previous < size < 1e-7:
+                return self._finish(state, result)
+            previous = size
+        return None
+
+    def _finish(self, state: np.ndarray, last: tuple[np.ndarray, np.ndarray, np.ndarray]) -> Root:
+        """Resolve amounts far below the floor, then give currents that are conserved at every species."""
+        for _ in range(4):
+            unresolved = (np.abs(last[0]) > 1e-8 * np.abs(state)) | (state < 0)
+            if not (unresolved := unresolved & (np.abs(state) < FLOOR * self.peak)).any():
+                break
+            state = without_extinct(self.dynamics, state, unresolved)
+            scale = np.where(state != 0, np.abs(state), 1e-20 * self.peak)
+            result = self.step(state, scale)
+            if result is None or (np.abs(result[0]) > 1e-7 * (np.abs(state) + FLOOR * self.peak)).any():
+                fluxes = np.array(self.dynamics.fluxes(self.time, state), dtype=float)
+                last = np.zeros(len(state)), fluxes, self.dynamics.elasticities(self.time, state)
+                break
+            result[0][(state == 0) & (self.dynamics.stoichiometry.dot(result[1]) == 0)] = 0
+            state, last = state + result[0], result
+        step, fluxes, elasticities = last
+        # Taking the last step in the fluxes, not in the amounts, keeps the digits of a small net current.
+        flux, of_state = self.dynamics.positions
+        fluxes = fluxes + np.bincount(flux, elasticities * step[of_state], len(fluxes))
+        return self.root(state, fluxes, elasticities)
+
+    def root(self, state: np.ndarray, fluxes: np.ndarray, elasticities: np.ndarray) -> Root:
+        if self.free.sum() > _EIGENVALUE_STATES:
+            return Root(state, fluxes, None, True, np.zeros(0))
+        jacobian = self.dynamics.jacobian(elasticities)
+        rows = jacobian[self.free]
+        eigenvalues, noise = _spectrum(rows[:, self.free] - rows[:, self.dependent] @ self.laws[:, self.free])
+        attracts = bool((eigenvalues.real < -noise).all())
+        stable = True if attracts else False if (eigenvalues.real > 100 * noise).any() else None
+        if not self.present.all():
+            invaders, noise = _spectrum(jacobian[~self.present][:, ~self.present])
+            stable = False if (invaders.real > 100 * noise).any() else stable
+        return Root(state, fluxes, stable, attracts, eigenvalues)
+
+
+def without_extinct(dynamics: Dynamics, state: np.ndarray, vanishing: np.ndarray) -> np.ndarray:
+    """Set to zero those of the `vanishing` amounts that nothing would then produce."""
+    while vanishing.any():
+        trial = np.where(vanishing, 0.0, state)
+        produced = vanishing & (dynamics.rates_of_change(dynamics.start_time, trial) != 0)
+        if not produced.any():
+            return trial
+        vanishing = vanishing & ~produced
+    return state
+
+
+def _pivot_on_largest(laws: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Solve each law for its most abundant member, so that no small amount is a difference of large ones."""
+    laws = laws.copy()
+    pivots = np.zeros(len(laws), dtype=int)
+    for i, law in enumerate(laws):
+        pivots[i] = pivot = np.argmax(np.abs(law) * size)
+        law /= law[pivot]
+        others = np.flatnonzero(laws[:, pivot])
+        if len(others) > 1:
+            others = others[others != i]
+            update = np.outer(laws[others, pivot], law)
+            rest = laws[others] - update
+            laws[others] = np.where(np.abs(rest) < 1e-12 * np.abs(update), 0.0, rest)
+    return laws, pivots
+
+
+def _solve(matrix: Any, residual: np.ndarray, scale: np.ndarray) -> np.ndarray | None:
+    if not len(residual):
+        return residual
+    matrix = matrix * scale
+    largest = abs(matrix).max(axis=1)
+    largest = largest.toarray() if sparse.issparse(largest) else largest
+    if not largest.all():
+        return None
+    matrix = matrix * (1 / largest)[:, None]
+    if sparse.issparse(matrix):
+        try:
+            solution = splu(sparse.csc_array(matrix)).solve(residual / largest)
+        except RuntimeError:
+            return None
+    else:
+        _, _, solution, failed = dgesv(matrix, residual / largest)
+        if failed:
+            return None
+    return solution * scale if np.isfinite(solution).all() else None
+
+
+def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, float]:
+    """The eigenvalues, and the size below which their real parts are rounding."""
+    eigenvalues = np.linalg.eigvals(matrix)
+    return eigenvalues, 1e-14 * float(np.abs(eigenvalues).max(initial=0))

@@ -1,0 +1,60 @@
+"""Whether a stretch of trajectory repeats itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+_LONGEST_PATTERN = 40
+
+
+@dataclass(frozen=True)
+class Cycle:
+    period: float
+    # The largest change of a state from one period to the next, as a share of its swing.
+    mismatch: float
+    # The states that climb by the same step in every period.
+    climbing: np.ndarray
+
+
+def swinging(states: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Which states go up and down repeatedly, by more than their noise."""
+    low, high = states.min(axis=0), states.max(axis=0)
+    travelled = np.abs(np.diff(states, axis=0)).sum(axis=0)
+    return (high - low > noise) & (travelled > 4 * (high - low))
+
+
+def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, tolerance: float) -> Cycle | None:
+    """Compare the points where the trajectory crosses a section, in the state that swings most."""
+    candidates = swinging(states, noise)
+    if not candidates.any():
+        return None
+    swing = np.ptp(states, axis=0)
+    lead = int(np.argmax(candidates * swing / (np.abs(states).max(axis=0) + noise)))
+    signal = states[:, lead] - (states[:, lead].min() + 0.55 * swing[lead])
+    crossings = np.flatnonzero((signal[:-1] < 0) & (signal[1:] >= 0))
+    crossings = crossings[(crossings >= 2) & (crossings < len(times) - 3)][-2 * _LONGEST_PATTERN - 1 :]
+    if len(crossings) < 3:
+        return None
+    moments, points = map(np.array, zip(*(_on_section(times, states, signal, i) for i in crossings)))
+    for pattern in range(1, (len(crossings) + 1) // 2):
+        first, middle, last = points[-1 - 2 * pattern], points[-1 - pattern], points[-1]
+        recent = np.ptp(states[crossings[-1 - pattern] :], axis=0)
+        early, late = middle - first, last - middle
+        climbing = (np.abs(late) > 0.01 * recent + noise) & (np.abs(late - early) < tolerance * np.abs(late))
+        # A state that has died away, or nearly arrived, need not repeat to the same share of its swing.
+        allowed = recent + noise / tolerance * ~candidates
+        mismatch = (np.maximum(np.abs(early), np.abs(late)) / allowed)[~climbing].max(initial=0)
+        if mismatch < tolerance:
+            return Cycle(float(moments[-1] - moments[-1 - pattern]), float(mismatch), climbing)
+    return None
+
+
+def _on_section(times: np.ndarray, states: np.ndarray, signal: np.ndarray, i: int) -> tuple[float, np.ndarray]:
+    near = slice(i - 2, i + 4)
+    offsets = times[near] - times[i]
+    spline = CubicSpline(offsets, np.column_stack([signal[near], states[near]]))
+    grid = np.linspace(0, offsets[3], 65)
+    samples = spline(grid)[:, 0]
+    offset = np.interp(0, np.maximum.accumulate(samples), grid)
+    return times[i] + offset, spline(offset)[1:]

@@ -1,0 +1,45 @@
+"""The outcome of a steady-state solve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from sbml2circuit.errors import ModelError, unknown_id
+
+Status = Literal["steady", "oscillating", "unbounded", "unresolved"]
+Method = Literal["elimination", "dynamics", "continuation", "search"]
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """Where a model settles, or why it does not.
+
+    `state["S"]` is an amount, `state["[S]"]` a concentration and `state["J1"]` a rate, in the
+    model's units; any other symbol works too. Without a steady state they raise `ModelError`.
+
+    Attributes:
+        status: `steady`, `oscillating`, `unbounded` or `unresolved`.
+        stable: Whether small changes that keep the conserved totals die away. None where the
+            linearisation does not decide it, as on a continuum of steady states.
+        reason: Why there is no steady state, in words.
+        period: Of a regular oscillation, in the model's time unit.
+        growing: The ids that grow without limit.
+        fixed_point: The unstable steady state behind an oscillation, if one was found.
+        method: `elimination`, `dynamics`, `continuation` or `search`.
+    """
+
+    status: Status
+    stable: bool | None = None
+    reason: str = ""
+    period: float | None = None
+    growing: tuple[str, ...] = ()
+    fixed_point: "SteadyState | None" = field(default=None, repr=False)
+    method: Method = "dynamics"
+    values: Mapping[str, float] = field(default_factory=dict, repr=False)
+
+    def __getitem__(self, key: str) -> float:
+        if self.status != "steady":
+            raise ModelError(f"{key} has no steady-state value. {self.reason}")
+        if key not in self.values:
+            raise unknown_id(key, self.values)
+        return self.values[key]

@@ -1,0 +1,93 @@
+"""The steady state that a model reaches from its initial state."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.numbers import check_numbers, unset_species
+from sbml2circuit.network.records import bare_id
+from sbml2circuit.solve.approach import Approach, Fate
+from sbml2circuit.solve.dynamics import Dynamics
+from sbml2circuit.solve.integrator import scales
+from sbml2circuit.solve.linear import hops_of, solve_hops
+from sbml2circuit.solve.newton import Root
+from sbml2circuit.solve.starmesh import Accumulates
+from sbml2circuit.solve.state import Method, SteadyState
+from sbml2circuit.wording import listing
+
+
+def steady_state(network: Network) -> SteadyState:
+    """The state that the model reaches from its initial state, or the reason why there is none.
+
+    Time is held at its start and events do not fire. A linear circuit is solved by star-mesh
+    elimination; any other model by following its dynamics, then by Newton's method. The work is
+    bounded. Raises `ModelError` only if the equations cannot be evaluated at the start.
+    """
+    check_numbers(network, allow_unset_species=True)
+    if unset := unset_species(network):
+        reason = f"The model gives no initial value for {listing(unset)}. Set one with --set {unset[0]}=VALUE."
+        return SteadyState("unresolved", reason=reason)
+    return settle(Dynamics(network))
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Overflow and integrator failure are outcomes here, which the results report."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def settle(dynamics: Dynamics, start: np.ndarray | None = None) -> SteadyState:
+    """`start` replaces the initial state; it must have the same conserved totals."""
+    with quietly():
+        if hops := hops_of(dynamics):
+            try:
+                amounts, fluxes = solve_hops(hops, len(dynamics.columns))
+            except Accumulates as trap:
+                return _unbounded(dynamics, trap.states, "elimination")
+            return state_of(dynamics, Root(amounts, fluxes, True, True, np.zeros(0)), "elimination")
+        fate = _follow(dynamics, dynamics.start if start is None else start)
+    root = fate.root and state_of(dynamics, fate.root, "dynamics")
+    if fate.status == "steady" and root:
+        return root
+    if fate.status == "unbounded":
+        return _unbounded(dynamics, fate.growing.tolist(), "dynamics")
+    if fate.status == "oscillating":
+        unit = dynamics.network.units.time or "time units"
+        rhythm = f"with a period of {fate.period:.4g} {unit}" if fate.period else "with no period that could be found"
+        return SteadyState("oscillating", reason=f"The model oscillates, {rhythm}.", period=fate.period, fixed_point=root)
+    return SteadyState("unresolved", reason=fate.reason)
+
+
+def _follow(dynamics: Dynamics, start: np.ndarray) -> Fate:
+    """A quick run decides most models. The rest get a second, with each state's real size known."""
+    # A step costs about as much as 300 fluxes, plus its own.
+    steps = max(5_000, int(100_000 / (1 + (len(dynamics.columns) + dynamics.size**2 / 100) / 300)))
+    guess = scales(dynamics)
+    quick = Approach(dynamics, start, guess, 1e-6, steps)
+    fate = quick.run()
+    seen = np.where(quick.peak > 0, np.minimum(quick.peak, guess), guess)
+    if fate.polished and fate.root and fate.root.attracts and (seen >= 1e-6 * guess).all():
+        if not (fate.root.state < 0).any():
+            return fate
+    elif fate.status == "oscillating" and fate.period:
+        return fate
+    return Approach(dynamics, start, seen, 1e-9, steps).run()
+
+
+def state_of(dynamics: Dynamics, root: Root, method: Method) -> SteadyState:
+    network = dynamics.network
+    values = network.values_at(dict(zip(network.states, root.state.tolist())))
+    fluxes = root.fluxes.tolist()
+    values.update({name: fluxes[j] for name, j in dynamics.reaction_flux.items()})
+    return SteadyState("steady", root.stable, method=method, values=values)
+
+
+def _unbounded(dynamics: Dynamics, states: list[int], method: Method) -> SteadyState:
+    names = tuple(bare_id(dynamics.network.states[i]) for i in states)
+    reason = f"{listing(names)} {'grows' if len(names) == 1 else 'grow'} without limit."
+    return SteadyState("unbounded", reason=reason, growing=names, method=method)

@@ -1,0 +1,20 @@
+"""Small pieces of English for messages and reports."""
+
+from collections.abc import Iterable
+
+
+def listing(names: Iterable[str], most: int = 6) -> str:
+    """`a, b and c`, cut short after `most` names."""
+    items = list(names)
+    if len(items) > most:
+        return f"{', '.join(items[:most])} and {len(items) - most} more"
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def printable(text: str) -> str:
+    """Model text with control characters replaced, so that it cannot steer a terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " if c.isspace() else "?" for c in text)
