@@ -8,8 +8,9 @@ from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.records import Annotation
 
-_RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
-_QUALIFIERS = "http://biomodels.net/biology-qualifiers/"
+_MATHML = "http://www.w3.org/1998/Math/MathML "
+_RESOURCE = "http://www.w3.org/1999/02/22-rdf-syntax-ns# resource"
+_QUALIFIERS = "http://biomodels.net/biology-qualifiers/ "
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _TAG = re.compile(rb"""<[^>"']*(?:(?:"[^"]*"|'[^']*')[^>"']*)*>""")
 _DESCRIBED = frozenset(("model", "species", "specie", "reaction"))
@@ -69,7 +70,6 @@ class Outline:
         self._nesting = [0]
         self._spans: dict[int, Span] = {}
         self._owners: dict[int, Described] = {}
-        self._remark_depth = 0
         self._core = ""
         # Counting tags first refuses a flood of them without visiting each.
         if self.data.count(b"<") - self.data.count(b"</") > limits.XML_ELEMENTS:
@@ -119,60 +119,78 @@ class Outline:
         depth = len(self._open)
         if depth > limits.XML_DEPTH:
             raise limits.exceeded("The XML depth", limits.XML_DEPTH, "levels")
-        if self._remark_depth:
-            self._start_in_remark(name, attributes, depth)
-            return
         if len(attributes) > limits.XML_ATTRIBUTES:
             raise limits.exceeded("An XML element", limits.XML_ATTRIBUTES, "attributes")
-        namespace, _, tag = name.rpartition(" ")
-        if namespace.endswith("MathML"):
-            self._nesting[-1] += 1
-            if self._nesting[-1] > limits.MATH_OPERANDS:
+        nesting = self._nesting
+        nesting[-1] += 1
+        if name.startswith(_MATHML):
+            if nesting[-1] > limits.MATH_OPERANDS and self._open[-2].startswith(_MATHML):
                 raise limits.exceeded("A formula", limits.MATH_OPERANDS, "operands")
-            self._nesting.append(self._nesting[-1])
+            nesting.append(nesting[-1])
             return
-        self._nesting.append(0)
+        nesting.append(0)
+        namespace, _, tag = name.rpartition(" ")
         if depth == 1:
             if tag != "sbml":
                 raise ModelError(f"The file is XML but not SBML: its root element is <{tag}>, not <sbml>.")
             self._core = namespace
         elif tag in _REMARKS:
-            self._remark_depth = depth
             self.remarks.append(span := self._span(depth))
-            if (owner := self._owners.get(depth - 1)) and getattr(owner, tag) is None:
+            owner = self._owners.get(depth - 1)
+            if owner and getattr(owner, tag) is None:
                 setattr(owner, tag, span)
+            self._enter_remark(depth, owner if tag == "annotation" else None)
         elif tag in _DESCRIBED and namespace == self._core:
             identifier = attributes.get("id") or attributes.get("name", "")
             main = self._open[1] == f"{self._core} model"
             self._owners[depth] = Described(tag, identifier, attributes.get("metaid", ""), main, self._span(depth))
             self.described.append(self._owners[depth])
-        elif tag == "kineticLaw" or tag.endswith("Rule"):
-            _check_formula_text(attributes.get("formula", ""))
-
-    def _start_in_remark(self, name: str, attributes: dict[str, str], depth: int) -> None:
-        level = depth - self._remark_depth
-        if level not in (1, 5) or not (owner := self._owners.get(self._remark_depth - 1)):
-            return
-        if level == 1 and self._open[-2].endswith("annotation"):
-            owner.entries.append((name.rpartition(" ")[0], self._span(depth)))
-        elif level == 5 and self._open[-3].startswith(_QUALIFIERS) and f"{_RDF} resource" in attributes:
-            owner.statements.append(Annotation(self._open[-3].rpartition(" ")[2], attributes[f"{_RDF} resource"]))
+        elif "formula" in attributes:
+            _check_formula_text(attributes["formula"])
 
     def _end(self, name: str) -> None:
-        depth = len(self._open)
+        if len(self._open) in self._spans:
+            self._close_span(len(self._open))
         self._open.pop()
-        if depth in self._spans:
-            span = self._spans.pop(depth)
-            self._owners.pop(depth, None)
-            if self.data[span.opened - 2 : span.opened] == b"/>":
-                span.close = span.end = span.opened
-            else:
-                span.close = self._parser.CurrentByteIndex
-                span.end = self.data.index(b">", span.close) + 1
-        if depth == self._remark_depth:
-            self._remark_depth = 0
-        if not self._remark_depth:
-            self._nesting.pop()
+        self._nesting.pop()
+
+    def _close_span(self, depth: int) -> None:
+        span = self._spans.pop(depth)
+        self._owners.pop(depth, None)
+        if self.data[span.opened - 2 : span.opened] == b"/>":
+            span.close = span.end = span.opened
+        else:
+            span.close = self._parser.CurrentByteIndex
+            span.end = self.data.index(b">", span.close) + 1
+
+    def _enter_remark(self, depth: int, owner: Described | None) -> None:
+        """Most of a curated file is notes and annotations, so they get lighter handlers."""
+        parser, level, qualifier = self._parser, 0, ""
+
+        def start(name: str, attributes: dict[str, str]) -> None:
+            nonlocal level, qualifier
+            level += 1
+            if level > 5:
+                if depth + level > limits.XML_DEPTH:
+                    raise limits.exceeded("The XML depth", limits.XML_DEPTH, "levels")
+            elif owner:
+                if level == 1:
+                    owner.entries.append((name.rpartition(" ")[0], self._span(depth + 1)))
+                elif level == 3:
+                    qualifier = name.removeprefix(_QUALIFIERS) if name.startswith(_QUALIFIERS) else ""
+                elif level == 5 and qualifier and _RESOURCE in attributes:
+                    owner.statements.append(Annotation(qualifier, attributes[_RESOURCE]))
+
+        def end(name: str) -> None:
+            nonlocal level
+            level -= 1
+            if level < 0:
+                parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+                self._end(name)
+            elif level == 0 and owner:
+                self._close_span(depth + 1)
+
+        parser.StartElementHandler, parser.EndElementHandler = start, end
 
 
 def _check_formula_text(formula: str) -> None:

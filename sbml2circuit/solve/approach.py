@@ -5,16 +5,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.integrator import advance, stepper
+from sbml2circuit.solve.integrator import solver_steps
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root, without_extinct
 from sbml2circuit.solve.recurrence import find_cycle, swinging
 from sbml2circuit.solve.state import Status
+from sbml2circuit.solve.watch import Watch
 
-# A root is taken as the destination once the trajectory is this near it and it attracts.
-_REACH = 0.01
 _STEPS_BETWEEN_LOOKS = 25
 _FIRST_CYCLE_TEST = 600
-_HORIZON = 1e12
+_HORIZON = 1e10
 _LAST_TIME = 1e40
 _RUNAWAY = 1e40
 
@@ -23,27 +22,24 @@ _RUNAWAY = 1e40
 class Fate:
     status: Status
     root: Root | None = None
-    # Whether Newton's method confirmed the root. If not, it is only as good as the integration.
-    polished: bool = False
     period: float | None = None
     growing: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
     reason: str = ""
 
 
-class Approach:
+class Approach(Watch):
     """One integration from a state, with a bounded number of steps."""
 
-    def __init__(self, dynamics: Dynamics, start: np.ndarray, scale: np.ndarray, rtol: float, steps: int) -> None:
-        self.dynamics, self.rtol, self.budget = dynamics, rtol, steps
-        self.atol = np.maximum(rtol * FLOOR * scale, 1e-290)
+    def __init__(self, dynamics: Dynamics, start: np.ndarray, scale: np.ndarray, rtol: float, budget: int) -> None:
+        super().__init__(dynamics, start, rtol, scale)
+        self.rtol, self.budget = rtol, budget
         self.time, self.state = 0.0, start
-        self.peak = np.abs(start)
         self.ceiling = _RUNAWAY * max(self.peak.max(), 1.0)
         self.steps = 0
         self.times: list[float] = []
         self.states: list[np.ndarray] = []
         self._looked = 0
-        self._last_look = start
+        self._next_root_test = 0
         # The time, step count and state each time that time has grown tenfold.
         self._decades: list[tuple[float, int, np.ndarray]] = []
         self._next_cycle_test = _FIRST_CYCLE_TEST
@@ -59,23 +55,25 @@ class Approach:
         return Fate("unresolved", reason=f"The integrator cannot get past t = {self.time:.4g}.")
 
     def _integrate(self, careful: bool) -> Fate | None:
-        solver = stepper(self.dynamics, self.time, self.state, _LAST_TIME, self.rtol, self.atol, careful)
-        next_decade = 10 * self.time
+        times, states = self.times, self.states
+        next_decade, countdown = 10 * self.time, _STEPS_BETWEEN_LOOKS
         # The careful integrator's steps take ten times as long.
         cost = 10 if careful else 1
-        while self.steps < self.budget and solver.status == "running" and advance(solver):
+        for solver in solver_steps(self.dynamics, self.time, self.state, _LAST_TIME, self.rtol, self.atol, careful):
+            time, state = solver.t, solver.y
             self.steps += cost
-            if solver.t > self.time:
-                self.time = solver.t
-                self.times.append(solver.t)
-                self.states.append(solver.y)
-            decade = self.time > next_decade
-            if decade or len(self.times) - self._looked >= _STEPS_BETWEEN_LOOKS:
-                if not self._catch_up():
+            countdown -= 1
+            if time > self.time:
+                self.time = time
+                times.append(time)
+                states.append(state)
+            if (decade := time > next_decade) or not countdown:
+                countdown = _STEPS_BETWEEN_LOOKS
+                if not self._catch_up() or self.steps >= self.budget:
                     return None
                 if decade:
-                    self._decades.append((self.time, self.steps, self.state))
-                    next_decade = 10 * self.time
+                    self._decades.append((time, self.steps, state))
+                    next_decade = 10 * time
                 if fate := self._look(decade):
                     return fate
         self._catch_up()
@@ -96,17 +94,13 @@ class Approach:
         self.time, self.state = (self.times[-1], self.states[-1]) if self.times else (0.0, self.state)
         return finite
 
-    def _change(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
-        return np.abs(later - earlier) / (np.abs(later) + 100 * FLOOR * self.peak + self.atol)
-
     def _look(self, decade: bool) -> Fate | None:
-        moved, self._last_look = self._change(self._last_look, self.state).max(), self.state
         if self.peak.max() > self.ceiling:
             return self._unbounded(np.abs(self.state) > 1e-20 * self.ceiling)
-        if moved < 0.3 and (decade or self.steps < 2_000 or self._looked % 8 == 0):
-            root = Reduced(self.dynamics, self.state, self.peak).polish(self.state, _REACH)
-            if root and root.attracts:
-                return Fate("steady", root, polished=True)
+        if self.steps >= self._next_root_test:
+            self._next_root_test = int(1.03 * self.steps)
+            if root := self.destination(self.state):
+                return Fate("steady", root)
         if decade and self.time >= _HORIZON and (fate := self._trend(final=False)):
             return fate
         if self.steps >= self._next_cycle_test:
@@ -123,11 +117,13 @@ class Approach:
             return None
         times, _, states = zip(*self._decades[-4:])
         rates = np.abs(self._own_rates())
-        if not final and times[-1] * rates[rates > 0].min(initial=np.inf) < 1e3 and times[-1] < 1e24:
-            return None
-        changes = np.array([self._change(a, b) for a, b in zip(states, states[1:])])
-        if changes[-2:].max() < 100 * self.rtol and self._balanced(states[-1], times[-1]):
+        patient = final or times[-1] > 1e24 or times[-1] * rates[rates > 1e-24 * rates.max()].min(initial=1e-6) > 1e3
+        changes = np.array([self.change(a, b) for a, b in zip(states, states[1:])])
+        # Where production and loss cancel to the last digit, waiting longer only gathers rounding.
+        if changes[-2:].max() < 1e-6 and self._balanced(states[-1], times[-1], 100 * self.rtol if patient else 1e-14):
             return self._at_rest(states[-1], states[-2])
+        if not patient:
+            return None
         gains = np.diff(np.abs(states), axis=0) / np.diff(np.log(times))[:, None]
         growing = (changes > 1e-3).all(axis=0) & (gains[0] > 0) & (gains[1:] > 0.95 * gains[:-1]).all(axis=0)
         # Growth from zero looks the same until whatever removes the species has had time to act.
@@ -135,36 +131,35 @@ class Approach:
         return self._unbounded(growing) if growing.any() else None
 
     def _own_rates(self) -> np.ndarray:
-        dynamics = self.dynamics
-        return dynamics.jacobian(dynamics.elasticities(self.time, self.state), dense=False).diagonal() * (self.peak > 0)
+        return self.dynamics.own_rates(self.time, self.state) * (self.peak > 0)
 
-    def _balanced(self, state: np.ndarray, time: float) -> bool:
+    def _balanced(self, state: np.ndarray, time: float, tolerance: float) -> bool:
         """Whether each state's production and loss cancel, or are too slow to matter for a long time yet."""
         dynamics = self.dynamics
         flux, of_state = dynamics.positions
         fluxes = np.asarray(dynamics.fluxes(time, state))
         size = np.abs(state) + 100 * FLOOR * self.peak
         gross = np.abs(fluxes) + np.bincount(flux, np.abs(dynamics.elasticities(time, state)) * size[of_state], len(fluxes))
-        allowed = 100 * self.rtol * abs(dynamics.stoichiometry).dot(gross)
+        allowed = tolerance * abs(dynamics.stoichiometry).dot(gross)
         return bool((np.abs(dynamics.stoichiometry.dot(fluxes)) <= allowed + 1e-9 * self.rtol * size / time).all())
 
     def _at_rest(self, state: np.ndarray, earlier: np.ndarray) -> Fate:
         dynamics = self.dynamics
         reduced = Reduced(dynamics, state, self.peak)
         if root := reduced.polish(state, 1000 * self.rtol):
-            return Fate("steady", root, polished=True)
+            return Fate("steady", root)
         vanishing = (np.abs(state) < 1e-9 * self.peak) & (np.abs(state) < 0.9 * np.abs(earlier))
-        state = without_extinct(dynamics, state, vanishing | (np.abs(state) < 100 * self.atol))
+        state = without_extinct(dynamics, state, vanishing | (np.abs(state) < 10 * self.atol))
         fluxes = np.array(dynamics.fluxes(self.time, state), dtype=float)
         return Fate("steady", reduced.root(state, fluxes, dynamics.elasticities(self.time, state)))
 
     def _stalled(self, waiting: bool = False) -> Fate | None:
         """Judge a run that gets no further: at long times, rounding in the rates limits the step."""
-        if waiting and (not self._decades or self.steps - self._decades[-1][1] < 500):
+        if waiting and (not self._decades or self.steps - self._decades[-1][1] < 300):
             return None
         if len(self._decades) > 3:
             fate = self._trend(final=True)
-            settled = self._change(self._decades[-1][2], self.state).max() < 1e4 * self.rtol
+            settled = self.change(self._decades[-1][2], self.state).max() < 1e4 * self.rtol
             if fate and fate.status == "steady" and settled and self._past_all_time_scales():
                 return fate
             if fate and fate.status == "unbounded" and self.time > 1e8 and self._past_all_time_scales():
@@ -189,9 +184,8 @@ class Approach:
         root = self._centre(times, states)
         if root and root.attracts and cycle.mismatch > 100 * self.rtol:
             return None
-        if cycle.climbing.any():
-            return self._unbounded(cycle.climbing)
-        return Fate("oscillating", None if root and root.attracts else root, period=cycle.period)
+        unstable = root if root and not root.attracts else None
+        return Fate("oscillating", unstable, period=cycle.period, growing=np.flatnonzero(cycle.climbing))
 
     def _centre(self, times: np.ndarray, states: np.ndarray) -> Root | None:
         """The fixed point that an oscillation goes round, from its mean."""

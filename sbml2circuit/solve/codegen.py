@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sbml2circuit.network.calculus import gradient
-from sbml2circuit.network.expression import FUNCTIONS, RELATIONS, TIME, Apply, Expression, keys_in
+from sbml2circuit.network.expression import FUNCTIONS, RELATIONS, TIME, Apply, Expression, evaluate, keys_in
 from sbml2circuit.network.network import Network
 
 # Python's parser nests about 200 brackets, and its compiler recurses along a chain of operators.
@@ -26,7 +26,7 @@ class Program:
         self._moving = moving
         self._names = {TIME: "t"} if TIME in moving else {}
         self._names |= {key: f"y{i}" for i, key in enumerate(network.states)}
-        self._constants: dict[str | float, str] = {}
+        self._constants: dict[Expression, str] = {}
         self._lines: list[str] = []
         self._outputs: list[str] = []
         self._quick: dict[str, Any] = {"__builtins__": {}, **_QUICK}
@@ -34,7 +34,7 @@ class Program:
 
     def output_values(self, formulas: Sequence[Expression]) -> None:
         self._define_rules(formulas)
-        self._outputs = [self._emit(formula, 0) for formula in formulas]
+        self._outputs = [self._code_for(formula) for formula in formulas]
 
     def output_derivatives(self, formulas: Sequence[Expression]) -> list[tuple[int, int]]:
         """Output each nonzero d(formula)/d(state). Returns their (formula, state) positions."""
@@ -50,19 +50,19 @@ class Program:
 
     def bind(self, values: Mapping[str, float]) -> None:
         for source, name in self._constants.items():
-            self._quick[name] = values[source] if isinstance(source, str) else source
+            self._quick[name] = evaluate(source, values)
         vars(self).pop("_ieee_function", None)
 
-    def __call__(self, time: float, state: np.ndarray) -> list[float]:
+    def run(self, time: float, state: np.ndarray) -> list[float]:
         try:
             return self._quick_function(time, state.tolist())
         except (ArithmeticError, ValueError):
             with np.errstate(all="ignore"):
                 result = self._ieee_function(np.float64(time), state)
-                if np.isfinite(result).all() or state.min(initial=0) >= 0:
+                if (finite := np.isfinite(result)).all() or state.min(initial=0) >= 0:
                     return result
                 # An integrator may step a hair below zero, where roots and logarithms fail.
-                return self._ieee_function(np.float64(time), np.maximum(state, 0))
+                return np.where(finite, result, self._ieee_function(np.float64(time), np.maximum(state, 0))).tolist()
 
     @cached_property
     def _code(self) -> Any:
@@ -85,13 +85,13 @@ class Program:
         needed = self._network.ingredients(key for f in formulas for key in keys_in(f) if key in self._moving)
         keys = [key for key in self._network.rules if key in needed and key in self._moving]
         for key in keys:
-            self._names[key] = self._store(self._emit(self._network.rules[key], 0))
+            self._names[key] = self._store(self._code_for(self._network.rules[key]))
         return keys
 
     def _chain_rule(self, formula: Expression, slopes: Mapping[str, Mapping[int, str]]) -> dict[int, str]:
         terms: dict[int, list[str]] = {}
         for key, partial in gradient(formula, slopes).items():
-            outer = _ONE if partial == 1.0 else self._emit(partial, 0)
+            outer = _ONE if partial == 1.0 else self._code_for(partial)
             if len(slopes[key]) > 1:
                 outer = self._store(outer)
             for state, inner in slopes[key].items():
@@ -110,15 +110,27 @@ class Program:
             parts = [self._store(operator.join(parts[i : i + _LONGEST])) for i in range(0, len(parts), _LONGEST)]
         return f"({operator.join(parts)})" if len(parts) > 1 else parts[0]
 
-    def _emit(self, formula: Expression, depth: int) -> str:
+    def _code_for(self, formula: Expression) -> str:
+        return self._emit(formula, 0) or self._constant(formula)
+
+    def _constant(self, formula: Expression) -> str:
+        return self._constants.setdefault(formula, f"c{len(self._constants)}")
+
+    def _emit(self, formula: Expression, depth: int) -> str | None:
+        """Code for a formula, or None for a constant one, which `bind` computes once."""
         if not isinstance(formula, Apply):
-            if formula in self._names:
-                return self._names[formula]  # type: ignore[index]
-            return self._constants.setdefault(formula, f"c{len(self._constants)}")
+            return self._names.get(formula)  # type: ignore[arg-type]
         if depth == _DEEPEST:
-            return self._store(self._emit(formula, 0))
-        op = formula.op
-        args = [self._emit(arg, depth + 1) for arg in formula.args]
+            return (code := self._emit(formula, 0)) and self._store(code)
+        codes = [self._emit(arg, depth + 1) for arg in formula.args]
+        if not any(codes):
+            return None
+        if formula.op == "times" and codes.count(None) > 1:
+            fixed = Apply("times", tuple([arg for arg, code in zip(formula.args, codes) if not code]))
+            return self._joined("*", [self._constant(fixed), *filter(None, codes)])
+        return self._operation(formula.op, [code or self._constant(arg) for arg, code in zip(formula.args, codes)])
+
+    def _operation(self, op: str, args: list[str]) -> str:
         if op in ("times", "plus"):
             return self._joined("*" if op == "times" else "+", args)
         if op == "divide":
@@ -135,4 +147,4 @@ class Program:
             return f"(1.0 if {args[0]}{op}{args[1]} else 0.0)"
         if op in FUNCTIONS:
             return f"{op}({','.join(args)})"
-        return f"(1.0 if {f' {op} '.join(args) or op == 'and'} else 0.0)"
+        return f"(1.0 if {f' {op} '.join(args)} else 0.0)"

@@ -13,7 +13,7 @@ from sbml2circuit.solve.codegen import Program
 from sbml2circuit.solve.polynomial import Expander, Polynomials, Term
 
 # Below these sizes, NumPy's and SciPy's overhead for each call costs more than it saves.
-_VECTORISED_FLUXES = 80
+_VECTORISED_FLUXES = 50
 _DENSE_ENTRIES = 10_000
 
 
@@ -57,18 +57,20 @@ class Dynamics:
 
     def fluxes(self, time: float, state: np.ndarray) -> Any:
         if self._vectorised is None:
-            return self._values(time, state)
+            return self._values.run(time, state)
         fluxes = self._vectorised.values(state)
         if self._scalar.size:
-            fluxes[self._scalar] = self._values(time, state)
+            fluxes[self._scalar] = self._values.run(time, state)
         return fluxes
 
     def rates_of_change(self, time: float, state: np.ndarray) -> np.ndarray:
-        return self.stoichiometry.dot(self.fluxes(time, state))
+        if self._vectorised is None:
+            return self.stoichiometry.dot(self._values.run(time, state))
+        return self.stoichiometry @ self.fluxes(time, state)
 
     def elasticities(self, time: float, state: np.ndarray) -> np.ndarray:
         """The nonzero entries of dv/dy, at `positions`. One that is undefined counts as zero."""
-        entries = np.array(self._derivatives[0](time, state), dtype=float)
+        entries = np.array(self._derivatives[0].run(time, state), dtype=float)
         if self._vectorised:
             entries = np.concatenate([entries, self._vectorised.derivatives(state)])
         entries[~np.isfinite(entries)] = 0
@@ -91,6 +93,11 @@ class Dynamics:
             flat = np.bincount(rows * self.size + columns, data, self.size**2)
             return flat.reshape(self.size, self.size).astype(float, copy=False)
         return sparse.csc_array((data, (rows, columns)), shape=(self.size, self.size))
+
+    def own_rates(self, time: float, state: np.ndarray) -> np.ndarray:
+        """The Jacobian's diagonal."""
+        rows, columns, entry, weight = self._scatter
+        return np.bincount(rows, (rows == columns) * weight * self.elasticities(time, state)[entry], self.size)
 
     @cached_property
     def affine(self) -> Polynomials | None:

@@ -1,10 +1,12 @@
 """SciPy's stiff integrators, set up for a network."""
 
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import BDF, LSODA
+from scipy.integrate import BDF, LSODA, ode
 
 from sbml2circuit.solve.dynamics import Dynamics
 
@@ -12,10 +14,7 @@ from sbml2circuit.solve.dynamics import Dynamics
 DENSE_STATES = 400
 
 
-def stepper(
-    dynamics: Dynamics, start: float, state: np.ndarray, end: float, rtol: float, atol: np.ndarray, careful: bool = False
-) -> Any:
-    """An `OdeSolver`. The `careful` one is slower, and gets through where LSODA gives up."""
+def _jacobian(dynamics: Dynamics) -> Callable[[float, np.ndarray], Any]:
     dense = dynamics.size <= DENSE_STATES
 
     def jacobian(time: float, y: np.ndarray) -> Any:
@@ -26,27 +25,43 @@ def stepper(
         present = (y != 0) | (dynamics.rates_of_change(time, y) != 0)
         return matrix * present if dense else sparse.csc_array(matrix.multiply(present))
 
-    method = LSODA if dense and not careful else BDF
-    return method(dynamics.rates_of_change, start, state, end, rtol=rtol, atol=atol, jac=jacobian)
+    return jacobian
 
 
-def advance(solver: Any) -> bool:
-    """Take one step, and say whether it worked."""
-    try:
-        solver.step()
-    except (ValueError, RuntimeError):
-        # BDF's factorisation raises on a matrix that is singular or not finite.
-        return False
-    return bool(solver.status != "failed")
+def solver_steps(
+    dynamics: Dynamics, time: float, state: np.ndarray, end: float, rtol: float, atol: np.ndarray, careful: bool
+) -> Iterator[Any]:
+    """The `OdeSolver` after each step, up to `end` or to a failure. The `careful` one is slower, and hardier."""
+    method = LSODA if dynamics.size <= DENSE_STATES and not careful else BDF
+    solver = method(dynamics.rates_of_change, time, state, end, rtol=rtol, atol=atol, jac=_jacobian(dynamics))
+    # BDF's factorisation raises on a matrix that is singular or not finite.
+    with suppress(ValueError, RuntimeError):
+        while solver.status == "running":
+            solver.step()
+            if solver.status != "failed":
+                yield solver
+
+
+def doublings(dynamics: Dynamics, state: np.ndarray, end: float, rtol: float, atol: np.ndarray) -> Iterator[np.ndarray]:
+    """The state each time that time has doubled, until that takes many steps. LSODA stays in C in between."""
+    if dynamics.size > DENSE_STATES:
+        return
+    solver = ode(dynamics.rates_of_change, _jacobian(dynamics))
+    solver.set_integrator("lsoda", rtol=rtol, atol=atol, nsteps=1_000).set_initial_value(state.copy(), 0.0)
+    time = 1 / max(np.abs(dynamics.own_rates(0.0, state)).max(), 1e-3)
+    while time < end:
+        state = solver.integrate(time)
+        if not solver.successful():
+            return
+        yield state.copy()
+        time *= 2
 
 
 def scales(dynamics: Dynamics) -> np.ndarray:
     """A low guess at each state's size: its start, or for an absent one the smallest size in sight."""
     start = np.abs(dynamics.start)
-    if start.all():
-        return start
-    time = dynamics.start_time
-    change = np.abs(dynamics.rates_of_change(time, dynamics.start))
-    fastest = np.abs(dynamics.jacobian(dynamics.elasticities(time, dynamics.start), dense=False).diagonal()).max()
-    sizes = start[start > 0] if start.any() else change[change > 0] / (fastest or 1.0)
-    return np.where(start > 0, start, sizes.min() if sizes.size else 1.0)
+    if start.any():
+        return np.where(start > 0, start, start[start > 0].min())
+    change = np.abs(dynamics.rates_of_change(dynamics.start_time, start))
+    fastest = np.abs(dynamics.own_rates(dynamics.start_time, start)).max()
+    return np.full(len(start), change[change > 0].min() / (fastest or 1.0) if change.any() else 1.0)

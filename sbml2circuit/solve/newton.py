@@ -38,6 +38,8 @@ class Reduced:
         self.time = dynamics.start_time
         self.dense = dynamics.size <= DENSE_STATES
         self.present = peak > 0
+        # How far the last `polish` went, relative to each amount.
+        self.distance = np.inf
         # A flux that is switched off, or waits on an absent species, breaks no conservation law.
         flux, of_state = dynamics.positions
         running = np.asarray(dynamics.fluxes(self.time, state)) != 0
@@ -102,7 +104,8 @@ class Reduced:
                 return None
             state = state + result[0]
             size = np.abs(result[0] / scale).max()
-            if not np.abs((state - origin) / (np.abs(origin) + 100 * floor)).max() <= reach:
+            self.distance = np.abs((state - origin) / (np.abs(origin) + 100 * floor)).max()
+            if not self.distance <= reach:
                 return None
             # Rounding may stop an ill-conditioned system short of full convergence.
             if size < _CONVERGED or previous < size < 1e-7:

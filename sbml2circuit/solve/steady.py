@@ -14,6 +14,7 @@ from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
 from sbml2circuit.solve.linear import hops_of, solve_hops
 from sbml2circuit.solve.newton import Root
+from sbml2circuit.solve.shortcut import shortcut
 from sbml2circuit.solve.starmesh import Accumulates
 from sbml2circuit.solve.state import Method, SteadyState
 from sbml2circuit.wording import listing
@@ -58,25 +59,29 @@ def settle(dynamics: Dynamics, start: np.ndarray | None = None) -> SteadyState:
         return _unbounded(dynamics, fate.growing.tolist(), "dynamics")
     if fate.status == "oscillating":
         unit = dynamics.network.units.time or "time units"
-        rhythm = f"with a period of {fate.period:.4g} {unit}" if fate.period else "with no period that could be found"
-        return SteadyState("oscillating", reason=f"The model oscillates, {rhythm}.", period=fate.period, fixed_point=root)
+        rhythm = f"a period of {fate.period:.4g} {unit}" if fate.period else "no period that could be found"
+        reason = f"The model oscillates, with {rhythm}."
+        growing = _unbounded(dynamics, fate.growing.tolist(), "dynamics")
+        reason += f" Meanwhile {growing.reason}" if growing.growing else ""
+        return SteadyState("oscillating", None, reason, fate.period, growing.growing, root)
     return SteadyState("unresolved", reason=fate.reason)
 
 
 def _follow(dynamics: Dynamics, start: np.ndarray) -> Fate:
-    """A quick run decides most models. The rest get a second, with each state's real size known."""
     # A step costs about as much as 300 fluxes, plus its own.
     steps = max(5_000, int(100_000 / (1 + (len(dynamics.columns) + dynamics.size**2 / 100) / 300)))
     guess = scales(dynamics)
-    quick = Approach(dynamics, start, guess, 1e-6, steps)
-    fate = quick.run()
-    seen = np.where(quick.peak > 0, np.minimum(quick.peak, guess), guess)
-    if fate.polished and fate.root and fate.root.attracts and (seen >= 1e-6 * guess).all():
-        if not (fate.root.state < 0).any():
-            return fate
-    elif fate.status == "oscillating" and fate.period:
+    root, peak = shortcut(dynamics, start, guess)
+    if root:
+        return Fate("steady", root)
+    # A species that starts as a small seed must be resolved at that size too.
+    scale = np.where(peak > 0, np.minimum(peak, np.where(start != 0, 100, 1e6) * guess), guess)
+    fate = Approach(dynamics, start, scale, 1e-8, steps).run()
+    if fate.status != "unresolved":
         return fate
-    return Approach(dynamics, start, seen, 1e-9, steps).run()
+    # A looser tolerance gets further on the same work. Its state counts only if Newton's method confirms it.
+    loose = Approach(dynamics, start, scale, 1e-6, steps).run()
+    return fate if loose.status == "steady" and not (loose.root and loose.root.attracts) else loose
 
 
 def state_of(dynamics: Dynamics, root: Root, method: Method) -> SteadyState:

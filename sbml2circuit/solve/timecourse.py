@@ -9,7 +9,7 @@ from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.integrator import advance, scales, stepper
+from sbml2circuit.solve.integrator import scales, solver_steps
 from sbml2circuit.solve.steady import quietly
 from sbml2circuit.solve.switches import switch_times
 from sbml2circuit.wording import listing
@@ -61,8 +61,9 @@ def _integrate(dynamics: Dynamics, times: np.ndarray, scale: np.ndarray) -> np.n
         for careful in False, True:
             if end - time <= 1e-14 * abs(end):
                 break
-            solver = stepper(dynamics, time, state, end, _RTOL, 1e-4 * _RTOL * scale, careful)
-            while solver.status == "running" and advance(solver) and np.isfinite(solver.y).all():
+            for solver in solver_steps(dynamics, time, state, end, _RTOL, 1e-4 * _RTOL * scale, careful):
+                if not np.isfinite(solver.y).all():
+                    break
                 time, state = solver.t, solver.y
                 if (reached := int(np.searchsorted(times, time, side="right"))) > done:
                     result[done:reached] = solver.dense_output()(times[done:reached]).T
