@@ -1,0 +1,53 @@
+"""Making a basis of integer vectors short enough for a person to follow."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from fractions import Fraction
+
+from sbml2circuit.network.exact import Key, combine, integers
+
+_WORK = 30_000_000
+
+
+def shorten(basis: Sequence[dict[Key, int]]) -> list[dict[Key, int]]:
+    """A basis of the same space, in which no vector is shortened by adding a multiple of another."""
+    vectors = list(basis)
+    holders: defaultdict[Key, set[int]] = defaultdict(set)
+    for i, vector in enumerate(vectors):
+        for key in vector:
+            holders[key].add(i)
+    work, changed = 0, True
+    while changed and work < _WORK:
+        changed = False
+        for i in sorted(range(len(vectors)), key=lambda i: len(vectors[i])):
+            overlaps: Counter[int] = Counter()
+            for key in vectors[i]:
+                overlaps.update(holders[key])
+                work += len(holders[key])
+            # Only a vector that this one covers by half or more can cancel as much as it adds.
+            for j in sorted(j for j, shared in overlaps.items() if j != i and 2 * shared >= len(vectors[j])):
+                work += 20 * len(vectors[j])
+                if work < _WORK and (better := _shortened(vectors[i], vectors[j])):
+                    for key in vectors[i]:
+                        holders[key].discard(i)
+                    for key in better:
+                        holders[key].add(i)
+                    vectors[i], changed = better, True
+            if work >= _WORK:
+                break
+    return vectors
+
+
+def _shortened(vector: dict[Key, int], other: dict[Key, int]) -> dict[Key, int] | None:
+    ratios = Counter(vector[k] * c if abs(c) == 1 else Fraction(vector[k], c) for k, c in other.items() if k in vector)
+    if not ratios:
+        return None
+    factor = max(ratios, key=lambda r: (ratios[r], -abs(r)))
+    if ratios[factor] < len(other) - ratios.total():
+        return None
+    result = integers(combine([(1, vector), (-factor, other)]))
+    return result if _cost(result) < _cost(vector) else None
+
+
+def _cost(vector: dict[Key, int]) -> tuple[int, int]:
+    return len(vector), sum(map(abs, vector.values()))

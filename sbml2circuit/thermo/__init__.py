@@ -1,0 +1,1 @@
+"""Rate-law forms, transitions, cycles, fuels and free energies."""

@@ -1,0 +1,86 @@
+"""Measured energies as linear equations on the free energies."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.network.exact import Rational
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import concentration_key
+from sbml2circuit.thermo.assumptions import Assumptions, Measurement
+from sbml2circuit.thermo.fuels import SPENT
+from sbml2circuit.thermo.structure import Structure
+from sbml2circuit.thermo.transitions import declared_source, is_declared_source
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """vector · u = value ± deviation, in kT; u is G for a varying species and ln V for a held one."""
+
+    id: str
+    vector: Mapping[str, Rational]
+    value: float
+    deviation: float
+    # Set for a step that the kinetics give no equilibrium constant. It may hide a fuel, so it anchors nothing else.
+    one_way: str | None = None
+    # Whether the value depends on the standard concentration.
+    needs_standard: bool = False
+
+
+def anchors_of(network: Network, structure: Structure, assumptions: Assumptions) -> list[Anchor]:
+    anchors = []
+    for measurement in assumptions.energies:
+        if measurement.quantity == "fuel_energy":
+            anchors += _fuel_anchors(measurement, network, structure, assumptions)
+        else:
+            anchors.append(_standard_anchor(measurement, network, structure, assumptions))
+    return anchors
+
+
+def _standard_anchor(measurement: Measurement, network: Network, structure: Structure, assumptions: Assumptions) -> Anchor:
+    name, one_way = measurement.id, None
+    vector: dict[str, Rational]
+    if name in network.reactions:
+        transition = next(t for t in structure.transitions.values() if name in t.reactions)
+        sign = transition.reactions[name]
+        vector = {s: sign * c for s, c in transition.column.items() if not is_declared_source(s)}
+        one_way = None if transition.law.two_way else transition.id
+    elif name in network.species and measurement.quantity == "free_energy":
+        vector = {name: 1}
+    elif measurement.quantity == "free_energy":
+        raise unknown_id(name, [*network.species, *network.reactions], "species or reaction")
+    else:
+        raise unknown_id(name, network.reactions, "reaction")
+    value, deviation = measurement.in_kt(assumptions.temperature)
+    value -= float(sum(vector.values())) * math.log(assumptions.standard_concentration or 1.0)
+    for species, c in vector.items():
+        if network.role(species) == "ground":
+            if not (level := network.values[concentration_key(species)]) > 0:
+                raise ModelError(
+                    f"The measured energy of {name} cannot be used: {species} is held at {level:g}, "
+                    f"so its chemical potential is not finite. Give it a value (--set [{species}]=VALUE)."
+                )
+            value += c * math.log(level)
+    return Anchor(name, vector, value, deviation, one_way, name in network.reactions and sum(vector.values()) != 0)
+
+
+def _fuel_anchors(measurement: Measurement, network: Network, structure: Structure, assumptions: Assumptions) -> list[Anchor]:
+    fuel = measurement.id
+    known = {*SPENT, *structure.fuels.free.values(), *(c.fuel for c in structure.fuels.couplings.values())}
+    if fuel not in known:
+        raise unknown_id(fuel, known, "fuel")
+    energy, deviation = measurement.in_kt(assumptions.temperature)
+    return [Anchor(fuel, vector, abs(energy), deviation) for vector in hydrolysis_vectors(fuel, structure)]
+
+
+def hydrolysis_vectors(fuel: str, structure: Structure) -> list[dict[str, Rational]]:
+    """Fuel minus what it leaves, over the held species that stand for them. Those left out count as zero."""
+    held = {s for t in structure.transitions.values() for s in t.held}
+    vectors: list[dict[str, Rational]] = [{declared_source(fuel): 1}] if declared_source(fuel) in held else []
+    roles = {fuel: 1, SPENT[fuel]: -1, "Pi": -1} if fuel in SPENT else {fuel: 1}
+    members = {s: i.compound for s, i in structure.fuels.compounds.items() if s in held and i.compound in roles}
+    # With a pool in each of two compartments, there is no one hydrolysis energy.
+    if fuel in members.values() and len(set(members.values())) == len(members):
+        vectors.append({s: roles[compound] for s, compound in members.items()})
+    return vectors

@@ -1,0 +1,107 @@
+"""What the user knows, or chooses, that the model does not say."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from sbml2circuit.errors import ModelError
+
+_GAS_CONSTANT = 8.31446261815324e-3  # kJ/(mol K)
+_KILOJOULES = {"kj/mol": 1.0, "j/mol": 1e-3, "kcal/mol": 4.184, "cal/mol": 4.184e-3}
+Quantity = Literal["free_energy", "equilibrium_constant", "fuel_energy"]
+
+
+def kt_per(unit: str, temperature: float) -> float:
+    """How many kT one `unit` is."""
+    name = unit.lower().replace(" ", "").replace("mole", "mol")
+    for per_mole in "*mol^-1", "·mol^-1", "mol^-1", "mol-1":
+        name = name.replace(per_mole, "/mol")
+    if name in ("kt", "kbt", "k_bt", "rt"):
+        return 1.0
+    if name not in _KILOJOULES:
+        raise ModelError(f"The energy unit {unit!r} is not known. Use kT, kJ/mol or kcal/mol.")
+    return _KILOJOULES[name] / (_GAS_CONSTANT * temperature)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A measured energy.
+
+    Attributes:
+        id: A species, a reaction, or for `fuel_energy` a fuel's name such as `"ATP"`.
+        value: In `unit`, or a plain number for an equilibrium constant.
+        uncertainty: One standard deviation, in the same unit. Zero means exact.
+        quantity: `free_energy` is a species' standard free energy, or a reaction's standard
+            ΔG as it is written, boundary species included. `equilibrium_constant` is products
+            over reactants. `fuel_energy` is what one molecule of fuel releases in the cell.
+        unit: `kT`, `kJ/mol` or `kcal/mol`.
+    """
+
+    id: str
+    value: float
+    uncertainty: float = 0.0
+    quantity: Quantity = "free_energy"
+    unit: str = "kT"
+
+    def __post_init__(self) -> None:
+        if self.quantity not in ("free_energy", "equilibrium_constant", "fuel_energy"):
+            raise ModelError(
+                f"The quantity of {self.id} must be free_energy, equilibrium_constant or fuel_energy, "
+                f"not {self.quantity!r}."
+            )
+        if not math.isfinite(self.value) or not 0 <= self.uncertainty < math.inf:
+            raise ModelError(f"The measurement of {self.id} needs a finite value and an uncertainty of 0 or more.")
+        if self.quantity == "equilibrium_constant" and self.value <= 0:
+            raise ModelError(f"The equilibrium constant of {self.id} must be positive, not {self.value:g}.")
+        kt_per(self.unit, 1.0)
+
+    def in_kt(self, temperature: float) -> tuple[float, float]:
+        """The energy and its standard deviation in kT. An equilibrium constant gives -ln K."""
+        if self.quantity == "equilibrium_constant":
+            return -math.log(self.value), self.uncertainty / self.value
+        factor = kt_per(self.unit, temperature)
+        return self.value * factor, self.uncertainty * factor
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What the user knows or chooses. `analyze` and the other steps take each field as a keyword.
+
+    Attributes:
+        fuels: Overrules the fuel calls. A species or reaction id maps to a fuel's name, or to
+            None for "not a fuel": `{"NADH": "NADH", "J3": "ATP", "J7": None}`.
+        driven: Reactions with an energy source that the model leaves out.
+        undriven: Reactions that must carry no battery.
+        unpaired: One-way reactions that must not be paired with their opposites. `["*"]` is all.
+        energies: Measured energies; see `read_energies`.
+        temperature: In kelvin. It only converts between kT and energies per mole.
+        tolerance: In kT. A cycle whose affinity is smaller is put down to rounding.
+        standard_concentration: What measured energies refer to, in the model's concentration
+            unit: 1e6 for 1 M in a model written in µM. None means 1.
+    """
+
+    fuels: Mapping[str, str | None] = field(default_factory=dict)
+    driven: Sequence[str] = ()
+    undriven: Sequence[str] = ()
+    unpaired: Sequence[str] = ()
+    energies: Sequence[Measurement] = ()
+    temperature: float = 310.15
+    tolerance: float = 0.05
+    standard_concentration: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in "driven", "undriven", "unpaired":
+            ids = getattr(self, name)
+            object.__setattr__(self, name, (ids,) if isinstance(ids, str) else tuple(ids))
+        if not isinstance(self.fuels, Mapping):
+            names = [self.fuels] if isinstance(self.fuels, str) else self.fuels
+            object.__setattr__(self, "fuels", {name: name for name in names})
+        if not 0 < self.temperature < math.inf:
+            raise ModelError(f"The temperature is in kelvin and must be positive, not {self.temperature}.")
+        if not 0 <= self.tolerance < math.inf:
+            raise ModelError(f"The tolerance must be 0 kT or more, not {self.tolerance}.")
+        if self.standard_concentration is not None and not 0 < self.standard_concentration < math.inf:
+            raise ModelError(f"The standard concentration must be positive, not {self.standard_concentration}.")
+        if both := set(self.driven) & set(self.undriven):
+            raise ModelError(f"{min(both)} is declared both driven and undriven.")

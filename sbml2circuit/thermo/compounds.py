@@ -1,0 +1,95 @@
+"""Which species are free nucleotides or phosphates."""
+
+import re
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import Annotation, Species
+
+_IDENTIFIERS = {
+    "ATP": ("C00002", 15422, 30616, 57299),
+    "ADP": ("C00008", 16761, 456216, 87518),
+    "AMP": ("C00020", 16027, 456215),
+    "GTP": ("C00044", 15996, 37565, 57600),
+    "GDP": ("C00035", 17552, 58189, 65180),
+    "Pi": ("C00009", 18367, 26020, 26078, 35780, 39745, 43474),
+    "PPi": ("C00013", 18361, 29888, 33017, 33019, 45212),
+}
+_BY_IDENTIFIER = {i if isinstance(i, str) else f"CHEBI:{i}": name for name, ids in _IDENTIFIERS.items() for i in ids}
+_IDENTIFIER = re.compile(r"CHEBI:\d+|(?<=[/:])C\d{5}$")
+_MACROMOLECULE = re.compile(r"uniprot|interpro|pirsf|ensembl|ncbigene|[/:]sgd|kegg\.(genes|orthology)|[/:]pr[/:]", re.I)
+_LONG_NAMES = {
+    r"adenosine\W*(5\W*)?triphosphate": "ATP",
+    r"adenosine\W*(5\W*)?diphosphate": "ADP",
+    r"adenosine\W*(5\W*)?monophosphate": "AMP",
+    r"guanosine\W*(5\W*)?triphosphate": "GTP",
+    r"guanosine\W*(5\W*)?diphosphate": "GDP",
+    r"^(inorganic\W*)?(di|pyro)phosphate": "PPi",
+    r"^(inorganic\W*|ortho)?phosphate|^phos$": "Pi",
+}
+_PLACE = (
+    r"cyt\w*|cy|mit\w*|mito\w*|matrix|nuc\w*|gly\w*|chl?|chloro\w*|strom\w*|cell\w*|intra\w*|extra\w*"
+    r"|int?|ext?|out|er|ims|blood|plasma|medium"
+)
+_FILLER = re.compile(rf"{_PLACE}|free|total|tot|pool|conc\w*|mg2?|the|of|c\d+h\d+\w*", re.I)
+# Case matters: a lower-case letter is a compartment, and a capital is a binding partner.
+_CORE = re.compile(rf"(?i:mg|{_PLACE})?(?P<core>(?i:[ag][td]p|amp|p?pi))(?:[cegimnoptx]|(?i:mg|{_PLACE}))?")
+
+
+class Identity(NamedTuple):
+    compound: str
+    evidence: str
+
+
+def identify_compounds(network: Network) -> dict[str, Identity]:
+    # In BiGG's convention every id begins M_; elsewhere M_ATP could be myosin's complex.
+    prefixed = len(network.species) > 2 and all(name.startswith("M_") for name in network.species)
+    found = {name: _identify(species, prefixed) for name, species in network.species.items()}
+    return {name: identity for name, identity in found.items() if identity}
+
+
+def _identify(species: Species, prefixed: bool) -> Identity | None:
+    if any(_MACROMOLECULE.search(a.uri) and a.qualifier != "isDescribedBy" for a in species.annotations):
+        return None
+    by_name = [
+        Identity(compound, f"named {label}")
+        for label in (species.name, species.id)
+        if (compound := _from_name(label.removeprefix("M_") if prefixed else label, species.compartment))
+    ]
+    annotated = {c: a for a in species.annotations if a.qualifier in ("is", "isVersionOf") and (c := _from_uri(a))}
+    if len(annotated) == 1:
+        [(compound, annotation)] = annotated.items()
+        # A complex is often annotated as a version of its nucleotide.
+        if by_name or annotation.qualifier == "is" or not nucleotides_in(species):
+            return Identity(compound, f"annotated {_IDENTIFIER.findall(unquote(annotation.uri))[0]}")
+    return by_name[0] if by_name and len(annotated) < 2 else None
+
+
+def _from_uri(annotation: Annotation) -> str | None:
+    match = _IDENTIFIER.search(unquote(annotation.uri).strip())
+    return _BY_IDENTIFIER.get(match[0]) if match else None
+
+
+def _from_name(label: str, compartment: str | None) -> str | None:
+    for pattern, short in _LONG_NAMES.items():
+        label = re.sub(pattern, short, label, flags=re.I)
+    label = re.sub(r"\(\d[-−]\)|(?<=\w)\s*\[[^\]]*\]$|\(\w\)$", "", label)
+    words = re.findall(r"[^\W_]+", label)
+    cores = [(i, match["core"]) for i, word in enumerate(words) if (match := _CORE.fullmatch(word))]
+    if not cores or len({core.lower() for _, core in cores}) > 1:
+        return None
+    position, core = cores[0]
+    for i, word in enumerate(words):
+        suffix = i > position and (re.fullmatch(r"[a-z]\d?|\d", word) or word.lower() == (compartment or "").lower())
+        if not (suffix or _FILLER.fullmatch(word) or _CORE.fullmatch(word)):
+            return None
+    # PI is phosphatidylinositol.
+    return None if core == "PI" else {name.lower(): name for name in _IDENTIFIERS}[core.lower()]
+
+
+def nucleotides_in(species: Species) -> set[str]:
+    """The nucleotides that a species seems to hold, by its name or its parts."""
+    named = re.findall(r"(?<!ST)([AG][TD]P)(?!ase|\d|[γg]S)|(?<![a-z])([ag][td]p)(?![a-z\d])", f"{species.name} {species.id}")
+    parts = {_from_uri(a) for a in species.annotations if a.qualifier == "hasPart"}
+    return {(a or b).upper() for a, b in named} | {p for p in parts if p in ("ATP", "ADP", "GTP", "GDP")}

@@ -1,0 +1,152 @@
+"""Cycles, their affinities, and the verdict on detailed balance."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from sbml2circuit.network.exact import Echelon, Rational, combine, dependencies
+from sbml2circuit.network.shorten import shorten
+from sbml2circuit.thermo.transitions import Transition, in_canonical_order
+
+Verdict = Literal["violated", "driven", "balanced", "acyclic"]
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A combination of two-way transitions that leaves every dynamic species unchanged.
+
+    Attributes:
+        transitions: How often each transition runs; negative is against its written direction.
+        affinity: The signed sum of ln(k⁺/k⁻), in kT. The cycle is turned so that it is not negative.
+        converts: The net change of boundary species in one turn.
+    """
+
+    transitions: Mapping[str, int]
+    affinity: float
+    converts: Mapping[str, Rational]
+
+    @property
+    def closed(self) -> bool:
+        """Whether it leaves the boundary species unchanged too, so that its affinity should be zero."""
+        return not self.converts
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Whether the rate constants obey detailed balance.
+
+    Attributes:
+        verdict: `violated` if a closed cycle has an affinity above `tolerance`, else `driven` if
+            another cycle has, else `balanced`; `acyclic` if there are no cycles.
+        residual: The distance, in kT, from the vector of ln(k⁺/k⁻) to the nearest one with no affinity.
+        cycles: A basis of short cycles: closed ones first, and larger affinities before smaller.
+        tolerance: In kT.
+    """
+
+    verdict: Verdict
+    residual: float
+    cycles: tuple[Cycle, ...]
+    tolerance: float
+
+    @property
+    def violations(self) -> list[Cycle]:
+        """The closed cycles whose affinity is above the tolerance."""
+        return [c for c in self.cycles if c.closed and c.affinity > self.tolerance]
+
+    @property
+    def rounding(self) -> list[Cycle]:
+        """The closed cycles whose affinity is not zero, but small enough to come from rounded constants."""
+        return [c for c in self.cycles if c.closed and 0 < c.affinity <= self.tolerance]
+
+    @property
+    def worst(self) -> float | None:
+        """The largest affinity of a closed cycle in the basis, in kT; None if there is no closed cycle."""
+        return max((c.affinity for c in self.cycles if c.closed), default=None)
+
+
+def cyclable(transitions: Iterable[Transition]) -> list[Transition]:
+    return in_canonical_order(t for t in transitions if t.law.two_way and t.change)
+
+
+def cycle_basis(transitions: Mapping[str, Transition]) -> list[dict[str, int]]:
+    """Every closed cycle's basis, then enough others to span all cycles. It depends on structure alone."""
+    steps = cyclable(transitions.values())
+    # Turning each step to a standard direction keeps the basis the same however it is written.
+    turn = {t.id: 1 if t.change[min(t.change)] > 0 else -1 for t in steps}
+
+    def basis(columns: Iterable[Mapping[str, Rational]]) -> list[dict[str, int]]:
+        turned = {i: combine([(turn[t.id], column)]) for i, (t, column) in enumerate(zip(steps, columns))}
+        cycles = sorted(shorten(dependencies(turned)), key=len)
+        return [{steps[i].id: turn[steps[i].id] * c for i, c in sorted(cycle.items())} for cycle in cycles]
+
+    cycles = basis(t.column for t in steps)
+    if any(t.held for t in steps):
+        conversions: Echelon[str] = Echelon()
+        cycles += [c for c in basis(t.change for t in steps) if conversions.add(_conversion(c, transitions))]
+    return [_in_walking_order(cycle, transitions) for cycle in cycles]
+
+
+def check_balance(transitions: Mapping[str, Transition], basis: list[dict[str, int]], tolerance: float) -> Balance:
+    cycles = []
+    for cycle in basis:
+        affinity = affinity_of(cycle, {name: transitions[name].law.log_ratio for name in cycle})
+        if affinity < 0:
+            cycle = {name: -c for name, c in reversed(cycle.items())}
+        cycles.append(Cycle(cycle, abs(affinity), _conversion(cycle, transitions)))
+    cycles.sort(key=lambda c: (not c.closed, -c.affinity))
+    driving = [c.closed for c in cycles if c.affinity > tolerance]
+    verdict: Verdict = "violated" if any(driving) else "driven" if driving else "balanced" if cycles else "acyclic"
+    return Balance(verdict, _residual(cycles), tuple(cycles), tolerance)
+
+
+def affinity_of(cycle: Mapping[str, int], log_ratios: Mapping[str, float]) -> float:
+    """Zero if it is within the rounding of constants written to fifteen digits."""
+    affinity = math.fsum(c * log_ratios[name] for name, c in cycle.items())
+    noise = sum(abs(c) * (3e-14 + 1e-15 * abs(log_ratios[name])) for name, c in cycle.items())
+    return affinity if abs(affinity) > noise else 0.0
+
+
+def cycle_matrix(cycles: Iterable[Mapping[str, int]]) -> tuple[sparse.csr_array, list[str]]:
+    """One row for each cycle, and the transition of each column."""
+    columns: dict[str, int] = {}
+    entries = [(c, i, columns.setdefault(name, len(columns))) for i, cycle in enumerate(cycles) for name, c in cycle.items()]
+    data, rows, indices = zip(*entries)
+    return sparse.csr_array((np.array(data, dtype=float), (rows, indices))), list(columns)
+
+
+def _conversion(cycle: Mapping[str, int], transitions: Mapping[str, Transition]) -> dict[str, Rational]:
+    return dict(sorted(combine((c, transitions[name].held) for name, c in cycle.items()).items()))
+
+
+def _residual(cycles: list[Cycle]) -> float:
+    affinities = np.array([c.affinity for c in cycles])
+    if not affinities.any():
+        return 0.0
+    matrix, _ = cycle_matrix(c.transitions for c in cycles)
+    weights = 1 / np.sqrt(matrix.multiply(matrix).sum(axis=1))
+    matrix = sparse.diags_array(weights) @ matrix
+    # The shortest vector with these affinities is the part of ln(k⁺/k⁻) that has to go.
+    system = sparse.block_array([[sparse.eye_array(matrix.shape[1]), matrix.T], [matrix, None]], format="csc")
+    solution = splu(system).solve(np.concatenate([np.zeros(matrix.shape[1]), weights * affinities]))
+    return float(np.linalg.norm(solution[: matrix.shape[1]]))
+
+
+def _in_walking_order(cycle: dict[str, int], transitions: Mapping[str, Transition]) -> dict[str, int]:
+    """Each step follows one that made what it uses, as far as the cycle allows."""
+    users: dict[str, list[str]] = {}
+    for name, c in cycle.items():
+        for species, change in transitions[name].change.items():
+            if c * change < 0:
+                users.setdefault(species, []).append(name)
+    ordered: dict[str, int] = {}
+    for name in cycle:
+        while name not in ordered:
+            c = ordered[name] = cycle[name]
+            made = sorted((s for s, change in transitions[name].change.items() if c * change > 0), key=lambda s: (len(users[s]), s))
+            name = next((user for s in made for user in users[s] if user not in ordered), name)
+    return ordered

@@ -1,0 +1,91 @@
+"""The form of a rate law, told from its mathematics."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from sbml2circuit.network.exact import Rational, combine, rational
+from sbml2circuit.network.expression import Expression, evaluate, keys_in
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import concentration_key
+from sbml2circuit.thermo.terms import ONE, Expansion, Monomial, Signed, Terms, ratio, times, value_of
+
+Form = Literal["mass-action", "modulated", "other"]
+Side = Mapping[str, Rational]
+
+
+@dataclass(frozen=True)
+class Law:
+    """rate = g(x) (forward × x^reactants − backward × x^products), with x the varying concentrations.
+
+    The constants are effective ones: held species and volumes are folded into them.
+    """
+
+    form: Form
+    reactants: Side
+    products: Side
+    forward: float = 0.0
+    backward: float = 0.0
+    modulation: Terms = field(default_factory=lambda: {ONE: 1.0})
+
+    @property
+    def two_way(self) -> bool:
+        return self.forward > 0 and self.backward > 0
+
+    @property
+    def log_ratio(self) -> float:
+        return math.log(self.forward) - math.log(self.backward)
+
+    def flux(self, forward: bool, values: Mapping[str, float], without: Side | None = None) -> float:
+        """A one-way flux, divided by the concentrations in `without`. Those may be zero."""
+        constant, side = (self.forward, self.reactants) if forward else (self.backward, self.products)
+        if not constant:
+            return 0.0
+        factors = times(monomial_of(side), monomial_of(without or {}), -1.0)
+        return constant * value_of({times(m, factors): c for m, c in self.modulation.items()}, values)
+
+
+def monomial_of(side: Side) -> Monomial:
+    return frozenset([(concentration_key(name), float(c)) for name, c in side.items()])
+
+
+def side_of(network: Network, participants: tuple[tuple[str, Expression], ...]) -> dict[str, Rational]:
+    return combine((rational(evaluate(c, network.values)), {name: 1}) for name, c in participants)
+
+
+def recognise_laws(network: Network) -> dict[str, Law]:
+    expansion = Expansion(network)
+    held = {name for name in network.species if network.role(name) == "ground"}
+    laws = {}
+    for name, reaction in network.reactions.items():
+        reactants, products = (
+            {s: c for s, c in side_of(network, side).items() if s not in held}
+            for side in (reaction.reactants, reaction.products)
+        )
+        fixed = all(network.varying.isdisjoint(keys_in(c)) for _, c in (*reaction.reactants, *reaction.products))
+        terms = expansion.expand(name) if fixed else None
+        law = terms and (_fit(terms, reactants, products) or _fit(terms.cancelled(), reactants, products))
+        laws[name] = law or Law("other", reactants, products)
+    return laws
+
+
+def _fit(terms: Signed, reactants: Side, products: Side) -> Law | None:
+    forward, backward = (
+        {times(m, monomial_of(side), -1.0): c for m, c in part.items()}
+        for part, side in ((terms.plus, reactants), (terms.minus, products))
+    )
+    if not all(map(math.isfinite, [*forward.values(), *backward.values()])):
+        return None
+    if forward and backward and ratio(forward, backward) is None:
+        return None
+    shape = forward or backward or {ONE: 1.0}
+    largest = max(shape.values())
+    return Law(
+        "mass-action" if shape.keys() == {ONE} else "modulated",
+        reactants,
+        products,
+        max(forward.values(), default=0.0),
+        max(backward.values(), default=0.0),
+        {m: c / largest for m, c in shape.items()},
+    )

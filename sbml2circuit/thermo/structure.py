@@ -1,0 +1,39 @@
+"""All that a model's equations say about energy without solving them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sbml2circuit.network.network import Network
+from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.cycles import Balance, check_balance, cycle_basis
+from sbml2circuit.thermo.fuels import Fuels, find_fuels
+from sbml2circuit.thermo.laws import Law, recognise_laws
+from sbml2circuit.thermo.transitions import Transition, find_transitions
+
+
+@dataclass(frozen=True)
+class Structure:
+    laws: Mapping[str, Law]
+    fuels: Fuels
+    transitions: Mapping[str, Transition]
+    balance: Balance
+    basis: list[dict[str, int]] = field(repr=False)
+
+
+def find_structure(network: Network, assumptions: Assumptions, like: Structure | None = None) -> Structure:
+    """`like` is the structure of the same model with other values; what still holds of it is reused."""
+    laws = recognise_laws(network)
+    same = like and all(_shape(law) == _shape(like.laws[name]) for name, law in laws.items())
+    fuels = like.fuels if like and same else find_fuels(network, laws, assumptions.fuels)
+    transitions = find_transitions(network, laws, fuels, assumptions)
+    same = like and same and _columns(transitions) == _columns(like.transitions)
+    basis = like.basis if like and same else cycle_basis(transitions)
+    return Structure(laws, fuels, transitions, check_balance(transitions, basis, assumptions.tolerance), basis)
+
+
+def _shape(law: Law) -> object:
+    return bool(law.forward), bool(law.backward), law.reactants, law.products
+
+
+def _columns(transitions: Mapping[str, Transition]) -> object:
+    return [(t.reactions, t.held) for t in transitions.values()]
