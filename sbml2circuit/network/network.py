@@ -21,13 +21,14 @@ class Network:
 
     `network[key]` gives an initial value in the model's units: `"S"` is an amount, `"[S]"` a
     concentration, `"k1"` a parameter, `"J1.kf"` a local parameter and `"J1"` a rate. The public
-    attributes are `id`, `name`, and the mappings `species` and `reactions`, keyed by id.
+    attributes are `id`, `name`, `parameters`, and the mappings `species` and `reactions`.
     """
 
     id: str
     name: str
     species: Mapping[str, Species]
     reactions: Mapping[str, Reaction]
+    parameters: tuple[str, ...]
     # A key's formula at the start. It takes precedence there over the key's rule.
     initial: Mapping[str, Expression]
     # Formulas that hold at all times, each after those that it uses.
@@ -70,7 +71,7 @@ class Network:
             initial[key] = overrides[key] = number
         copy = replace(self, initial=initial, overrides=overrides)
         # These depend on the rules alone, and a scan makes a copy at every point.
-        vars(copy).update(states=self.states, varying=self.varying, timed=self.timed)
+        vars(copy).update({name: getattr(self, name) for name in ("states", "uses", "roles", "varying", "timed")})
         return copy
 
     def _check_settable(self, key: str) -> None:
@@ -127,7 +128,12 @@ class Network:
                 stack += self.uses.get(key, ())
         return found
 
-    def role(self, species: str) -> Role:
+    @cached_property
+    def roles(self) -> dict[str, Role]:
+        """`dynamic` if a differential equation moves a species, `ground` if it is held, else `derived`."""
+        return {name: self._role(name) for name in self.species}
+
+    def _role(self, species: str) -> Role:
         keys = species, concentration_key(species)
         if self.species[species].reacts or any(key in self.rate_rules for key in keys):
             return "dynamic"

@@ -15,7 +15,7 @@ def unset_species(network: Network) -> list[str]:
         for s in network.species.values()
         if isinstance(start := network.initial.get(s.symbol), float)
         and math.isnan(start)
-        and network.role(s.id) == "dynamic"
+        and network.roles[s.id] == "dynamic"
     ]
 
 

@@ -40,13 +40,14 @@ class _Reader:
     def __init__(self, model: Any, outline: Outline) -> None:
         self.model = model
         self.level = model.getLevel()
-        self.statements = {d.metaid or d.id: d.statements for d in outline.described if d.statements}
+        self.statements = outline.statements
         self.initial: dict[str, Expression] = {TIME: 0.0}
         self.rules: dict[str, Expression] = {}
         self.rate_rules: dict[str, Expression] = {}
         self.species: dict[str, Species] = {}
         # What each SBML id stands for in formulas.
         self.symbols: dict[str, str] = {}
+        self.parameters: list[str] = []
         self.sizes_assumed: list[str] = []
         self.math = MathReader({f.getId(): f for f in _items(model, "FunctionDefinition")}, self.symbols)
 
@@ -56,7 +57,8 @@ class _Reader:
         assignments = self._with_math("InitialAssignment", "getSymbol")
         sized = {c.getId(): self._compartment(c, {*rules, *assignments}) for c in _items(model, "Compartment")}
         for parameter in _items(model, "Parameter"):
-            self._declare(parameter.getId(), parameter.getValue() if parameter.isSetValue() else math.nan)
+            self.parameters.append(name := parameter.getId())
+            self._declare(name, parameter.getValue() if parameter.isSetValue() else math.nan)
         for species in _items(model, "Species"):
             self._species(species, sized, species.getId() in rules)
         elements = _items(model, "Reaction")
@@ -85,6 +87,7 @@ class _Reader:
             name=model.getName() or model.getId(),
             species=self.species,
             reactions=reactions,
+            parameters=tuple(self.parameters),
             initial=self.initial,
             rules={key: self.rules[key] for key in in_dependency_order(self.rules)},
             rate_rules=self.rate_rules,
@@ -181,6 +184,7 @@ class _Reader:
         local = {}
         for parameter in _items(law, "LocalParameter" if self.level == 3 else "Parameter"):
             key = local[parameter.getId()] = f"{name}.{parameter.getId()}"
+            self.parameters.append(key)
             self.initial[key] = parameter.getValue() if parameter.isSetValue() else math.nan
         self.rules[name] = self.math.read(law.getMath(), f"rate law of reaction {name}", local)
         reactants, products = (tuple(self._participant(name, r) for r in side) for side in sides)

@@ -19,15 +19,24 @@ _DENSE_SHARE = 0.15
 Round = tuple[np.ndarray, np.ndarray, sparse.csr_array | np.ndarray]
 
 
-def settle_in_bulk(source: np.ndarray, target: np.ndarray, rate: np.ndarray, start: np.ndarray) -> np.ndarray | None:
-    """As `starmesh.settle`, for positive rates. None if the numbers leave the range of floats."""
-    size = len(start)
+def closed_classes(
+    source: np.ndarray, target: np.ndarray, rate: np.ndarray, size: int
+) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """The rates, with the ground split into a source and a sink; which classes nothing leaves; each state's class."""
     target = np.where(target == size, size + 1, target)
-    rates = sparse.csr_array((rate / rate.max(), (source, target)), shape=(size + 2, size + 2))
+    rates = sparse.csr_array((rate / rate.max(initial=0), (source, target)), shape=(size + 2, size + 2))
     count, label = connected_components(rates, connection="strong")
     closed = np.ones(count, dtype=bool)
     closed[label[source[label[source] != label[target]]]] = False
     closed[label[size:]] = False
+    return rates, closed, label
+
+
+def settle_in_bulk(source: np.ndarray, target: np.ndarray, rate: np.ndarray, start: np.ndarray) -> np.ndarray | None:
+    """As `starmesh.settle`, for positive rates. None if the numbers leave the range of floats."""
+    size = len(start)
+    rates, closed, label = closed_classes(source, target, rate, size)
+    count = len(closed)
     fed = np.zeros(size + 2, dtype=bool)
     fed[breadth_first_order(rates, size, return_predecessors=False)] = True
     if (fed & closed[label]).any():

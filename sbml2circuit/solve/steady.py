@@ -21,12 +21,6 @@ from sbml2circuit.wording import listing
 
 
 def steady_state(network: Network) -> SteadyState:
-    """The state that the model reaches from its initial state, or the reason why there is none.
-
-    Time is held at its start and events do not fire. A linear circuit is solved by star-mesh
-    elimination; any other model by following its dynamics, then by Newton's method. The work is
-    bounded. Raises `ModelError` only if the equations cannot be evaluated at the start.
-    """
     check_numbers(network, allow_unset_species=True)
     if unset := unset_species(network):
         reason = f"The model gives no initial value for {listing(unset)}. Set one with --set {unset[0]}=VALUE."

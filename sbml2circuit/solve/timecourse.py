@@ -18,15 +18,13 @@ _RTOL = 1e-10
 _MOST_STEPS = 2_000_000
 
 
-def checked_times(times: Iterable[float], start: float) -> np.ndarray:
+def checked_times(times: Iterable[float]) -> np.ndarray:
     try:
         array = np.array(list(times), dtype=float)
     except (TypeError, ValueError):
         raise ModelError("The times must be a sequence of numbers, such as numpy.linspace(0, 10, 101).") from None
     if array.ndim != 1 or not array.size or not np.isfinite(array).all() or (np.diff(array) < 0).any():
         raise ModelError("The times must be one or more finite numbers, in rising order.")
-    if array[0] < start:
-        raise ModelError(f"The model starts at t = {start:g}, so it has no value at t = {array[0]:g}.")
     return array
 
 

@@ -55,7 +55,7 @@ def _standard_anchor(measurement: Measurement, network: Network, structure: Stru
     value, deviation = measurement.in_kt(assumptions.temperature)
     value -= float(sum(vector.values())) * math.log(assumptions.standard_concentration or 1.0)
     for species, c in vector.items():
-        if network.role(species) == "ground":
+        if network.roles[species] == "ground":
             if not (level := network.values[concentration_key(species)]) > 0:
                 raise ModelError(
                     f"The measured energy of {name} cannot be used: {species} is held at {level:g}, "

@@ -44,7 +44,7 @@ class Estimate(NamedTuple):
 class Preferences:
     """What guides the choices that the kinetics leave open."""
 
-    # The compound that a species is, and the species that are free fuel.
+    # The nucleotides and phosphates, and those among the species that are free fuel.
     compounds: Collection[str] = ()
     fuels: Collection[str] = ()
     undriven: Collection[str] = ()
@@ -93,14 +93,16 @@ class Energies:
         value = self.total(vector)
         if self._certain.spans(vector):
             return Estimate(value, None, "determined")
-        free = self._kinetic.reduce(vector)[0]
-        if not free:
-            return Estimate(value, None, "assumed" if not self.anchors or not self._measured.spans(vector) else "measured")
-        if not self._fitted.spans(free):
+        if not self._fitted.spans(self._kinetic.reduce(vector)[0]):
             return Estimate(value, None, "convention")
-        weights = np.array([float(free.get(s, 0)) for s in self._fitted.rows])
-        deviation = float(np.linalg.norm(weights @ self._spread))
-        return Estimate(value, deviation, "measured" if self._measured.spans(vector) else "assumed")
+        if self.anchors and self._measured.spans(vector):
+            return Estimate(value, self.deviation(vector), "measured")
+        return Estimate(value, None, "assumed")
+
+    def deviation(self, vector: Vector) -> float:
+        """The standard deviation that the measurements give to Σ coefficient × u."""
+        free = self._kinetic.reduce(vector)[0]
+        return float(np.linalg.norm(np.array([float(free.get(s, 0)) for s in self._fitted.rows]) @ self._spread))
 
     def difference(self, start: str, end: str) -> Estimate:
         for species in start, end:

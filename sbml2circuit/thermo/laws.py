@@ -1,7 +1,7 @@
 """The form of a rate law, told from its mathematics."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -54,11 +54,12 @@ def side_of(network: Network, participants: tuple[tuple[str, Expression], ...]) 
     return combine((rational(evaluate(c, network.values)), {name: 1}) for name, c in participants)
 
 
-def recognise_laws(network: Network) -> dict[str, Law]:
-    expansion = Expansion(network)
-    held = {name for name in network.species if network.role(name) == "ground"}
+def recognise_laws(network: Network, reactions: Collection[str]) -> dict[str, Law]:
+    expansion = Expansion(network, network.ingredients(reactions))
+    held = {name for name in network.species if network.roles[name] == "ground"}
     laws = {}
-    for name, reaction in network.reactions.items():
+    for name in reactions:
+        reaction = network.reactions[name]
         reactants, products = (
             {s: c for s, c in side_of(network, side).items() if s not in held}
             for side in (reaction.reactants, reaction.products)

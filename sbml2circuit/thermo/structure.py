@@ -22,7 +22,7 @@ class Structure:
 
 def find_structure(network: Network, assumptions: Assumptions, like: Structure | None = None) -> Structure:
     """`like` is the structure of the same model with other values; what still holds of it is reused."""
-    laws = recognise_laws(network)
+    laws = recognise_laws(network, network.reactions)
     same = like and all(_shape(law) == _shape(like.laws[name]) for name, law in laws.items())
     fuels = like.fuels if like and same else find_fuels(network, laws, assumptions.fuels)
     transitions = find_transitions(network, laws, fuels, assumptions)

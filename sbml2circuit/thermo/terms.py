@@ -1,7 +1,7 @@
 """A formula as positive terms minus positive terms, each a number times powers of non-negative factors."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Container, Hashable, Mapping
 from typing import NamedTuple
 
 from sbml2circuit.network.expression import Apply, Expression, chosen_piece, evaluate, keys_in
@@ -114,15 +114,15 @@ class Expansion:
     Held species fold into the numbers, but terms that hold them do not cancel: k (A - B) stays two terms.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, needed: Container[str]) -> None:
         self._network, self._values = network, network.values
         self._participants = {name for r in network.reactions.values() for name, _ in (*r.reactants, *r.products)}
         self._open = network.varying | network.dependents(k for s in network.species for k in (s, f"[{s}]"))
         self._compartments = {s.compartment for s in network.species.values()}
         self._known: dict[str, Signed | None] = {}
         self._sizes: dict[str, int] = {}
-        for key in (*network.states, *network.rules):
-            if key in self._open and key not in self._known:
+        for key in (*network.states, *(s for s in network.species if s not in network.rules), *network.rules):
+            if key in needed and key in self._open and key not in self._known:
                 self._known[key] = self._key(key)
 
     def expand(self, formula: Expression) -> Signed | None:
@@ -169,10 +169,10 @@ class Expansion:
                 return _factor(key) if self._values[key] >= 0 else None
             terms = self._inlined(key)
             return _factor(key) if key in self._compartments and (terms is None or terms.minus) else terms
-        if network.role(name) == "ground":
+        if network.roles[name] == "ground":
             return _number(self._values[key])
         species = network.species[name]
-        if network.role(name) == "derived" and name not in self._participants:
+        if network.roles[name] == "derived" and name not in self._participants:
             terms = self._inlined(key)
             if terms and not terms.minus:
                 return terms

@@ -135,7 +135,7 @@ def _opposites(network: Network, laws: Mapping[str, Law], unpaired: Sequence[str
         start, end = (frozenset(side.items()) for side in (sides if law.forward else sides[::-1]))
         # A held kinase and a held phosphatase have vanished into the constants, but are still no pair.
         used = {bare_id(key) for key in network.uses[name]} & network.species.keys()
-        modifiers = frozenset(s for s in used if network.role(s) == "ground").difference(*sides)
+        modifiers = frozenset(s for s in used if network.roles[s] == "ground").difference(*sides)
         candidates = waiting.get((end, start, modifiers), [])
         if match := next((c for c in candidates if ratio(law.modulation, laws[c].modulation)), None):
             candidates.remove(match)

@@ -1,0 +1,175 @@
+"""An analysis as users meet it: one result that shows itself in many forms."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from sbml2circuit.circuit.circuit import Circuit
+from sbml2circuit.files import PathLike, write_atomically
+from sbml2circuit.findings import Finding
+from sbml2circuit.network.network import Network
+from sbml2circuit.reference.crosscheck import CrossCheck
+from sbml2circuit.reference.runner import runner_at
+from sbml2circuit.report import document, tables, text
+from sbml2circuit.sbml.annotation import annotate
+from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.study.result import Result
+from sbml2circuit.thermo.cycles import Balance
+from sbml2circuit.thermo.dissipation import EntropyProduction
+from sbml2circuit.thermo.energies import Estimate
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from sbml2circuit.report.schematic import Schematic
+
+
+class Analysis:
+    """The thermodynamics of one model, from `analyze`. Printing it gives the summary.
+
+    Energies are in kT, and all else in the model's own units. In the tables, NaN means that
+    the model does not determine the value.
+    """
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+
+    def __repr__(self) -> str:
+        return f"<Analysis of {self.network.id!r}: {self.balance.verdict}, {self.steady_state.status}>"
+
+    def __str__(self) -> str:
+        return text.summary(self._result)
+
+    def _repr_html_(self) -> str:
+        from sbml2circuit.report.html import notebook_view
+
+        return notebook_view(self._result)
+
+    @property
+    def network(self) -> Network:
+        """The model that was analysed."""
+        return self._result.network
+
+    @property
+    def steady_state(self) -> SteadyState:
+        """The state that the model reaches, or why it reaches none."""
+        return self._result.state
+
+    @property
+    def balance(self) -> Balance:
+        """The cycles, and the verdict on detailed balance."""
+        return self._result.structure.balance
+
+    @property
+    def circuit(self) -> Circuit:
+        """The whole model as a circuit."""
+        return self._result.circuit
+
+    @property
+    def entropy_production(self) -> EntropyProduction:
+        """The dissipation at the steady state, with its budget and the use of each fuel."""
+        return self._result.entropy_production
+
+    @property
+    def cross_check(self) -> CrossCheck:
+        """Whether libRoadRunner reaches the same steady state."""
+        return self._result.cross_check
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Errors, then warnings, then remarks."""
+        return self._result.findings
+
+    @property
+    def moieties(self) -> list[Mapping[str, int]]:
+        """The moieties that `follow` accepts, each as the number that every member species holds."""
+        return list(self._result.followable)
+
+    @property
+    def species(self) -> "pd.DataFrame":
+        """One row for each species: role, fuel, amount, concentration, free energy and potential."""
+        return tables.frame(self.to_dict()["species"], "species")
+
+    @property
+    def reactions(self) -> "pd.DataFrame":
+        """One row for each reaction: the form of its law, its rate, its fuel and its transition."""
+        return tables.frame(self.to_dict()["reactions"], "reaction")
+
+    @property
+    def transitions(self) -> "pd.DataFrame":
+        """One row for each element of the circuit, with the fields of `Element`."""
+        return tables.frame(self.to_dict()["transitions"], "transition")
+
+    @property
+    def cycles(self) -> "pd.DataFrame":
+        """One row for each cycle, in the order of `balance.cycles`."""
+        return tables.frame(dict(enumerate(self.to_dict()["balance"]["cycles"])), "cycle")
+
+    def free_energy_difference(self, start: str, end: str) -> Estimate:
+        """G(end) − G(start) in kT, as `value`, `uncertainty` and the `basis` that says how far to trust it."""
+        return self._result.point.energies.difference(start, end)
+
+    def follow(self, species: str, *others: str) -> Circuit:
+        """The linear circuit of one molecule of the conserved moiety that `species` holds.
+
+        Everything else is held at the steady state, so its probabilities are the moiety's steady
+        fractions, and its currents are for one molecule. If `species` holds several moieties, name
+        `others` that share the one meant. Raises `PremiseError` where there is no such circuit.
+        """
+        return self._result.follow([species, *others])
+
+    def draw(self, *, cycle: int | None = None, follow: str | None = None) -> "Schematic":
+        """A schematic of the circuit; for a large one, of the part that matters most.
+
+        `cycle` picks one of `balance.cycles` by position, and `follow` a moiety by a species.
+        """
+        from sbml2circuit.report.excerpt import schematic_of
+
+        return schematic_of(self._result, cycle, follow)
+
+    def plot_landscape(self, cycle: int | None = None, ax: "Axes | None" = None) -> "Axes":
+        """The free energy round one of `balance.cycles`, by default that with the largest affinity."""
+        from sbml2circuit.report.plots import plot_landscape
+
+        return plot_landscape(self._result, cycle, ax)
+
+    def plot_dissipation(self, ax: "Axes | None" = None) -> "Axes":
+        """The dissipation budget: what supplies the power, and the transitions that spend it."""
+        from sbml2circuit.report.plots import plot_dissipation
+
+        return plot_dissipation(self._result, ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every result, in plain types that are strict JSON. What is unknown or infinite is None."""
+        return document.to_dict(self._result)
+
+    def to_json(self) -> str:
+        """`to_dict` as JSON text."""
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def to_sbml(self) -> str:
+        """The user's own document with the results added as annotations; `read_annotation` reads them back."""
+        return annotate(self.network.origin.sbml, self.to_dict())
+
+    def to_html(self) -> str:
+        """A report in one page that works offline."""
+        from sbml2circuit.report.html import report_page
+
+        return report_page(self._result)
+
+    def to_sbtab(self) -> str:
+        """An SBtab Quantity table of the equilibrium constants, and of the free energies that are measured."""
+        return tables.to_sbtab(self._result)
+
+    def to_roadrunner(self) -> Any:
+        """A new RoadRunner of the model, whose initial state is the steady state."""
+        return runner_at(self.network, self.steady_state)
+
+    def write_sbml(self, path: PathLike) -> None:
+        """Write `to_sbml` atomically. The model's own file is never overwritten."""
+        write_atomically(path, self.to_sbml(), [self.network.origin.path])
+
+    def write_html(self, path: PathLike) -> None:
+        """Write `to_html` atomically."""
+        write_atomically(path, self.to_html(), [self.network.origin.path])

@@ -1,0 +1,1 @@
+"""The probability circuit, its reduction, and the theorems about it."""

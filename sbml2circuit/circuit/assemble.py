@@ -1,0 +1,154 @@
+"""Transitions, their energies and a state become a circuit."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from sbml2circuit.circuit.netlist import Cause, Element, Kind, Netlist, Node, emf_of, exp_or_none, finite
+from sbml2circuit.network.records import concentration_key
+from sbml2circuit.thermo.cycles import Balance
+from sbml2circuit.thermo.dissipation import Flow
+from sbml2circuit.thermo.energies import NO_DRIVE, Energies
+from sbml2circuit.thermo.laws import Side
+from sbml2circuit.thermo.transitions import End, Transition, is_declared_source
+from sbml2circuit.wording import listing
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """A circuit at one state. Without `flows`, the `values` are only the model's start, and say nothing."""
+
+    transitions: Mapping[str, Transition]
+    balance: Balance
+    energies: Energies
+    values: Mapping[str, float]
+    # Of each varying species.
+    volumes: Mapping[str, float]
+    flows: Mapping[str, Flow] | None
+
+    def log_potential(self, side: Side) -> float | None:
+        """ln V of a product of species."""
+        total = 0.0
+        for species, c in side.items():
+            if (energy := self.energies.values.get(species)) is None:
+                return None
+            if species in self.volumes:
+                level = self.values[concentration_key(species)]
+                if self.flows is None or not level >= 0:
+                    return None
+                energy += math.log(level) if level else -math.inf
+            total += c * energy
+        return total
+
+    def drive(self, transition: Transition) -> float | None:
+        partners = self.log_potential(transition.partners) if transition.law.two_way else None
+        if partners is None:
+            return None
+        drive = finite(self.energies.hidden.get(transition.id, 0.0) - partners)
+        return 0.0 if drive is not None and abs(drive) <= NO_DRIVE else drive
+
+
+def assemble(point: OperatingPoint, rate_unit: str, nonlinearity: str) -> Netlist:
+    ends = {end.id: end for t in point.transitions.values() for end in t.ends}
+    nodes = {name: _node(point, end) for name, end in ends.items()}
+    elements = {}
+    for name, transition in point.transitions.items():
+        potentials = nodes[transition.ends[0].id].potential, nodes[transition.ends[1].id].potential
+        elements[name] = _element(point, transition, potentials, linear=not nonlinearity)
+    return Netlist(dict(nodes.items()), elements, nonlinearity, rate_unit)
+
+
+def why_nonlinear(transitions: Mapping[str, Transition], free_states: set[str]) -> str:
+    """`free_states` are the species that reactions alone change, one for one."""
+    for name, transition in transitions.items():
+        law = transition.law
+        if law.form != "mass-action":
+            return f"the rate law of {name} is not mass action"
+        for side, end in zip((law.reactants, law.products), transition.ends):
+            if side != ({} if end.ground else end.species) or list(side.values()) not in ([], [1]):
+                return f"{name} involves more than one dynamic molecule on a side"
+            if not free_states.issuperset(side):
+                return f"a rule or conversion factor acts on {listing(side)}"
+    return ""
+
+
+def _node(point: OperatingPoint, end: End) -> Node:
+    node = Node(end.id, end.ground, exp_or_none(point.log_potential(end.species)))
+    if end.ground or list(end.species.values()) != [1]:
+        return node
+    [species] = end.species
+    volume, energy = point.volumes[species], point.energies.values.get(species)
+    return replace(
+        node,
+        amount=None if point.flows is None else volume * point.values[concentration_key(species)],
+        capacity=None if energy is None else exp_or_none(math.log(volume) - energy),
+    )
+
+
+def _element(
+    point: OperatingPoint, transition: Transition, potentials: tuple[float | None, float | None], linear: bool
+) -> Element:
+    law, flow = transition.law, point.flows[transition.id] if point.flows is not None else None
+    drive = point.drive(transition)
+    resistance = None if drive is None else _resistance(point, transition, drive)
+    cause, evidence = _cause(point, transition, drive)
+    if cause in ("fuel", "declared") and drive == 0 and not _on_a_cycle(point, transition):
+        drive = None
+    kind: Kind = "battery" if cause else "resistor" if law.two_way else "source" if law.form == "other" else "diode"
+    constants = None
+    if linear:
+        forward, backward = (1.0 if end.ground else point.volumes[next(iter(end.species))] for end in transition.ends)
+        constants = law.forward / forward, law.backward / backward
+    return Element(
+        id=transition.id,
+        kind=kind,
+        source=transition.ends[0].id,
+        target=transition.ends[1].id,
+        two_way=law.two_way,
+        reactions=tuple(transition.reactions),
+        potentials=potentials,
+        resistance=resistance,
+        drive=drive,
+        emf=None if drive is None else emf_of(drive, potentials),
+        current=flow and flow.current,
+        affinity=flow and flow.affinity,
+        dissipation=flow and flow.dissipation,
+        fuel=transition.coupling and transition.coupling.fuel,
+        cause=cause,
+        evidence=evidence,
+        rate_constants=constants,
+    )
+
+
+def _on_a_cycle(point: OperatingPoint, transition: Transition) -> bool:
+    """Elsewhere, a fuel's energy is hidden in the free energies, and its zero drive is no result."""
+    return any(transition.id in cycle.transitions for cycle in point.balance.cycles)
+
+
+def _resistance(point: OperatingPoint, transition: Transition, drive: float) -> float | None:
+    """V/J at the end that the battery pushes towards, whose rate constant is the equilibrium one."""
+    end = transition.ends[0 if drive < 0 else 1]
+    # Without a state, only a flux that depends on nothing else gives a resistance.
+    values = point.values if point.flows is not None else defaultdict(lambda: math.nan)
+    flux = transition.law.flux(drive < 0, values, without=None if end.ground else end.species)
+    return exp_or_none(point.energies.total(end.species) - math.log(flux)) if 0 < flux < math.inf else None
+
+
+def _cause(point: OperatingPoint, transition: Transition, drive: float | None) -> tuple[Cause | None, str | None]:
+    energies, name = point.energies, transition.id
+    if transition.coupling:
+        return "fuel", transition.coupling.evidence
+    if any(map(is_declared_source, transition.held)):
+        return "declared", "declared driven by the user"
+    if not drive:
+        return None, None
+    hidden = abs(energies.hidden.get(name, 0.0))
+    if name in energies.placement.conflicts:
+        return "measured", "its rate constants disagree with the measured energies"
+    if hidden > point.balance.tolerance and (point.balance.violations or not transition.change):
+        elsewhere = "; it could as well sit elsewhere on the cycle" if name in energies.placement.movable else ""
+        return "hidden", f"a closed cycle has an affinity that nothing in the model pays for{elsewhere}"
+    if partners := [s for s in transition.partners if energies.values[s]]:
+        return "partner", f"driven by the held level of {listing(partners)}"
+    return "rounding", "takes up the rounding of the rate constants"

@@ -1,0 +1,184 @@
+"""The circuit as users meet it."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sbml2circuit.circuit import graph, passive, reduction, spice, theorems
+from sbml2circuit.circuit.netlist import Element, Netlist, Node
+from sbml2circuit.circuit.resolve import resolved
+from sbml2circuit.errors import ModelError, PremiseError
+
+
+class Circuit:
+    """A probability circuit at its steady state.
+
+    Get one from `analysis.circuit`, `analysis.follow(species)` or `circuit_from_rates`. Energies
+    are in kT, currents in `rate_unit`, and resistances in its inverse. The theorems hold for
+    linear circuits, and raise `PremiseError` where their premise fails.
+
+    >>> loop = circuit_from_rates({(a, b): 1.0 for a in "ABC" for b in "ABC" if a != b})
+    >>> round(loop.with_battery("A->B", drive=10).max_efficiency("A->B"), 3)
+    0.959
+    """
+
+    def __init__(self, netlist: Netlist, steps: Sequence[reduction.Step] = ()) -> None:
+        self._netlist = netlist
+        self._steps = tuple(steps)
+
+    def __repr__(self) -> str:
+        return f"<Circuit: {len(self.nodes)} nodes, {len(self.elements)} elements>"
+
+    @property
+    def nodes(self) -> Mapping[Hashable, Node]:
+        """The `Node` records, by id."""
+        return self._netlist.nodes
+
+    @property
+    def elements(self) -> Mapping[str, Element]:
+        """The `Element` records, by transition id."""
+        return self._netlist.elements
+
+    @property
+    def rate_unit(self) -> str:
+        """The unit of the currents, as a label."""
+        return self._netlist.rate_unit
+
+    @property
+    def linear(self) -> bool:
+        """Whether it is a Markov circuit: one molecule hopping between states at constant rates."""
+        return not self._netlist.nonlinearity
+
+    @property
+    def steps(self) -> tuple[reduction.Step, ...]:
+        """The steps by which `reduce` made this circuit, each with a `rule` and its `states`."""
+        return self._steps
+
+    @property
+    def probabilities(self) -> dict[Hashable, float]:
+        """Each state's share of the total amount, in a linear circuit."""
+        self._netlist.require_solved("A probability")
+        states = [node for node in self.nodes.values() if not node.ground]
+        total = math.fsum((node.amount or 0.0) * node.lumping for node in states)
+        if not total:
+            raise PremiseError("A probability needs molecules in the circuit, but its total amount is zero.")
+        return {node.id: (node.amount or 0.0) / total for node in states}
+
+    def resistance(self, transition: str) -> float:
+        """R = exp(G)/k (Eq. 3), at the steady state if it depends on it. A one-way step's is infinite."""
+        element = self._netlist.element(transition)
+        if element.resistance is not None:
+            return element.resistance
+        if element.kind == "diode" or (not element.two_way and self.linear):
+            return math.inf
+        raise PremiseError(f"A resistance needs a two-way step with a known state, and {transition} is not one.")
+
+    def equivalent_resistance(self, a: Hashable, b: Hashable) -> float:
+        """The resistance between two states with all drives removed; infinite if no two-way path joins them.
+
+        Diodes are open, and the grounds act as one node.
+        """
+        self._netlist.require_linear("An equivalent resistance")
+        return passive.resistance_between(self._netlist, self._netlist.node(a).id, self._netlist.node(b).id)
+
+    def resistance_from_current(self, a: Hashable, b: Hashable, current: float) -> float:
+        """(V_a − V_b) / current: the lumped resistor that a measured current from `a` to `b` implies."""
+        high, low = self._netlist.node(a).potential, self._netlist.node(b).potential
+        if high is None or low is None:
+            raise PremiseError(f"Inferring a resistance needs the potentials of {a} and {b}, which are not known.")
+        if not (high - low) * current > 0:
+            raise PremiseError(
+                f"A resistor's current runs from high to low potential, but V({a}) = {high:.6g}, "
+                f"V({b}) = {low:.6g} and the current is {current:.6g}."
+            )
+        return (high - low) / current
+
+    def with_battery(self, transition: str, drive: float) -> "Circuit":
+        """The circuit solved again with this drive, ln(1 + α/k) in kT, on a two-way transition.
+
+        It replaces any drive there. A negative one pushes against the written direction.
+        """
+        self._netlist.require_solved("Adding a battery")
+        element = self._netlist.element(transition)
+        if not element.two_way:
+            raise PremiseError(f"A battery needs a two-way step to sit on, but {transition} is one-way.")
+        if not abs(drive) < 700:
+            raise ModelError(f"The drive must be a number between -700 and 700 kT, not {drive}.")
+        return self._with_drives({element.id: float(drive)})
+
+    def reference(self) -> "Circuit":
+        """The detailed-balance reference: the same resistors with every drive removed."""
+        self._netlist.require_solved("The reference circuit")
+        return self._with_drives({name: 0.0 for name, e in self.elements.items() if e.two_way})
+
+    def _with_drives(self, drives: Mapping[str, float]) -> "Circuit":
+        elements = dict(self.elements)
+        for name, drive in drives.items():
+            bare = replace(elements[name], kind="resistor", drive=0.0, fuel=None, cause=None, evidence=None)
+            added = replace(bare, kind="battery", drive=drive, cause="declared", evidence="added by the user")
+            elements[name] = added if drive else bare
+        return Circuit(resolved(replace(self._netlist, elements=elements)))
+
+    def reduce(self, keep: Iterable[Hashable] = ()) -> "Circuit":
+        """The irreducible circuit, with the states in `keep` left too. Potentials and battery currents stay.
+
+        A lumped resistor between states A and B is called `A~B`.
+        """
+        return Circuit(*reduction.reduce(self._netlist, [keep] if isinstance(keep, str) else keep))
+
+    def single_loop(self) -> theorems.LoopSolution:
+        """Eq. 6: the `current` and `probabilities` of one loop with one battery, in closed form."""
+        return theorems.single_loop(self._netlist)
+
+    def amplification(self) -> dict[Hashable, float]:
+        """P/P* for each state: its probability over that in the detailed-balance reference."""
+        return theorems.amplification(self._netlist)
+
+    def amplification_bound(self) -> float:
+        """Eq. 8: the energy spent in one cycle, in kT. With one battery, no |ln(P/P*)| exceeds it."""
+        return theorems.amplification_bound(self._netlist)
+
+    def load_resistance(self, transition: str) -> float:
+        """The Thevenin resistance of the rest of the circuit, seen from a transition; infinite if it is on no loop."""
+        return theorems.load_resistance(self._netlist, transition)
+
+    def load_dissipation(self, transition: str) -> float:
+        """Eq. 12: the entropy production outside the single battery, in k_B × `rate_unit`."""
+        return theorems.load_dissipation(self._netlist, transition)
+
+    def max_efficiency(self, transition: str) -> float:
+        """Eq. 13: the share of the single battery's power that reaches the load; without a drive, its limit."""
+        return theorems.max_efficiency(self._netlist, transition)
+
+    def power_transfer(self, transition: str) -> theorems.PowerTransfer:
+        """The battery's `resistance`, its `load_resistance`, and a `share` that is 1 when the two match."""
+        return theorems.power_transfer(self._netlist, transition)
+
+    def onsager_coefficient(self, driven: str, measured: str) -> float:
+        """Eq. 14: the current in `measured` for each unit of α/k on `driven`, at equilibrium. It is symmetric."""
+        return theorems.onsager_coefficient(self._netlist, driven, measured)
+
+    def reciprocity(self, first: str, second: str) -> float:
+        """Eq. 15: the ratio r of R + R_load at `first` to that at `second`.
+
+        However strong the drive, a current I driven through `first` induces in `second` what a
+        current r × I driven through `second` induces in `first`.
+        """
+        return theorems.reciprocity(self._netlist, first, second)
+
+    def sensitivity(self) -> dict[str, float]:
+        """R + R_load for each transition on a loop, largest first: driving that one induces most elsewhere."""
+        return theorems.sensitivity(self._netlist)
+
+    def to_networkx(self) -> Any:
+        """A `networkx.MultiDiGraph` with the records' fields as attributes, and edges keyed by transition."""
+        return graph.to_networkx(self._netlist)
+
+    def to_graphml(self) -> str:
+        """The same graph as GraphML text. What is not determined is left out."""
+        return graph.to_graphml(self._netlist)
+
+    def to_spice(self) -> str:
+        """A SPICE netlist of a linear circuit, with each battery as a voltage-controlled voltage source."""
+        return spice.to_spice(self._netlist)

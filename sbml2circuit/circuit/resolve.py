@@ -1,0 +1,77 @@
+"""Solving a linear circuit again from its resistances and drives."""
+
+import math
+from dataclasses import replace
+from decimal import Decimal, localcontext
+
+import numpy as np
+
+from sbml2circuit.circuit.netlist import Element, Netlist, Node, emf_of, finite
+from sbml2circuit.errors import PremiseError
+from sbml2circuit.solve.linear import Hops, solve_hops
+from sbml2circuit.solve.starmesh import PRECISE, Accumulates
+from sbml2circuit.wording import listing
+
+
+def resolved(netlist: Netlist) -> Netlist:
+    """The same elements at their steady state, with each closed part keeping its total amount."""
+    states = [node for node in netlist.nodes.values() if not node.ground]
+    index = {node.id: i for i, node in enumerate(states)}
+    elements = list(netlist.elements.values())
+    rates = [rate for element in elements for rate in _rates(element, netlist)]
+    source = [index.get(end, len(states)) for e in elements for end in (e.source, e.target)]
+    target = [index.get(end, len(states)) for e in elements for end in (e.target, e.source)]
+    hops = Hops(
+        np.array(source, dtype=int),
+        np.array(target, dtype=int),
+        np.array(rates, dtype=float),
+        np.array([(node.amount or 0.0) * node.lumping for node in states]),
+        np.repeat(np.arange(len(elements)), 2),
+        np.tile([1.0, -1.0], len(elements)),
+    )
+    try:
+        amounts, currents = solve_hops(hops, len(elements), rates)
+    except Accumulates as trap:
+        names = listing(str(states[i].id) for i in trap.states)
+        raise PremiseError(f"The circuit has no steady state: {names} would grow without limit.") from None
+    nodes = dict(netlist.nodes)
+    for node, lumped in zip(states, amounts.tolist()):
+        amount = lumped / node.lumping
+        nodes[node.id] = replace(node, amount=amount, potential=finite(amount / node.capacity) if node.capacity else None)
+    solved = {e.id: _carrying(e, current, nodes[e.source], nodes[e.target]) for e, current in zip(elements, currents.tolist())}
+    return replace(netlist, nodes=nodes, elements=solved)
+
+
+def _rates(element: Element, netlist: Netlist) -> list[Decimal]:
+    """Built from R and the drive, so that the undriven circuit is in detailed balance to every digit."""
+    ends = netlist.nodes[element.source], netlist.nodes[element.target]
+    if not element.two_way:
+        assert element.rate_constants
+        return [Decimal(k / end.lumping) for k, end in zip(element.rate_constants, ends)]
+    if element.resistance is None or any((end.potential if end.ground else end.capacity) is None for end in ends):
+        raise PremiseError(f"The resistance or an end of {element.id} is beyond the range of floating point.")
+    drive, rates = element.drive or 0.0, []
+    with localcontext(PRECISE):
+        for end, push in zip(ends, (drive, -drive)):
+            level = Decimal(end.potential or 0) if end.ground else 1 / (Decimal(end.capacity or 0) * Decimal(end.lumping))
+            rates.append(level * Decimal(max(push, 0.0)).exp() / Decimal(element.resistance))
+    return rates
+
+
+def _carrying(element: Element, current: float, source: Node, target: Node) -> Element:
+    potentials = source.potential, target.potential
+    element = replace(element, potentials=potentials, current=current, affinity=None, dissipation=None if current else 0.0)
+    if not (element.two_way and element.resistance):
+        return element
+    drive = element.drive or 0.0
+    element = replace(element, emf=None if element.drive is None else emf_of(drive, potentials))
+    if not (source.potential and target.potential):
+        return element
+    affinity = math.log(source.potential) - math.log(target.potential) + drive
+    if abs(affinity) < 0.5:
+        affinity = math.log1p(current * element.resistance / target.potential * math.exp(min(drive, 0.0)))
+    constants = [
+        (end.potential if end.ground else 1 / (end.capacity or math.nan)) or 0.0 for end in (source, target)
+    ]
+    forward, backward = (k * math.exp(max(push, 0.0)) / element.resistance for k, push in zip(constants, (drive, -drive)))
+    return replace(element, affinity=affinity, dissipation=current * affinity, rate_constants=(forward, backward))

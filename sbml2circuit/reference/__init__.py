@@ -1,0 +1,1 @@
+"""What libRoadRunner does for us. The only importer of it."""

@@ -1,0 +1,1 @@
+"""Text, JSON, tables, HTML and pictures, all drawn from one result."""

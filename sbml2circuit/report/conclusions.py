@@ -1,0 +1,140 @@
+"""What a result means, in a biologist's words."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from sbml2circuit.network.exact import Rational
+from sbml2circuit.study.diagnosis import cycle_text
+from sbml2circuit.study.performance import Performance
+from sbml2circuit.study.result import Result
+from sbml2circuit.thermo.assumptions import kt_per
+from sbml2circuit.thermo.transitions import formula_of
+from sbml2circuit.wording import count, listing
+
+
+class Conclusion(NamedTuple):
+    topic: str
+    headline: str
+    detail: str
+    # "good", "bad" or "plain"
+    tone: str = "plain"
+
+
+def conclusions(result: Result) -> list[Conclusion]:
+    return [_balance(result), _drive(result), _steady_state(result), _dissipation(result)]
+
+
+def overview(result: Result) -> str:
+    network = result.network
+    forms = Counter(law.form for law in result.structure.laws.values())
+    laws = ", ".join(f"{forms[form]} {form}" for form in ("mass-action", "modulated", "other") if forms[form])
+    held = sum(role == "ground" for role in network.roles.values())
+    species = count(len(network.species), "species", "species") + f" ({held} held)" * bool(held)
+    return f"{species}, {count(len(network.reactions), 'reaction')}" + f" ({laws})" * bool(laws)
+
+
+def energy_text(result: Result, energy: float) -> str:
+    return f"{energy:.3g} kT ({energy / kt_per('kJ/mol', result.assumptions.temperature):.3g} kJ/mol)"
+
+
+def conversion_text(converts: Mapping[str, Rational]) -> str:
+    used, made = ({s: sign * c for s, c in converts.items() if sign * c > 0} for sign in (-1, 1))
+    return f"{formula_of(used)} → {formula_of(made)}"
+
+
+def performance_text(performance: Performance) -> str:
+    p = performance
+    logs = {state: math.log(ratio) for state, ratio in p.amplification.items() if ratio > 0}
+    state = max(logs, key=lambda s: abs(logs[s]))
+    return (
+        f"{f'Following one {p.subject}, t' if p.subject else 'T'}he single battery {p.battery} has resistance "
+        f"{p.resistance:.3g} and a load of {p.load_resistance:.3g}, so at most {100 * p.max_efficiency:.3g}% of its "
+        f"power reaches the load. {state} is moved furthest from equilibrium: ln(P/P*) = {logs[state]:.3g}, against "
+        f"a bound of {p.amplification_bound:.3g}. The circuit is most sensitive to driving {next(iter(p.sensitivity))}."
+    )
+
+
+def _balance(result: Result) -> Conclusion:
+    balance, topic = result.structure.balance, "Detailed balance"
+    closed = sum(cycle.closed for cycle in balance.cycles)
+    if violations := balance.violations:
+        worst = violations[0]
+        implied = not any(finding.code == "balance-violated" for finding in result.findings)
+        detail = (
+            f"{len(violations)} of {count(closed, 'closed cycle')} would turn with no fuel in the model. The worst is "
+            f"{cycle_text(worst, 8)}, at {energy_text(result, worst.affinity)}."
+        )
+        return Conclusion(topic, "Violated", detail + " A fuel that is only implied may pay for it." * implied, "bad")
+    if not balance.cycles:
+        return Conclusion(topic, "Nothing to test", "The two-way steps form no cycle, so any constants are possible.")
+    if not closed:
+        return Conclusion(topic, "Not violated", "Every cycle converts held species, so its affinity is legitimate.", "good")
+    if balance.rounding:
+        detail = f"The mismatch is at most {balance.worst:.2g} kT on {count(closed, 'closed cycle')}."
+        return Conclusion(topic, "Obeyed, up to rounding", detail, "good")
+    return Conclusion(topic, "Obeyed", f"The constants balance exactly on {count(closed, 'closed cycle')}.", "good")
+
+
+def _drive(result: Result) -> Conclusion:
+    balance, elements = result.structure.balance, result.circuit.elements.values()
+    heads, parts = [], []
+    for fuel, use in result.entropy_production.fuels.items():
+        steps = [e.id for e in elements if e.fuel == fuel]
+        heads.append(fuel)
+        parts.append(f"{fuel} is coupled to {listing(steps, 4)}.")
+        if use.basis == "model" and use.energy is not None:
+            parts.append(f"The constants imply {energy_text(result, use.energy)} for each {fuel}.")
+    driving = [c for c in balance.cycles if not c.closed and c.affinity > balance.tolerance]
+    if driving and not any(use.basis == "model" for use in result.entropy_production.fuels.values()):
+        declared = any(e.cause == "declared" for e in elements)
+        heads.append("declared sources" if declared else "held species")
+        parts.append(f"{conversion_text(driving[0].converts)} releases {energy_text(result, driving[0].affinity)} a turn.")
+    if hidden := [e.id for e in elements if e.cause == "hidden"]:
+        heads.append(count(len(hidden), "hidden battery", "hidden batteries"))
+        parts.append(f"Drive that nothing explains was put on {listing(hidden, 4)}.")
+    if one_way := [e.id for e in elements if e.kind in ("diode", "source") and e.current != 0]:
+        heads.append("one-way steps" if any(e.kind == "diode" for e in elements) else "steps of unknown form")
+        parts.append(f"For {count(len(one_way), 'step')} the model names neither a reverse rate nor a fuel.")
+    headline = listing(heads) or "nothing"
+    return Conclusion("Driven by", headline[0].upper() + headline[1:], " ".join(parts))
+
+
+def _steady_state(result: Result) -> Conclusion:
+    state, check, topic = result.state, result.cross_check, "Steady state"
+    if state.status != "steady":
+        return Conclusion(topic, f"None: {state.status}", state.reason, "bad")
+    headline = {True: "Reached, and stable", False: "Reached, but unstable", None: "Reached"}[state.stable]
+    detail = "It was not cross-checked." if check.status == "skipped" else check.detail
+    return Conclusion(topic, headline, detail, {"agrees": "good", "disagrees": "bad"}.get(check.status, "plain"))
+
+
+def _dissipation(result: Result) -> Conclusion:
+    production, topic = result.entropy_production, "Dissipation"
+    if production.value is None or not result.network.reactions:
+        lacking = "reactions" if production.value is not None else "a steady state"
+        return Conclusion(topic, "Not determined", f"It needs {lacking}.")
+    units = result.network.units
+    figure = f"{production.value:.4g}" + (f" ± {production.uncertainty:.2g}" if production.uncertainty else "")
+    figure += f" kT·{units.rate}"
+    parts = []
+    if not production.complete:
+        headline = f"At least {figure}" if production.value else "Not determined"
+        parts.append(f"Current flows through {count(len(production.undetermined), 'step')} whose cost the model does not give.")
+    elif production.value:
+        headline = figure
+        causes = {e.cause for e in result.circuit.elements.values() if e.drive}
+        if causes == {"rounding"} and not any(node.ground for node in result.circuit.nodes.values()):
+            parts.append("This comes from the rounded constants alone; the model is meant to be at equilibrium.")
+        elif "hidden" in causes:
+            parts.append("This includes what the violated cycles dissipate.")
+    else:
+        headline = "None"
+        parts.append("No current flows.")
+    for fuel, use in production.fuels.items():
+        if use.turnover and use.power is not None and use.basis != "model":
+            parts.append(f"{fuel} turnover is {use.turnover:.3g} {units.rate}: {use.power:.3g} kT·{units.rate} at {use.energy:.3g} kT each ({use.basis}).")
+    if not (units.extent and units.time) and (production.value or parts[1:]):
+        parts.append("Amount and time are in the model's own units.")
+    return Conclusion(topic, headline, " ".join(parts))

@@ -1,0 +1,128 @@
+"""A result as strict JSON. docs/formats.md describes every key."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from fractions import Fraction
+from typing import Any
+
+from sbml2circuit.circuit.netlist import Element, exp_or_none
+from sbml2circuit.network.expression import TIME
+from sbml2circuit.network.records import concentration_key
+from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.study.result import Result
+from sbml2circuit.thermo.cycles import Balance
+from sbml2circuit.thermo.energies import Estimate
+from sbml2circuit.version import __version__
+
+FORMAT_VERSION = 1
+
+
+def strict(value: Any) -> Any:
+    """Plain JSON types, with None for what is infinite or not a number."""
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, float | Fraction):
+        return float(value) + 0.0 if math.isfinite(value) else None
+    return value
+
+
+def to_dict(result: Result) -> dict[str, Any]:
+    network, production = result.network, result.entropy_production
+    owners = {name: t.id for t in result.structure.transitions.values() for name in t.reactions}
+    return dict(
+        strict(
+            {
+                "format_version": FORMAT_VERSION,
+                "software": {"sbml2circuit": __version__},
+                "model": {
+                    "id": network.id,
+                    "name": network.name,
+                    "time": network.values[TIME],
+                    "overrides": {key: value for key, value in network.overrides.items() if key != TIME},
+                    "units": asdict(network.units),
+                },
+                "assumptions": asdict(result.assumptions),
+                "steady_state": state_dict(result.state, network.states),
+                "balance": balance_dict(result.structure.balance),
+                "entropy_production": asdict(production)
+                | {"fuels": {name: asdict(use) | {"power": use.power} for name, use in production.fuels.items()}},
+                "cross_check": asdict(result.cross_check),
+                "findings": [{"severity": f.severity, **asdict(f)} for f in result.findings],
+                "species": {name: _species(result, name) for name in network.species},
+                "reactions": {name: _reaction(result, name, owners[name]) for name in network.reactions},
+                "transitions": {name: element_dict(e) for name, e in result.circuit.elements.items()},
+                "moieties": result.followable,
+                "performance": [asdict(performance) for performance in result.performance],
+            }
+        )
+    )
+
+
+def state_dict(state: SteadyState, keys: tuple[str, ...]) -> dict[str, Any]:
+    point = state.fixed_point
+    fields = {name: getattr(state, name) for name in ("status", "stable", "reason", "period", "growing", "method")}
+    return fields | {"fixed_point": point and {key: point[key] for key in keys}}
+
+
+def balance_dict(balance: Balance) -> dict[str, Any]:
+    cycles = [
+        {
+            "transitions": list(c.transitions),
+            "coefficients": list(c.transitions.values()),
+            "affinity": c.affinity,
+            "closed": c.closed,
+            "converts": c.converts,
+        }
+        for c in balance.cycles
+    ]
+    return {"verdict": balance.verdict, "residual": balance.residual, "tolerance": balance.tolerance, "cycles": cycles}
+
+
+def element_dict(element: Element) -> dict[str, Any]:
+    fields = {name: value for name, value in vars(element).items() if name not in ("id", "rate_constants")}
+    return fields | {"source": str(element.source), "target": str(element.target)}
+
+
+def free_energy(result: Result, species: str) -> Estimate | None:
+    """G at the model's unit of concentration, or at the user's standard one."""
+    estimate = result.point.energies.estimate({species: 1})
+    if estimate is None:
+        return None
+    shift = math.log(result.assumptions.standard_concentration or 1.0)
+    if result.network.roles[species] == "ground":
+        level = result.network.values[concentration_key(species)]
+        shift -= math.log(level) if level > 0 else math.nan
+    return estimate._replace(value=estimate.value + shift) if math.isfinite(shift) else None
+
+
+def _species(result: Result, name: str) -> dict[str, Any]:
+    network, fuels = result.network, result.structure.fuels
+    values = network.values if network.roles[name] == "ground" else result.state.values
+    energy = free_energy(result, name)
+    return {
+        "name": network.species[name].name,
+        "role": network.roles[name],
+        "fuel": fuels.free.get(name),
+        "evidence": fuels.compounds[name].evidence if name in fuels.free else None,
+        "amount": values.get(name),
+        "concentration": values.get(concentration_key(name)),
+        "free_energy": energy and energy.value,
+        "free_energy_uncertainty": energy and energy.uncertainty,
+        "free_energy_basis": energy and energy.basis,
+        "potential": exp_or_none(result.point.log_potential({name: 1})),
+    }
+
+
+def _reaction(result: Result, name: str, transition: str) -> dict[str, Any]:
+    coupling = result.structure.transitions[transition].coupling
+    return {
+        "name": result.network.reactions[name].name,
+        "law": result.structure.laws[name].form,
+        "rate": result.state.values.get(name),
+        "fuel": coupling and coupling.fuel,
+        "evidence": coupling and coupling.evidence,
+        "transition": transition,
+    }

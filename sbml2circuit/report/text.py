@@ -1,0 +1,114 @@
+"""Results for a terminal: conclusions first, and no more than two screens."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+
+from sbml2circuit.circuit.circuit import Circuit
+from sbml2circuit.network.records import concentration_key
+from sbml2circuit.report.conclusions import conclusions, conversion_text, overview, performance_text
+from sbml2circuit.report.document import free_energy
+from sbml2circuit.study.diagnosis import cycle_text
+from sbml2circuit.study.result import Result
+from sbml2circuit.wording import printable
+
+WIDTH = 100
+# The conclusions say these already.
+_SAID = ("balance-rounding", "dissipation-incomplete", "hidden-battery")
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    return "?" if value is None else f"{value + 0.0:.{digits}g}"
+
+
+def table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], total: int | None = None) -> list[str]:
+    if not rows:
+        return []
+    cells = [[*(c if len(c) <= 34 else c[:31] + "..." for c in row[:-1]), row[-1]] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    lines = ["", title + (f" ({len(rows)} of {total})" if total and total > len(rows) else "")]
+    for row in cells:
+        start = "  " + "".join(f"{cell:{width}}  " for cell, width in zip(row[:-1], widths))
+        lines += textwrap.wrap(row[-1], max(WIDTH, len(start) + 30), initial_indent=start, subsequent_indent=" " * len(start)) or [start.rstrip()]
+    return lines
+
+
+def paragraph(label: str, text: str, indent: int) -> list[str]:
+    return textwrap.wrap(text, WIDTH, initial_indent=f"{label:{indent}}", subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def summary(result: Result) -> str:
+    network = result.network
+    lines = [textwrap.shorten(network.name, WIDTH, placeholder="...") or "(unnamed model)", overview(result), ""]
+    for conclusion in conclusions(result):
+        lines += paragraph(conclusion.topic, f"{conclusion.headline}. {conclusion.detail}", 18)
+    for performance in result.performance[:2]:
+        lines += paragraph("Limits", performance_text(performance), 18)
+    lines += [*_cycles(result), *_batteries(result), *_species(result), *_findings(result)]
+    if names := [next(iter(moiety)) for moiety in result.followable]:
+        lines += ["", *paragraph("", f"Molecules that can be followed: {', '.join(names[:8])}" + ", ..." * (len(names) > 8), 0)]
+    return printable("\n".join(lines))
+
+
+def _cycles(result: Result) -> list[str]:
+    balance = result.structure.balance
+    cycles = sorted(balance.cycles, key=lambda c: (not (c.closed and c.affinity > balance.tolerance), -c.affinity))
+    rows = []
+    for cycle in (c for c in cycles[:5] if c.affinity):
+        kind = "violated" if cycle.affinity > balance.tolerance else "rounding"
+        rows.append([number(cycle.affinity, 3), kind if cycle.closed else conversion_text(cycle.converts), cycle_text(cycle)])
+    return table("Cycles with an affinity", ["kT", "kind", "transitions"], rows, sum(bool(c.affinity) for c in cycles))
+
+
+def _batteries(result: Result) -> list[str]:
+    batteries = [e for e in result.circuit.elements.values() if e.kind == "battery" and e.cause != "rounding"]
+    batteries.sort(key=lambda e: (-abs(e.drive or 0), -abs(e.current or 0)))
+    rows = [[e.id, number(e.drive, 3), number(e.current, 3), e.evidence or ""] for e in batteries[:6]]
+    return table("Batteries", ["transition", "drive (kT)", f"current ({result.network.units.rate})", "evidence"], rows, len(batteries))
+
+
+def _species(result: Result) -> list[str]:
+    network, values = result.network, result.state.values
+    names = [name for name, role in network.roles.items() if role == "dynamic"]
+    shown = sorted(names, key=lambda s: (s not in result.point.energies.values, -values.get(concentration_key(s), 0)))[:8]
+    energies = {name: free_energy(result, name) for name in shown}
+    if not values and not any(energies.values()):
+        return []
+    rows = []
+    for i, name in enumerate(shown):
+        energy, text = energies[name], "not determined"
+        if energy and energy.basis != "convention":
+            text = f"{energy.value:.3g}" + (f" ± {energy.uncertainty:.2g}" if energy.uncertainty else "") + f" ({energy.basis})"
+        elif energy:
+            # A level that is convention says nothing; its difference from a related species does.
+            pairs = ((other, result.point.energies.difference(other, name)) for other in shown[:i] if energies[other])
+            other, step = next(((o, d) for o, d in pairs if d.basis != "convention"), (None, None))
+            text = f"{energy.value:.3g} (convention" + (f"; {step.value:+.3g} from {other} is {step.basis})" if step else ")")
+        label = network.species[name].name
+        rows.append([name if label == name else f"{name} ({label})", number(values.get(concentration_key(name))), text])
+    standard = f"{result.assumptions.standard_concentration or 1:g} {network.units.concentration}"
+    header = ["species", f"steady level ({network.units.concentration})", f"free energy (kT, at {standard})"]
+    return table("Species", header, rows, len(names))
+
+
+def _findings(result: Result) -> list[str]:
+    totals = Counter(finding.code for finding in result.findings)
+    lines: list[str] = []
+    for code, total in totals.items():
+        finding = next(f for f in result.findings if f.code == code)
+        if code not in _SAID:
+            more = f" ({total - 1} more like this.)" if total > 1 else ""
+            lines += paragraph(f"  {finding.severity}", f"{finding.message}{more} [{code}]", 11)
+    return ["", "Findings", *lines] if lines else []
+
+
+def circuit_summary(circuit: Circuit, most: int = 40) -> str:
+    nodes, elements = list(circuit.nodes.values()), list(circuit.elements.values())
+    states = [[str(n.id), "ground" if n.ground else number(n.amount, 6), number(n.potential, 6)] for n in nodes[:most]]
+    rows = [
+        [e.id, e.kind, f"{e.source} → {e.target}", number(e.resistance), number(e.drive), number(e.current)]
+        for e in elements[:most]
+    ]
+    header = ["id", "kind", "ends", "resistance", "drive (kT)", f"current ({circuit.rate_unit})"]
+    lines = [*table("Nodes", ["id", "amount", "potential"], states, len(nodes)), *table("Elements", header, rows, len(elements))]
+    return printable("\n".join(lines[1:]))

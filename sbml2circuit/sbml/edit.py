@@ -1,0 +1,81 @@
+"""Small changes to the user's own SBML."""
+
+import re
+from collections.abc import Mapping
+
+from sbml2circuit.network.expression import TIME
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id
+from sbml2circuit.sbml.outline import Outline
+from sbml2circuit.sbml.tree import Tag, Tree
+
+_TIME_SYMBOL = "http://www.sbml.org/sbml/symbols/time"
+
+
+def current_sbml(network: Network, values: Mapping[str, float] | None = None) -> str:
+    """One document with the network's overrides written in, and then `values`."""
+    if values:
+        network = network.with_values(values)
+    text = network.origin.flattened or network.origin.sbml
+    if not network.overrides.keys() - {TIME}:
+        return text
+    tree = Tree(text)
+    first_level = tree.root.attributes.get("level") == "1"
+    tags = _valued_tags(tree.model)
+    for key, value in network.overrides.items():
+        if key == TIME:
+            continue
+        tag, name = tags[bare_id(key)], bare_id(key)
+        if name not in network.species:
+            size = "volume" if first_level else "size"
+            attribute = {"compartment": size, "speciesReference": "stoichiometry"}.get(tag.name, "value")
+            tree.set_attribute(tag, attribute, repr(value))
+        elif key == name or first_level or network.species[name].compartment is None:
+            tree.set_attribute(tag, "initialAmount", repr(network.values[name]), dropping="initialConcentration")
+        else:
+            tree.set_attribute(tag, "initialConcentration", repr(value), dropping="initialAmount")
+    overridden = set(map(bare_id, network.overrides))
+    for group in tree.model.find("listOfInitialAssignments"):
+        assignments = group.find("initialAssignment")
+        stale = [tag for tag in assignments if tag.attributes.get("symbol") in overridden]
+        # An empty list is invalid before Level 3 Version 2.
+        for tag in [group] if stale and len(stale) == len(assignments) else stale:
+            tree.replace(tag, "")
+    return tree.text()
+
+
+def _valued_tags(model: Tag) -> dict[str, Tag]:
+    tags = {}
+    for reaction in model.find("listOfReactions", "reaction"):
+        tags |= {tag.id: tag for tag in reaction.find("*", "speciesReference")}
+        tags |= {f"{reaction.id}.{tag.id}": tag for tag in reaction.find("kineticLaw", "*", "*")}
+    for group in "listOfCompartments", "listOfSpecies", "listOfParameters":
+        tags |= {tag.id: tag for tag in model.find(group, "*")}
+    return tags
+
+
+def held_sbml(network: Network) -> str:
+    """The model as the steady state sees it: time is held and there are no events."""
+    tree = Tree(Outline(current_sbml(network)).without_remarks())
+    for events in tree.model.find("listOfEvents"):
+        tree.replace(events, "")
+    for tag in tree.model.descendants():
+        if tag.name == "csymbol" and tag.attributes.get("definitionURL", "").strip() == _TIME_SYMBOL:
+            tree.replace(tag, f"<{tree.prefix(tag)}cn>{network.values[TIME]!r}</{tree.prefix(tag)}cn>")
+    return tree.text()
+
+
+def with_own_parameter(text: str, parameter: str, value: float, reaction: str, new: str) -> str:
+    """Give one reaction's rate law a copy, called `new`, of a global parameter."""
+    tree = Tree(text)
+    original = _valued_tags(tree.model)[parameter]
+    naming = "id" if "id" in original.attributes else "name"
+    kept = "".join(f' {k}="{v}"' for k, v in original.attributes.items() if k in ("units", "constant") and v.isidentifier())
+    tree.insert_after(original, f'<{tree.prefix(original)}parameter {naming}="{new}" value="{value!r}"{kept}/>')
+    [law] = next(r for r in tree.model.find("listOfReactions", "reaction") if r.id == reaction).find("kineticLaw")
+    if formula := law.attributes.get("formula"):
+        tree.set_attribute(law, "formula", re.sub(rf"\b{parameter}\b", new, formula))
+    for tag in law.descendants():
+        if tag.name == "ci" and tree.content(tag).strip() == parameter:
+            tree.replace(tag, f"<{tree.prefix(tag)}ci> {new} </{tree.prefix(tag)}ci>")
+    return tree.text()

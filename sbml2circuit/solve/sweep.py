@@ -1,0 +1,134 @@
+"""Steady states over a range of one value, from one compiled model."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sbml2circuit.errors import ModelError
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.numbers import check_numbers
+from sbml2circuit.solve.dynamics import Dynamics
+from sbml2circuit.solve.newton import FLOOR, Reduced, Root
+from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.solve.steady import quietly, settle, state_of
+
+_POINTS_BETWEEN_CHECKS = 16
+_REACH = 0.5
+
+
+class Point(NamedTuple):
+    value: float
+    # None where the value makes the equations impossible to evaluate.
+    network: Network | None
+    state: SteadyState
+
+
+class Sweep:
+    def __init__(self, network: Network, key: str, values: Sequence[float]) -> None:
+        self._network, self._key = network, key
+        check_numbers(middle := network.with_values({key: values[len(values) // 2]}))
+        self._dynamics = Dynamics(middle)
+
+    def from_start(self, values: Sequence[float]) -> Iterator[Point]:
+        """The state reached from the initial state, at each value.
+
+        Between two points that are solved in full, Newton's method carries the state along; if
+        that does not arrive at the second point's state, all in between are solved in full too.
+        """
+        anchor = self._solve(values[0])
+        yield anchor
+        for i in range(1, len(values), _POINTS_BETWEEN_CHECKS):
+            stretch = values[i : i + _POINTS_BETWEEN_CHECKS]
+            carried: list[Point] = []
+            for value in stretch:
+                if not (point := self._continue(carried[-1] if carried else anchor, value)):
+                    break
+                carried.append(point)
+            anchor = self._solve(stretch[-1])
+            arrived = len(carried) == len(stretch) and self._same(carried[-1], anchor)
+            yield from carried[:-1] if arrived else map(self._solve, stretch[:-1])
+            yield anchor
+
+    def slowly(self, values: Sequence[float], previous: Point | None = None) -> Iterator[tuple[Point, Point | None]]:
+        """Each state reached from the one before, and the fold passed on the way, if the branch ended."""
+        for value in values:
+            point, fold = self._walk(previous, value) if previous else (None, None)
+            previous = point or self._solve(value, previous)
+            yield previous, fold if fold and not self._same(fold, previous, 1e-2) else None
+
+    def _bind(self, value: float) -> Network:
+        network = self._network.with_values({self._key: value})
+        check_numbers(network)
+        self._dynamics.bind(network)
+        return network
+
+    def _amounts(self, point: Point) -> np.ndarray:
+        return np.array([point.state.values[key] for key in self._network.states])
+
+    def _start(self, point: Point) -> np.ndarray:
+        assert point.network
+        return np.array([point.network.values[key] for key in self._network.states])
+
+    def _carried_over(self, point: Point | None) -> np.ndarray | None:
+        """A point's state, with whatever the new value adds to the conserved totals."""
+        if point is None or point.state.status != "steady":
+            return None
+        amounts = self._amounts(point)
+        state = amounts + (self._dynamics.start - self._start(point))
+        return state if (state[amounts >= 0] >= 0).all() else None
+
+    def _solve(self, value: float, previous: Point | None = None) -> Point:
+        try:
+            network = self._bind(value)
+        except ModelError as error:
+            return Point(value, None, SteadyState("unresolved", reason=str(error)))
+        start = self._carried_over(previous)
+        # A trace of the initial state lets a species that had died out come back, and keeps the totals.
+        start = None if start is None else start + 1e-9 * (self._dynamics.start - start)
+        return Point(value, network, settle(self._dynamics, start))
+
+    def _continue(self, point: Point, value: float, reach: float = _REACH) -> Point | None:
+        if not point.state.stable or point.state.method == "elimination":
+            return None
+        try:
+            network = self._bind(value)
+        except ModelError:
+            return None
+        if (guess := self._carried_over(point)) is None:
+            return None
+        root = self._root_near(guess, reach)
+        if not (root and root.stable) or (root.state[guess >= 0] < 0).any():
+            return None
+        return Point(value, network, state_of(self._dynamics, root, "continuation"))
+
+    def _root_near(self, guess: np.ndarray, reach: float) -> Root | None:
+        with quietly():
+            peak = np.maximum(np.abs(guess), np.abs(self._dynamics.start))
+            return Reduced(self._dynamics, guess, peak).polish(guess, reach)
+
+    def _walk(self, point: Point, target: float) -> tuple[Point | None, Point | None]:
+        """Follow a stable branch in ever smaller steps. Gives the point at `target`, or else the branch's end."""
+        start, step = point.value, target - point.value
+        for _ in range(400 if point.state.stable and point.state.method != "elimination" else 0):
+            value = target if abs(step) >= abs(target - point.value) else point.value + step
+            if ahead := self._continue(point, value, reach=0.1):
+                if value == target:
+                    return ahead, None
+                point, step = ahead, 1.5 * step
+            elif abs(step := step / 2) < 1e-12 * max(abs(start), abs(target)):
+                return None, point if self._is_singular(point) else None
+        return None, None
+
+    def _is_singular(self, point: Point) -> bool:
+        """At a fold a real eigenvalue vanishes; at the onset of an oscillation none does."""
+        self._bind(point.value)
+        root = self._root_near(self._amounts(point), 0.1)
+        return root is None or bool(root.eigenvalues[np.argmax(root.eigenvalues.real)].imag == 0)
+
+    def _same(self, a: Point, b: Point, tolerance: float = 1e-6) -> bool:
+        if not a.state.status == b.state.status == "steady":
+            return False
+        floor = FLOOR * np.abs(self._start(a))
+        x, y = self._amounts(a), self._amounts(b)
+        return bool((np.abs(x - y) <= tolerance * (np.maximum(np.abs(x), np.abs(y)) + floor)).all())

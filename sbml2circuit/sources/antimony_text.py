@@ -1,0 +1,59 @@
+"""Antimony becomes SBML."""
+
+import re
+import unicodedata
+
+from sbml2circuit import limits
+from sbml2circuit.errors import ModelError
+
+_TEXT_OR_COMMENT = re.compile(r'"[^"]*"|```.*?```|/\*.*?\*/|(?:#|//)[^\n]*', re.S)
+# What a word processor or a PDF makes of the language's own characters.
+_TYPOGRAPHY = str.maketrans({"→": "->", "⇒": "=>", "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""})
+
+
+def antimony_to_sbml(text: str) -> str:
+    import antimony
+
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("“", '"').replace("”", '"')
+    pieces = _TEXT_OR_COMMENT.split(text)
+    _check(" ".join(pieces).translate(_TYPOGRAPHY))
+    # Comments go, since Antimony's lexer trips over characters that they may well hold.
+    kept = [t if t[0] == '"' else '""' if t[0] == "`" else "\n" * t.count("\n") for t in _TEXT_OR_COMMENT.findall(text)]
+    code = "".join(piece.translate(_TYPOGRAPHY) + quoted for piece, quoted in zip(pieces, [*kept, "\n"]))
+    antimony.clearPreviousLoads()
+    try:
+        if antimony.loadAntimonyString(code) < 0:
+            raise ModelError(f"The text is neither SBML nor valid Antimony: {' '.join(antimony.getLastError().split())[:300]}")
+        return str(antimony.getSBMLString(antimony.getMainModuleName()))
+    finally:
+        antimony.clearPreviousLoads()
+
+
+def _check(code: str) -> None:
+    """Antimony follows any path that it is given, and recurses as deep as a formula goes."""
+    if re.search(r"(?<![\w.])import\b", code):
+        raise ModelError("Antimony's `import` is not followed. Paste the imported model into the same file.")
+    if odd := re.search(r"[^\s -~]", code):
+        name = unicodedata.name(odd[0], f"U+{ord(odd[0]):04X}")
+        raise ModelError(
+            f"The text is neither SBML nor valid Antimony: it has the character {name} outside quotes. "
+            'Ids must be ASCII; a display name can be anything (S1 is "name").'
+        )
+    for statement in re.split(r"[;\n]", re.sub(r"\\\s*\n", " ", code)):
+        if sum(map(statement.count, "+-*/^(,&|<>!")) > limits.MATH_OPERANDS:
+            raise limits.exceeded("A formula", limits.MATH_OPERANDS, "operands")
+        depth = 0
+        for bracket in re.findall(r"[()]", statement):
+            depth += 1 if bracket == "(" else -1
+            if depth > limits.XML_DEPTH:
+                raise limits.exceeded("The depth of a formula's brackets", limits.XML_DEPTH, "levels")
+    _check_modules(code)
+
+
+def _check_modules(code: str) -> None:
+    """Modules that each hold two of the one before grow exponentially as Antimony reads them."""
+    sizes: dict[str, int] = {}
+    for name, body in re.findall(r"\b(?:model|module)\s+\*?\s*(\w+)(.*?)(?:\bend\b|\Z)", code, re.S):
+        sizes[name] = 1 + sum(sizes.get(used, 0) for used in re.findall(r"(\w+)\s*\(", body))
+        if sizes[name] > limits.SUBMODELS:
+            raise limits.exceeded(f"The Antimony model {name}", limits.SUBMODELS, "submodels")

@@ -1,0 +1,107 @@
+"""Any source of a model becomes a `Network`."""
+
+import os
+import re
+from typing import Any
+
+from sbml2circuit import limits
+from sbml2circuit.errors import ModelError
+from sbml2circuit.files import PathLike, decode, gunzipped, read_bytes
+from sbml2circuit.findings import Finding
+from sbml2circuit.network.expression import TIME
+from sbml2circuit.network.network import Network
+from sbml2circuit.sbml.annotation import stored_results
+from sbml2circuit.sbml.edit import current_sbml
+from sbml2circuit.sbml.outline import Outline
+from sbml2circuit.sbml.reader import read_sbml
+from sbml2circuit.sources.antimony_text import antimony_to_sbml
+from sbml2circuit.sources.archive import is_zip, model_in_archive
+from sbml2circuit.sources.biomodels import fetch, is_biomodels_id
+from sbml2circuit.sources.examples import EXAMPLE_PREFIX, example_text
+from sbml2circuit.sources.live import is_roadrunner, with_current_values
+
+# A RoadRunner has no type that can be named without importing it.
+Source = PathLike | bytes | Network | Any
+_HTML = re.compile(r"(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<(!doctype\s+html|html|head|body)\b", re.I | re.S)
+
+
+def load(source: Source) -> Network:
+    """Read a model.
+
+    Args:
+        source: A path to SBML (Levels 1 to 3), Antimony or a COMBINE archive, plain or gzipped; the
+            same as text or bytes; a BioModels id; `"example:ras"` or another model that ships with
+            the package; or a RoadRunner, whose current values are taken and which is left untouched.
+            The content decides the format, not the file's name.
+
+    Raises:
+        ModelError: The source cannot be read, or uses a construct that is not supported.
+    """
+    if isinstance(source, Network):
+        return source
+    if is_roadrunner(source):
+        return _load_live(source)
+    text, path, findings = _text_of(source)
+    return read_sbml(text if text.startswith("<") else antimony_to_sbml(text), path, findings)
+
+
+def read_annotation(source: Source) -> dict[str, Any]:
+    """The results that `Analysis.to_sbml` stored in a model, in the layout of `Analysis.to_dict`."""
+    text = source.origin.sbml if isinstance(source, Network) else _text_of(source)[0]
+    Outline(text)
+    return stored_results(text)
+
+
+def _load_live(runner: Any) -> Network:
+    if runner.model is None:
+        raise ModelError("The RoadRunner has no model loaded.")
+    network = with_current_values(read_sbml(runner.getSBML()), runner)
+    # To its user, the values that were set in the simulator are part of the model.
+    written = read_sbml(current_sbml(network))
+    return written.with_values({TIME: time}) if (time := network.values[TIME]) else written
+
+
+def _text_of(source: Source) -> tuple[str, str | None, tuple[Finding, ...]]:
+    path: str | None = None
+    findings: tuple[Finding, ...] = ()
+    if isinstance(source, str) and _is_model_text(source):
+        if len(source) > limits.FILE_BYTES:
+            raise limits.exceeded("The size of the text", limits.FILE_BYTES, "bytes")
+        text = source
+    else:
+        data, path = _bytes_of(source)
+        data = gunzipped(data)
+        if is_zip(data):
+            data, findings = model_in_archive(data)
+        text, guessed = decode(gunzipped(data))
+        findings += guessed
+    text = text.lstrip("\ufeff \t\r\n").rstrip("\x00\x1a")
+    if not text:
+        raise ModelError("The input is empty.")
+    if _HTML.match(text[:4000]):
+        raise ModelError("This is an HTML page, not SBML. It is probably an error page: download the model again.")
+    if "\x00" in text[:4000]:
+        raise ModelError("This is binary data, not SBML, Antimony or a COMBINE archive.")
+    return text, path, findings
+
+
+def _is_model_text(text: str) -> bool:
+    start = text[:4000].lstrip("\ufeff \t\r\n")
+    return not start or start.startswith("<") or (bool(re.search(r"\n|[-=]>|;.*=|=.*;", text)) and not os.path.exists(text))
+
+
+def _bytes_of(source: Source) -> tuple[bytes, str | None]:
+    if isinstance(source, bytes):
+        if len(source) > limits.FILE_BYTES:
+            raise limits.exceeded("The size of the input", limits.FILE_BYTES, "bytes")
+        return source, None
+    if not isinstance(source, str | os.PathLike):
+        raise ModelError(f"Cannot load a model from a {type(source).__name__}. Give a path, text or a RoadRunner.")
+    name = os.fspath(source)
+    if not os.path.exists(name):
+        if is_biomodels_id(name):
+            return fetch(name), None
+        if name.startswith(EXAMPLE_PREFIX):
+            return example_text(name.removeprefix(EXAMPLE_PREFIX)).encode(), None
+    path = os.path.expanduser(name)
+    return read_bytes(path), os.path.abspath(path)

@@ -1,0 +1,1 @@
+"""The steps of an analysis, put together, and the records of their results."""

@@ -1,0 +1,49 @@
+"""The paper's theorems, applied wherever their premises hold."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+from sbml2circuit.circuit.circuit import Circuit
+from sbml2circuit.errors import PremiseError
+
+# Ranking takes one solve for each transition.
+MOST_TRANSITIONS = 60
+
+
+@dataclass(frozen=True)
+class Performance:
+    """What limits a closed linear circuit with one battery. See the `Circuit` methods of the same names."""
+
+    # The species that was followed; None for the model's own circuit.
+    subject: str | None
+    battery: str
+    resistance: float
+    load_resistance: float
+    load_dissipation: float
+    max_efficiency: float
+    power_transfer: float
+    amplification: dict[str, float]
+    amplification_bound: float
+    sensitivity: dict[str, float]
+
+
+def performance_of(circuit: Circuit, subject: str | None) -> Performance | None:
+    batteries = [e for e in circuit.elements.values() if e.drive]
+    if len(batteries) != 1 or batteries[0].cause == "rounding" or len(circuit.elements) > MOST_TRANSITIONS:
+        return None
+    name = batteries[0].id
+    with suppress(PremiseError):
+        resistance, load, share = circuit.power_transfer(name)
+        return Performance(
+            subject,
+            name,
+            resistance,
+            load,
+            circuit.load_dissipation(name),
+            circuit.max_efficiency(name),
+            share,
+            {str(state): ratio for state, ratio in circuit.amplification().items()},
+            circuit.amplification_bound(),
+            circuit.sensitivity(),
+        )
+    return None

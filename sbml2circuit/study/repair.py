@@ -1,0 +1,120 @@
+"""Mending a model whose closed cycles break detailed balance."""
+
+import itertools
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.files import PathLike, write_atomically
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.numbers import check_numbers
+from sbml2circuit.sbml.annotation import without_annotation
+from sbml2circuit.sbml.edit import current_sbml, with_own_parameter
+from sbml2circuit.sbml.reader import read_sbml
+from sbml2circuit.solve.steady import steady_state
+from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.cycles import Balance
+from sbml2circuit.thermo.rebalance import Rebalancing
+from sbml2circuit.thermo.structure import find_structure
+from sbml2circuit.wording import count, printable
+
+
+class Change(NamedTuple):
+    """A parameter's old and new value. `split_from` is the shared parameter that it is a new copy of."""
+
+    parameter: str
+    old: float
+    new: float
+    split_from: str | None = None
+
+
+@dataclass(frozen=True)
+class Repair:
+    """A model whose closed cycles all obey detailed balance, and what that took.
+
+    Attributes:
+        network: The repaired model.
+        changes: Each `Change`, largest first.
+        before: The `Balance` of the original.
+        after: That of the repaired model.
+        statuses: The steady-state status of each.
+        shifts: The steady amount of each dynamic species before and after, if both settle.
+    """
+
+    network: Network
+    changes: tuple[Change, ...]
+    before: Balance = field(repr=False)
+    after: Balance = field(repr=False)
+    statuses: tuple[str, str]
+    shifts: Mapping[str, tuple[float, float]] = field(repr=False)
+    _original: str | None = field(repr=False)
+
+    def to_sbml(self) -> str:
+        """The user's own document, with only the changed values rewritten."""
+        return self.network.origin.sbml
+
+    def write_sbml(self, path: PathLike) -> None:
+        """Write it atomically. The original file is never overwritten."""
+        write_atomically(path, self.to_sbml(), [self._original])
+
+    def __str__(self) -> str:
+        if not self.changes:
+            return "Every closed cycle already obeys detailed balance, so nothing was changed."
+        distance = math.hypot(*(math.log(c.new / c.old) for c in self.changes))
+        lines = [
+            f"Changed {count(len(self.changes), 'parameter')}, by {distance:.3g} in log space.",
+            f"The worst closed cycle went from {self.before.worst:.3g} kT to {self.after.worst or 0:.3g} kT.",
+            self._movement(),
+            "",
+        ]
+        width = max(len(c.parameter) for c in self.changes)
+        for c in self.changes:
+            note = f"  split from {c.split_from}, since no shared value can work" if c.split_from else ""
+            lines.append(f"  {c.parameter:{width}}  {c.old:>11.6g} -> {c.new:<11.6g}  x {c.new / c.old:<9.6g}{note}".rstrip())
+        return printable("\n".join(lines))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _movement(self) -> str:
+        if not self.shifts:
+            return f"The steady states cannot be compared: {self.statuses[0]} before, {self.statuses[1]} after."
+        # A species that has died out would otherwise show the ratio of two rounding errors.
+        floor = 1e-12 * max(max(map(abs, pair)) for pair in self.shifts.values())
+        moves = {s: abs(new - old) / (abs(old) + floor) if new != old else 0.0 for s, (old, new) in self.shifts.items()}
+        name = max(moves, key=lambda s: moves[s])
+        old, new = self.shifts[name]
+        return f"The steady state moves by at most {100 * moves[name]:.3g}%: {name}, from {old:.6g} to {new:.6g}."
+
+
+def repair_network(original: Network, pinned: Collection[str], assumptions: Assumptions) -> Repair:
+    for name in pinned:
+        if name not in original.parameters:
+            raise unknown_id(name, original.parameters, "parameter")
+    check_numbers(original, allow_unset_species=True)
+    network = read_sbml(current_sbml(original))
+    structure = find_structure(network, assumptions)
+    before = after = structure.balance
+    changes: list[Change] = []
+    if before.worst:
+        problem = Rebalancing(network, structure, pinned)
+        copies = {}
+        for parameter, reaction in problem.splits():
+            names = (f"{parameter}_{reaction}{'_' * n}" for n in itertools.count())
+            copies[new := next(name for name in names if name not in network.values)] = parameter
+            network = read_sbml(with_own_parameter(network.origin.sbml, parameter, network[parameter], reaction, new))
+        if copies:
+            problem = Rebalancing(network, find_structure(network, assumptions), pinned)
+        values = problem.solve()
+        changes = [Change(key, network[key], value, copies.get(key)) for key, value in values.items()]
+        network = read_sbml(without_annotation(current_sbml(network, values)))
+        after = find_structure(network, assumptions).balance
+        if (after.worst or 0) > 1e-9 or len(after.cycles) != len(before.cycles):
+            raise ModelError("The repair failed: the parameters that would balance the cycles also change the rate laws' form.")
+    old, new_state = steady_state(original), steady_state(network)
+    dynamic = [s for s, role in network.roles.items() if role == "dynamic"]
+    shifts = {s: (old[s], new_state[s]) for s in dynamic} if old.status == new_state.status == "steady" else {}
+    changes.sort(key=lambda change: -abs(math.log(change.new / change.old)))
+    return Repair(network, tuple(changes), before, after, (old.status, new_state.status), shifts, original.origin.path)

@@ -1,0 +1,61 @@
+"""Steady states and their thermodynamics over a range of one value."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from sbml2circuit.errors import ModelError
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import concentration_key
+from sbml2circuit.solve.sweep import Point, Sweep
+from sbml2circuit.study.entropy import measured_flows
+from sbml2circuit.study.operating import operating_point, preferences_of, steady_flows
+from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.dissipation import direct_sum
+from sbml2circuit.thermo.structure import Structure, find_structure
+
+
+def scan_rows(
+    network: Network, key: str, values: Iterable[float], hysteresis: bool, assumptions: Assumptions
+) -> list[dict[str, Any]]:
+    try:
+        numbers = [float(value) for value in values]
+    except (TypeError, ValueError):
+        numbers = []
+    if not numbers:
+        raise ModelError(f"A scan needs a sequence of one or more numbers for {key}.")
+    shown = [concentration_key(s) for s, role in network.roles.items() if role != "ground"]
+    shown += [*(p for p in network.parameters if p in network.rate_rules), *network.reactions]
+    rows, structure = [], None
+    for sweep, point in _points(Sweep(network, key, numbers), numbers, hysteresis):
+        state = point.state
+        row = {key: point.value, **({"sweep": sweep} if hysteresis else {})}
+        row |= {"status": state.status, "stable": None if sweep == "fold" else state.stable, "method": state.method}
+        row |= dict.fromkeys(("verdict", "worst_affinity", "entropy_production", "complete"))
+        if point.network is not None:
+            structure = find_structure(point.network, assumptions, structure)
+            row |= {"verdict": structure.balance.verdict, "worst_affinity": structure.balance.worst}
+            if state.status == "steady":
+                row["entropy_production"], row["complete"] = _dissipation(point.network, structure, point, assumptions)
+        row |= {f"steady {name}" if name in row else name: state.values.get(name) for name in shown}
+        rows.append(row | {"reason": state.reason})
+    return rows
+
+
+def _points(sweep: Sweep, values: list[float], hysteresis: bool) -> Iterator[tuple[str, Point]]:
+    if not hysteresis:
+        yield from (("", point) for point in sweep.from_start(values))
+        return
+    last = None
+    for direction, ordered in ("up", sorted(values)), ("down", sorted(values, reverse=True)):
+        for point, fold in sweep.slowly(ordered, last):
+            yield from [("fold", fold)] if fold else []
+            yield direction, (last := point)
+
+
+def _dissipation(network: Network, structure: Structure, point: Point, assumptions: Assumptions) -> tuple[float, bool]:
+    flows = steady_flows(structure, point.state.values)
+    if assumptions.energies:
+        preferences = preferences_of(network, structure, assumptions)
+        flows |= measured_flows(operating_point(network, structure, preferences, point.state.values), preferences.anchors)[0]
+    value, undetermined = direct_sum(flows)
+    return value, not undetermined

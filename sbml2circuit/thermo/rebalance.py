@@ -1,0 +1,141 @@
+"""The smallest change, in log space, to a model's own parameters that balances every closed cycle."""
+
+import math
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from sbml2circuit.errors import ModelError
+from sbml2circuit.network.expression import keys_in
+from sbml2circuit.network.network import Network
+from sbml2circuit.thermo.cycles import cycle_matrix
+from sbml2circuit.thermo.laws import recognise_laws
+from sbml2circuit.thermo.structure import Structure
+from sbml2circuit.wording import listing
+
+_NUDGE = 1e-5
+_BALANCED = 1e-12
+# Sensitivities come from differences, so smaller singular values than this are their rounding.
+_RANK = 1e-7
+
+
+class Rebalancing:
+    """The closed cycles' affinities as a function of the logarithms of the free parameters."""
+
+    def __init__(self, network: Network, structure: Structure, pinned: Collection[str]) -> None:
+        self._network, self._structure = network, structure
+        self._cycles = [c for c in structure.balance.cycles if c.closed]
+        matrix, names = cycle_matrix(c.transitions for c in self._cycles)
+        owners = [(j, reaction) for j, name in enumerate(names) for reaction in structure.transitions[name].reactions]
+        self._reactions = [reaction for _, reaction in owners]
+        # Affinities are this matrix times each reaction's share of its transition's ln(k⁺/k⁻).
+        self._matrix = matrix.toarray()[:, [j for j, _ in owners]]
+        self._signs = {reaction: structure.transitions[names[j]].reactions[reaction] for j, reaction in owners}
+        self._users: dict[str, list[str]] = {}
+        for reaction in self._reactions:
+            for key in _inputs(network, reaction):
+                self._users.setdefault(key, []).append(reaction)
+        candidates = [
+            key
+            for key in network.parameters
+            if key in self._users and key not in pinned and key not in network.varying
+            if isinstance(value := network.initial.get(key), float) and value
+        ]
+        slopes = self._slopes(network, candidates)
+        # A parameter that alters a law's form, such as an exponent, has no slope.
+        useful = np.isfinite(slopes).all(axis=0) & slopes.any(axis=0)
+        self.parameters = [key for key, keep in zip(candidates, useful) if keep]
+        self._start_slopes = slopes[:, useful]
+
+    def splits(self) -> list[tuple[str, str]]:
+        """The fewest (parameter, reaction) pairs found that need a copy of their own. Raises if none would do."""
+        network, affinities = self._network, self._matrix @ self._shares(self._network, self._reactions)
+        options = {
+            (key, reaction): self._matrix[:, i] * self._start_slopes[i, j]
+            for j, key in enumerate(self.parameters)
+            for i, reaction in enumerate(self._reactions)
+            if self._start_slopes[i, j] and key in network.uses[reaction] and len(self._users[key]) > 1
+        }
+        columns, chosen = self._matrix @ self._start_slopes, []
+        while True:
+            spanned, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+            spanned = spanned[:, sizes > _RANK * max(sizes.max(initial=0), 1)]
+            rest = affinities - spanned @ (spanned.T @ affinities)
+            if np.abs(rest).max() < max(1e-10, 1e-8 * np.abs(affinities).max()):
+                return chosen
+            lengths = {o: np.linalg.norm(c - spanned @ (spanned.T @ c)) for o, c in options.items()}
+            gains = {o: round(abs(options[o] @ rest) / np.linalg.norm(rest) / n, 6) for o, n in lengths.items() if n > 1e-5}
+            if not gains or max(gains.values()) < 1e-5:
+                raise self._impossible(rest)
+            chosen.append(max(gains, key=lambda option: gains[option]))
+            columns = np.column_stack([columns, options.pop(chosen[-1])])
+
+    def solve(self) -> dict[str, float]:
+        """New values for the parameters that change. One step is exact where each k is a product of parameters."""
+        start = np.array([self._network.values[key] for key in self.parameters])
+        change, slopes, network = np.zeros(len(start)), self._start_slopes, self._network
+        affinities = self._matrix @ self._shares(network, self._reactions)
+        for _ in range(40):
+            jacobian = self._matrix @ slopes
+            step = np.linalg.lstsq(jacobian, jacobian @ change - affinities, rcond=_RANK)[0] - change
+            change = np.where(np.abs(change + step) > 1e-14, change + step, 0.0)
+            values = {key: float(v) for key, v, moved in zip(self.parameters, start * np.exp(change), change) if moved}
+            network = self._network.with_values(values)
+            affinities = self._matrix @ self._shares(network, self._reactions)
+            if not np.isfinite(affinities).all():
+                break
+            if np.abs(affinities).max() < 100 * _BALANCED and (slopes is self._start_slopes or np.abs(step).max() < 1e-6):
+                return values
+            slopes = np.nan_to_num(self._slopes(network, self.parameters))
+        raise self._impossible(np.nan_to_num(affinities, nan=1.0))
+
+    def _impossible(self, affinities: np.ndarray) -> ModelError:
+        cycle = self._cycles[int(np.argmax(np.abs(affinities)))]
+        return ModelError(
+            f"No change to the free parameters balances the cycle through {listing(cycle.transitions, 10)}: "
+            "its constants are pinned, or are plain numbers in the rate laws. Pin fewer, or declare a step driven."
+        )
+
+    def _shares(self, network: Network, reactions: Sequence[str]) -> np.ndarray:
+        shares = []
+        for name, law in recognise_laws(network, reactions).items():
+            before = self._structure.laws[name]
+            same = (law.form, bool(law.forward), bool(law.backward)) == (before.form, bool(before.forward), bool(before.backward))
+            ratio = math.log(law.forward or 1) - math.log(law.backward or 1)
+            shares.append(self._signs[name] * ratio if same else math.nan)
+        return np.array(shares)
+
+    def _slopes(self, network: Network, parameters: Sequence[str]) -> np.ndarray:
+        """d(share)/d ln(parameter), for each reaction."""
+        slopes = np.zeros((len(self._reactions), len(parameters)))
+        for j, key in enumerate(parameters):
+            users = self._users[key]
+            up, down = (network.with_values({key: network.values[key] * math.exp(s * _NUDGE)}) for s in (1, -1))
+            if self._keeps_pairs(up, users):
+                column = (self._shares(up, users) - self._shares(down, users)) / (2 * _NUDGE)
+            else:
+                column = np.full(len(users), math.nan)
+            # Most slopes are exponents, which are exact once they are rounded.
+            halves = np.round(2 * column) / 2
+            slopes[[self._reactions.index(name) for name in users], j] = np.where(np.abs(column - halves) < 1e-7, halves, column)
+        return slopes
+
+    def _keeps_pairs(self, network: Network, reactions: Sequence[str]) -> bool:
+        """Two one-way reactions are a pair only while they share their modulation."""
+        paired = [name for name in reactions if not self._structure.laws[name].two_way]
+        laws = recognise_laws(network, paired)
+        return all(law.modulation.keys() == self._structure.laws[name].modulation.keys() for name, law in laws.items())
+
+
+def _inputs(network: Network, reaction: str) -> set[str]:
+    """The keys behind a rate law's constants, through rules and initial assignments."""
+    found: set[str] = set()
+    waiting = list(network.uses[reaction])
+    while waiting:
+        if (key := waiting.pop()) not in found:
+            found.add(key)
+            if key in network.initial and key not in network.varying:
+                waiting += keys_in(network.initial[key])
+            elif key in network.rules:
+                waiting += network.uses[key]
+    return found
