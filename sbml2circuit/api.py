@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def analyze(source: Source, *, check: bool = True, at_time: float | None = None, **assumptions: Any) -> Analysis:
+def analyze(
+    source: Source, *, check: bool = True, at_time: float | None = None, **assumptions: Any
+) -> Analysis:
     """A model's cycles, free energies, batteries, steady state and dissipation.
 
     Args:
@@ -71,7 +73,9 @@ def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Traj
     return Trajectory(load(source), times, _assumptions(assumptions))
 
 
-def scan(source: Source, key: str, values: Iterable[float], *, hysteresis: bool = False, **assumptions: Any) -> "pd.DataFrame":
+def scan(
+    source: Source, key: str, values: Iterable[float], *, hysteresis: bool = False, **assumptions: Any
+) -> "pd.DataFrame":
     """The steady state and its thermodynamics for each of `values`, as a table with a `status` column.
 
     Args:
@@ -97,12 +101,16 @@ def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) 
     `pinned` parameters keep their values, and cycles through a reaction in `driven=[...]` are left
     alone. Raises `ModelError`, naming the cycle, if no change can work.
     """
-    return repair_network(load(source), [pinned] if isinstance(pinned, str) else pinned, _assumptions(assumptions))
+    return repair_network(
+        load(source), [pinned] if isinstance(pinned, str) else pinned, _assumptions(assumptions)
+    )
 
 
 def _assumptions(keywords: dict[str, Any]) -> Assumptions:
     known = [field.name for field in fields(Assumptions)]
     if unknown := keywords.keys() - set(known):
-        raise TypeError(f"Unexpected keyword argument {min(unknown)!r}. The assumptions are: {', '.join(known)}.")
+        raise TypeError(
+            f"Unexpected keyword argument {min(unknown)!r}. The assumptions are: {', '.join(known)}."
+        )
     energies = keywords.get("energies")
     return Assumptions(**keywords | {"energies": () if energies is None else read_energies(energies)})

@@ -73,7 +73,9 @@ def decode(data: bytes) -> tuple[str, tuple[Finding, ...]]:
                 return data.decode(encoding), ()
             except (UnicodeError, LookupError):
                 continue
-    message = "The text is not UTF-8 and names no encoding that fits, so it was read as Latin-1 (Windows-1252)."
+    message = (
+        "The text is not UTF-8 and names no encoding that fits, so it was read as Latin-1 (Windows-1252)."
+    )
     guessed = (Finding("encoding-guessed", message + " Only names and notes can be affected."),)
     try:
         return data.decode("cp1252"), guessed
@@ -104,22 +106,27 @@ def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None
             raise ModelError(f"{path} is an input, and inputs are never overwritten. Choose another name.")
 
 
-def write_atomically(path: PathLike, content: str | bytes, inputs: Iterable[PathLike | None] = ()) -> None:
+def write_atomically(
+    path: PathLike, content: str | bytes | Iterable[str], inputs: Iterable[PathLike | None] = ()
+) -> None:
     """Write the whole file or leave it as it was. A name that ends in `.gz` is gzipped."""
     check_output(path, inputs)
-    data = content.encode("utf-8") if isinstance(content, str) else content
+    pieces = [content] if isinstance(content, str | bytes) else content
+    chunks = (
+        piece if isinstance(piece, bytes) else piece.encode("utf-8", "backslashreplace") for piece in pieces
+    )
     if Path(path).suffix.lower() == ".gz":
-        data = gzip.compress(data, mtime=0)
+        chunks = (chunk for chunk in [gzip.compress(b"".join(chunks), mtime=0)])
     target = Path(path).resolve()
     partial = target.with_name(f".{secrets.token_hex(6)}.partial")
     try:
         if Path(path).exists() and not Path(path).is_file():
             # A device or pipe must not be replaced by a file.
-            Path(path).write_bytes(data)
+            Path(path).write_bytes(b"".join(chunks))
             return
         try:
             with open(partial, "xb") as stream:
-                stream.write(data)
+                stream.writelines(chunks)
                 stream.flush()
                 os.fsync(stream.fileno())
             os.replace(partial, target)

@@ -95,10 +95,14 @@ def _element(
     cause, evidence = _cause(point, transition, drive)
     if cause in ("fuel", "declared") and drive == 0 and not _on_a_cycle(point, transition):
         drive = None
-    kind: Kind = "battery" if cause else "resistor" if law.two_way else "source" if law.form == "other" else "diode"
+    kind: Kind = (
+        "battery" if cause else "resistor" if law.two_way else "source" if law.form == "other" else "diode"
+    )
     constants = None
     if linear:
-        forward, backward = (1.0 if end.ground else point.volumes[next(iter(end.species))] for end in transition.ends)
+        forward, backward = (
+            1.0 if end.ground else point.volumes[next(iter(end.species))] for end in transition.ends
+        )
         constants = law.forward / forward, law.backward / backward
     return Element(
         id=transition.id,
@@ -135,7 +139,9 @@ def _resistance(point: OperatingPoint, transition: Transition, drive: float) -> 
     return exp_or_none(point.energies.total(end.species) - math.log(flux)) if 0 < flux < math.inf else None
 
 
-def _cause(point: OperatingPoint, transition: Transition, drive: float | None) -> tuple[Cause | None, str | None]:
+def _cause(
+    point: OperatingPoint, transition: Transition, drive: float | None
+) -> tuple[Cause | None, str | None]:
     energies, name = point.energies, transition.id
     if transition.coupling:
         return "fuel", transition.coupling.evidence
@@ -147,7 +153,9 @@ def _cause(point: OperatingPoint, transition: Transition, drive: float | None) -
     if name in energies.placement.conflicts:
         return "measured", "its rate constants disagree with the measured energies"
     if hidden > point.balance.tolerance and (point.balance.violations or not transition.change):
-        elsewhere = "; it could as well sit elsewhere on the cycle" if name in energies.placement.movable else ""
+        elsewhere = (
+            "; it could as well sit elsewhere on the cycle" if name in energies.placement.movable else ""
+        )
         return "hidden", f"a closed cycle has an affinity that nothing in the model pays for{elsewhere}"
     if partners := [s for s in transition.partners if energies.values[s]]:
         return "partner", f"driven by the held level of {listing(partners)}"

@@ -31,13 +31,19 @@ def conductance(element: Element) -> Decimal:
     return PRECISE.divide(1, Decimal(element.resistance))
 
 
-def unit_current(netlist: Netlist, inlet: Hashable, outlet: Hashable, without: str = "") -> dict[Hashable, Decimal] | None:
+def unit_current(
+    netlist: Netlist, inlet: Hashable, outlet: Hashable, without: str = ""
+) -> dict[Hashable, Decimal] | None:
     """The potentials when a unit current enters at `inlet` and leaves at `outlet`. None if it cannot.
 
     Grounds cannot move, so they act as one node.
     """
     tied = {name: _GROUND if node.ground else name for name, node in netlist.nodes.items()}
-    resistors = [(tied[e.source], tied[e.target], e) for e in netlist.elements.values() if e.two_way and e.id != without]
+    resistors = [
+        (tied[e.source], tied[e.target], e)
+        for e in netlist.elements.values()
+        if e.two_way and e.id != without
+    ]
     reached = connected_to(tied[outlet], ((a, b) for a, b, _ in resistors))
     index = {name: i for i, name in enumerate([*reached[1:], reached[0]])}
     if tied[inlet] not in index:
@@ -45,7 +51,10 @@ def unit_current(netlist: Netlist, inlet: Hashable, outlet: Hashable, without: s
     edges = [(index[a], index[b], conductance(e)) for a, b, e in resistors if a in index]
     outside = len(index) - 1
     hops = [(i, j, g) for a, b, g in edges for i, j in ((a, b), (b, a)) if i != outside]
-    potentials = [*settle([*hops, (outside, index[tied[inlet]], Decimal(1))], [Decimal(0)] * outside), Decimal(0)]
+    potentials = [
+        *settle([*hops, (outside, index[tied[inlet]], Decimal(1))], [Decimal(0)] * outside),
+        Decimal(0),
+    ]
     return {name: potentials[index[tied[name]]] for name in netlist.nodes if tied[name] in index}
 
 

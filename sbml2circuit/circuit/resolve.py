@@ -37,8 +37,13 @@ def resolved(netlist: Netlist) -> Netlist:
     nodes = dict(netlist.nodes)
     for node, lumped in zip(states, amounts.tolist()):
         amount = lumped / node.lumping
-        nodes[node.id] = replace(node, amount=amount, potential=finite(amount / node.capacity) if node.capacity else None)
-    solved = {e.id: _carrying(e, current, nodes[e.source], nodes[e.target]) for e, current in zip(elements, currents.tolist())}
+        nodes[node.id] = replace(
+            node, amount=amount, potential=finite(amount / node.capacity) if node.capacity else None
+        )
+    solved = {
+        e.id: _carrying(e, current, nodes[e.source], nodes[e.target])
+        for e, current in zip(elements, currents.tolist())
+    }
     return replace(netlist, nodes=nodes, elements=solved)
 
 
@@ -48,19 +53,27 @@ def _rates(element: Element, netlist: Netlist) -> list[Decimal]:
     if not element.two_way:
         assert element.rate_constants
         return [Decimal(k / end.lumping) for k, end in zip(element.rate_constants, ends)]
-    if element.resistance is None or any((end.potential if end.ground else end.capacity) is None for end in ends):
+    if element.resistance is None or any(
+        (end.potential if end.ground else end.capacity) is None for end in ends
+    ):
         raise PremiseError(f"The resistance or an end of {element.id} is beyond the range of floating point.")
     drive, rates = element.drive or 0.0, []
     with localcontext(PRECISE):
         for end, push in zip(ends, (drive, -drive)):
-            level = Decimal(end.potential or 0) if end.ground else 1 / (Decimal(end.capacity or 0) * Decimal(end.lumping))
+            level = (
+                Decimal(end.potential or 0)
+                if end.ground
+                else 1 / (Decimal(end.capacity or 0) * Decimal(end.lumping))
+            )
             rates.append(level * Decimal(max(push, 0.0)).exp() / Decimal(element.resistance))
     return rates
 
 
 def _carrying(element: Element, current: float, source: Node, target: Node) -> Element:
     potentials = source.potential, target.potential
-    element = replace(element, potentials=potentials, current=current, affinity=None, dissipation=None if current else 0.0)
+    element = replace(
+        element, potentials=potentials, current=current, affinity=None, dissipation=None if current else 0.0
+    )
     if not (element.two_way and element.resistance):
         return element
     drive = element.drive or 0.0
@@ -73,5 +86,9 @@ def _carrying(element: Element, current: float, source: Node, target: Node) -> E
     constants = [
         (end.potential if end.ground else 1 / (end.capacity or math.nan)) or 0.0 for end in (source, target)
     ]
-    forward, backward = (k * math.exp(max(push, 0.0)) / element.resistance for k, push in zip(constants, (drive, -drive)))
-    return replace(element, affinity=affinity, dissipation=current * affinity, rate_constants=(forward, backward))
+    forward, backward = (
+        k * math.exp(max(push, 0.0)) / element.resistance for k, push in zip(constants, (drive, -drive))
+    )
+    return replace(
+        element, affinity=affinity, dissipation=current * affinity, rate_constants=(forward, backward)
+    )

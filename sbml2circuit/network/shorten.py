@@ -39,7 +39,9 @@ def shorten(basis: Sequence[dict[Key, int]]) -> list[dict[Key, int]]:
 
 
 def _shortened(vector: dict[Key, int], other: dict[Key, int]) -> dict[Key, int] | None:
-    ratios = Counter(vector[k] * c if abs(c) == 1 else Fraction(vector[k], c) for k, c in other.items() if k in vector)
+    ratios = Counter(
+        vector[k] * c if abs(c) == 1 else Fraction(vector[k], c) for k, c in other.items() if k in vector
+    )
     if not ratios:
         return None
     factor = max(ratios, key=lambda r: (ratios[r], -abs(r)))

@@ -43,7 +43,9 @@ def cross_check(network: Network, state: SteadyState) -> CrossCheck:
         try:
             return _compare(roadrunner.RoadRunner(held_sbml(network)), network, state.values)
         except RuntimeError as error:
-            return CrossCheck("unavailable", detail=f"libRoadRunner cannot run the model: {first_line(error)}.")
+            return CrossCheck(
+                "unavailable", detail=f"libRoadRunner cannot run the model: {first_line(error)}."
+            )
 
 
 def _compare(runner: Any, network: Network, values: Mapping[str, float]) -> CrossCheck:
@@ -71,14 +73,26 @@ def _compare(runner: Any, network: Network, values: Mapping[str, float]) -> Cros
     if not arrived and not at_rest or (keys and not history):
         if max(local.values(), default=0) < TOLERANCE:
             detail = f"libRoadRunner had not settled by t = {time:g}" + (f" ({failure})" if failure else "")
-            return CrossCheck("unavailable", detail=detail + ". It does confirm that nothing changes at our state.")
+            return CrossCheck(
+                "unavailable", detail=detail + ". It does confirm that nothing changes at our state."
+            )
         found = {}
     found |= local
     what = max(found, key=lambda name: found[name], default="")
     error = found.get(what, 0.0)
     if error < TOLERANCE:
-        return CrossCheck("agrees", error, what.rpartition(" ")[2] or None, f"libRoadRunner agrees, to {error:.1g} (relative).")
-    return CrossCheck("disagrees", error, what.rpartition(" ")[2], f"libRoadRunner disagrees on {what}, by {error:.2g} (relative).")
+        return CrossCheck(
+            "agrees",
+            error,
+            what.rpartition(" ")[2] or None,
+            f"libRoadRunner agrees, to {error:.1g} (relative).",
+        )
+    return CrossCheck(
+        "disagrees",
+        error,
+        what.rpartition(" ")[2],
+        f"libRoadRunner disagrees on {what}, by {error:.2g} (relative).",
+    )
 
 
 def _decades(runner: Any, keys: tuple[str, ...], ours: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
@@ -89,10 +103,12 @@ def _decades(runner: Any, keys: tuple[str, ...], ours: np.ndarray) -> Iterator[t
     largest = sizes.max(axis=0)
     scale = np.where(largest > 0, largest, largest[largest > 0].min() if largest.any() else 1.0)
     scale = np.where(sizes[0] > 0, np.minimum(scale, 1e3 * sizes[0]), scale)
-    by_id = {bare_id(key): 1e-13 * size * _amount_per_unit(runner, key) for key, size in zip(keys, scale.tolist())}
+    by_id = {
+        bare_id(key): 1e-13 * size * _amount_per_unit(runner, key) for key, size in zip(keys, scale.tolist())
+    }
     integrator = runner.integrator
     integrator.relative_tolerance = 1e-9
-    integrator.absolute_tolerance = [by_id.get(name, 1e-13) for name in runner.model.getStateVectorIds()]
+    integrator.absolute_tolerance = [by_id.get(name, 1e-13) for name in _state_ids(runner)]
     integrator.maximum_num_steps = _STEPS_EACH_DECADE
     time = 0.0
     for exponent in range(-6, 25):
@@ -101,6 +117,13 @@ def _decades(runner: Any, keys: tuple[str, ...], ours: np.ndarray) -> Iterator[t
         if not np.isfinite(state).all():
             raise RuntimeError("its state is no longer finite")
         yield time, state
+
+
+def _state_ids(runner: Any) -> list[str]:
+    model = runner.model
+    return [
+        model.getStateVectorId(i) for i in range(model.getNumRateRules() + model.getNumIndFloatingSpecies())
+    ]
 
 
 def _amount_per_unit(runner: Any, key: str) -> float:
@@ -114,7 +137,9 @@ def _difference(a: np.ndarray, b: np.ndarray, peak: np.ndarray) -> np.ndarray:
     return np.where(a == b, 0.0, np.abs(a - b) / scale)
 
 
-def _errors_at_our_state(runner: Any, network: Network, values: Mapping[str, float], floor: np.ndarray) -> dict[str, float]:
+def _errors_at_our_state(
+    runner: Any, network: Network, values: Mapping[str, float], floor: np.ndarray
+) -> dict[str, float]:
     """Whether libRoadRunner finds our rates at our state, and no change there."""
     # A concentration must be set after the size of its compartment.
     order = sorted(range(len(network.states)), key=lambda i: bare_id(network.states[i]) in network.species)
@@ -123,7 +148,9 @@ def _errors_at_our_state(runner: Any, network: Network, values: Mapping[str, flo
     def rates_at(state: np.ndarray) -> np.ndarray:
         for i in order:
             runner[network.states[i]] = float(state[i])
-        return np.concatenate([[runner[name] for name in network.reactions], runner.model.getStateVectorRate()])
+        return np.concatenate(
+            [[runner[name] for name in network.reactions], runner.getRatesOfChange() if len(state) else []]
+        )
 
     theirs = rates_at(ours)
     # A net rate can be a small difference of large fluxes. How it moves when the state is nudged shows their size.
@@ -131,13 +158,19 @@ def _errors_at_our_state(runner: Any, network: Network, values: Mapping[str, flo
     gross = np.fmax.reduce([np.abs(rates_at(ours + nudge) - theirs) for nudge in nudges]) / _NUDGE
     count = len(network.reactions)
     rates = np.array([values[name] for name in network.reactions])
-    changing = list(runner.model.getStateVectorIds())
+    changing = _state_ids(runner)
     through = dict.fromkeys(changing, 0.0)
     for reaction, rate in zip(network.reactions.values(), np.abs(theirs).tolist()):
         for species, _ in (*reaction.reactants, *reaction.products):
             through[species] = through.get(species, 0.0) + rate
     difference = np.abs(theirs - np.concatenate([rates, np.zeros(len(changing))]))
-    scale = np.concatenate([np.abs(rates) + 1e-4 * gross[:count], gross[count:] + [through[name] for name in changing]])
-    errors = np.nan_to_num(np.where(difference > 0, difference / np.maximum(scale, difference), difference), nan=1.0)
-    names = [f"the rate of {name}" for name in network.reactions] + [f"the rate of change of {name}" for name in changing]
+    scale = np.concatenate(
+        [np.abs(rates) + 1e-4 * gross[:count], gross[count:] + [through[name] for name in changing]]
+    )
+    errors = np.nan_to_num(
+        np.where(difference > 0, difference / np.maximum(scale, difference), difference), nan=1.0
+    )
+    names = [f"the rate of {name}" for name in network.reactions] + [
+        f"the rate of change of {name}" for name in changing
+    ]
     return dict(zip(names, errors.tolist()))

@@ -66,15 +66,23 @@ def _balance(result: Result) -> Conclusion:
             f"{len(violations)} of {count(closed, 'closed cycle')} would turn with no fuel in the model. The worst is "
             f"{cycle_text(worst, 8)}, at {energy_text(result, worst.affinity)}."
         )
-        return Conclusion(topic, "Violated", detail + " A fuel that is only implied may pay for it." * implied, "bad")
+        return Conclusion(
+            topic, "Violated", detail + " A fuel that is only implied may pay for it." * implied, "bad"
+        )
     if not balance.cycles:
-        return Conclusion(topic, "Nothing to test", "The two-way steps form no cycle, so any constants are possible.")
+        return Conclusion(
+            topic, "Nothing to test", "The two-way steps form no cycle, so any constants are possible."
+        )
     if not closed:
-        return Conclusion(topic, "Not violated", "Every cycle converts held species, so its affinity is legitimate.", "good")
+        return Conclusion(
+            topic, "Not violated", "Every cycle converts held species, so its affinity is legitimate.", "good"
+        )
     if balance.rounding:
         detail = f"The mismatch is at most {balance.worst:.2g} kT on {count(closed, 'closed cycle')}."
         return Conclusion(topic, "Obeyed, up to rounding", detail, "good")
-    return Conclusion(topic, "Obeyed", f"The constants balance exactly on {count(closed, 'closed cycle')}.", "good")
+    return Conclusion(
+        topic, "Obeyed", f"The constants balance exactly on {count(closed, 'closed cycle')}.", "good"
+    )
 
 
 def _drive(result: Result) -> Conclusion:
@@ -90,7 +98,9 @@ def _drive(result: Result) -> Conclusion:
     if driving and not any(use.basis == "model" for use in result.entropy_production.fuels.values()):
         declared = any(e.cause == "declared" for e in elements)
         heads.append("declared sources" if declared else "held species")
-        parts.append(f"{conversion_text(driving[0].converts)} releases {energy_text(result, driving[0].affinity)} a turn.")
+        parts.append(
+            f"{conversion_text(driving[0].converts)} releases {energy_text(result, driving[0].affinity)} a turn."
+        )
     if hidden := [e.id for e in elements if e.cause == "hidden"]:
         heads.append(count(len(hidden), "hidden battery", "hidden batteries"))
         parts.append(f"Drive that nothing explains was put on {listing(hidden, 4)}.")
@@ -107,7 +117,9 @@ def _steady_state(result: Result) -> Conclusion:
         return Conclusion(topic, f"None: {state.status}", state.reason, "bad")
     headline = {True: "Reached, and stable", False: "Reached, but unstable", None: "Reached"}[state.stable]
     detail = "It was not cross-checked." if check.status == "skipped" else check.detail
-    return Conclusion(topic, headline, detail, {"agrees": "good", "disagrees": "bad"}.get(check.status, "plain"))
+    return Conclusion(
+        topic, headline, detail, {"agrees": "good", "disagrees": "bad"}.get(check.status, "plain")
+    )
 
 
 def _dissipation(result: Result) -> Conclusion:
@@ -116,17 +128,23 @@ def _dissipation(result: Result) -> Conclusion:
         lacking = "reactions" if production.value is not None else "a steady state"
         return Conclusion(topic, "Not determined", f"It needs {lacking}.")
     units = result.network.units
-    figure = f"{production.value:.4g}" + (f" ± {production.uncertainty:.2g}" if production.uncertainty else "")
+    figure = f"{production.value:.4g}" + (
+        f" ± {production.uncertainty:.2g}" if production.uncertainty else ""
+    )
     figure += f" kT·{units.rate}"
     parts = []
     if not production.complete:
         headline = f"At least {figure}" if production.value else "Not determined"
-        parts.append(f"Current flows through {count(len(production.undetermined), 'step')} whose cost the model does not give.")
+        parts.append(
+            f"Current flows through {count(len(production.undetermined), 'step')} whose cost the model does not give."
+        )
     elif production.value:
         headline = figure
         causes = {e.cause for e in result.circuit.elements.values() if e.drive}
         if causes == {"rounding"} and not any(node.ground for node in result.circuit.nodes.values()):
-            parts.append("This comes from the rounded constants alone; the model is meant to be at equilibrium.")
+            parts.append(
+                "This comes from the rounded constants alone; the model is meant to be at equilibrium."
+            )
         elif "hidden" in causes:
             parts.append("This includes what the violated cycles dissipate.")
     else:
@@ -134,7 +152,9 @@ def _dissipation(result: Result) -> Conclusion:
         parts.append("No current flows.")
     for fuel, use in production.fuels.items():
         if use.turnover and use.power is not None and use.basis != "model":
-            parts.append(f"{fuel} turnover is {use.turnover:.3g} {units.rate}: {use.power:.3g} kT·{units.rate} at {use.energy:.3g} kT each ({use.basis}).")
+            parts.append(
+                f"{fuel} turnover is {use.turnover:.3g} {units.rate}: {use.power:.3g} kT·{units.rate} at {use.energy:.3g} kT each ({use.basis})."
+            )
     if not (units.extent and units.time) and (production.value or parts[1:]):
         parts.append("Amount and time are in the model's own units.")
     return Conclusion(topic, headline, " ".join(parts))

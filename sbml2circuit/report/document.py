@@ -6,10 +6,14 @@ from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
 
+from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.netlist import Element, exp_or_none
 from sbml2circuit.network.expression import TIME
+from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
+from sbml2circuit.solve.search import SteadyStates
 from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.study.repair import Repair
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.cycles import Balance
 from sbml2circuit.thermo.energies import Estimate
@@ -32,42 +36,78 @@ def strict(value: Any) -> Any:
 def to_dict(result: Result) -> dict[str, Any]:
     network, production = result.network, result.entropy_production
     owners = {name: t.id for t in result.structure.transitions.values() for name in t.reactions}
-    return dict(
-        strict(
-            {
-                "format_version": FORMAT_VERSION,
-                "software": {"sbml2circuit": __version__},
-                "model": {
-                    "id": network.id,
-                    "name": network.name,
-                    "time": network.values[TIME],
-                    "overrides": {key: value for key, value in network.overrides.items() if key != TIME},
-                    "units": asdict(network.units),
-                },
-                "assumptions": asdict(result.assumptions),
-                "steady_state": state_dict(result.state, network.states),
-                "balance": balance_dict(result.structure.balance),
-                "entropy_production": asdict(production)
-                | {"fuels": {name: asdict(use) | {"power": use.power} for name, use in production.fuels.items()}},
-                "cross_check": asdict(result.cross_check),
-                "findings": [{"severity": f.severity, **asdict(f)} for f in result.findings],
-                "species": {name: _species(result, name) for name in network.species},
-                "reactions": {name: _reaction(result, name, owners[name]) for name in network.reactions},
-                "transitions": {name: element_dict(e) for name, e in result.circuit.elements.items()},
-                "moieties": result.followable,
-                "performance": [asdict(performance) for performance in result.performance],
-            }
-        )
+    return _versioned(
+        {
+            "model": {
+                "id": network.id,
+                "name": network.name,
+                "time": network.values[TIME],
+                "overrides": {key: value for key, value in network.overrides.items() if key != TIME},
+                "units": asdict(network.units),
+            },
+            "assumptions": asdict(result.assumptions),
+            "steady_state": _state(result.state, network.states),
+            "balance": _balance(result.structure.balance),
+            "entropy_production": asdict(production)
+            | {"fuels": {name: asdict(use) | {"power": use.power} for name, use in production.fuels.items()}},
+            "cross_check": asdict(result.cross_check),
+            "findings": [{"severity": f.severity, **asdict(f)} for f in result.findings],
+            "species": {name: _species(result, name) for name in network.species},
+            "reactions": {name: _reaction(result, name, owners[name]) for name in network.reactions},
+            "transitions": {name: _element(e) for name, e in result.circuit.elements.items()},
+            "moieties": result.followable,
+            "performance": [asdict(performance) for performance in result.performance],
+        }
     )
 
 
-def state_dict(state: SteadyState, keys: tuple[str, ...]) -> dict[str, Any]:
+def _versioned(content: dict[str, Any]) -> dict[str, Any]:
+    return dict(
+        strict({"format_version": FORMAT_VERSION, "software": {"sbml2circuit": __version__}, **content})
+    )
+
+
+def circuit_dict(circuit: Circuit, answers: Mapping[str, object]) -> dict[str, Any]:
+    nodes = {
+        name: {"ground": n.ground, "potential": n.potential, "amount": n.amount}
+        for name, n in circuit.nodes.items()
+    }
+    transitions = {name: _element(element) for name, element in circuit.elements.items()}
+    steps = [step._asdict() for step in circuit.steps]
+    return _versioned(
+        {
+            "rate_unit": circuit.rate_unit,
+            "nodes": nodes,
+            "transitions": transitions,
+            "steps": steps,
+            "theorems": answers,
+        }
+    )
+
+
+def states_dict(network: Network, found: SteadyStates) -> dict[str, Any]:
+    keys = [*network.states, *map(concentration_key, network.species), *network.reactions]
+    states = [
+        {"stable": s.stable, "method": s.method, "values": {key: s[key] for key in keys}} for s in found
+    ]
+    return _versioned({"complete": found.complete, "steady_states": states})
+
+
+def repair_dict(repair: Repair) -> dict[str, Any]:
+    changes = [change._asdict() for change in repair.changes]
+    balances = {"before": _balance(repair.before), "after": _balance(repair.after)}
+    return _versioned({"changes": changes, **balances, "statuses": repair.statuses, "shifts": repair.shifts})
+
+
+def _state(state: SteadyState, keys: tuple[str, ...]) -> dict[str, Any]:
     point = state.fixed_point
-    fields = {name: getattr(state, name) for name in ("status", "stable", "reason", "period", "growing", "method")}
+    fields = {
+        name: getattr(state, name) for name in ("status", "stable", "reason", "period", "growing", "method")
+    }
     return fields | {"fixed_point": point and {key: point[key] for key in keys}}
 
 
-def balance_dict(balance: Balance) -> dict[str, Any]:
+def _balance(balance: Balance) -> dict[str, Any]:
     cycles = [
         {
             "transitions": list(c.transitions),
@@ -78,10 +118,15 @@ def balance_dict(balance: Balance) -> dict[str, Any]:
         }
         for c in balance.cycles
     ]
-    return {"verdict": balance.verdict, "residual": balance.residual, "tolerance": balance.tolerance, "cycles": cycles}
+    return {
+        "verdict": balance.verdict,
+        "residual": balance.residual,
+        "tolerance": balance.tolerance,
+        "cycles": cycles,
+    }
 
 
-def element_dict(element: Element) -> dict[str, Any]:
+def _element(element: Element) -> dict[str, Any]:
     fields = {name: value for name, value in vars(element).items() if name not in ("id", "rate_constants")}
     return fields | {"source": str(element.source), "target": str(element.target)}
 

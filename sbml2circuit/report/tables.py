@@ -28,12 +28,17 @@ def frame(records: Mapping[Any, Mapping[str, Any]], index: str) -> "pd.DataFrame
 
 def to_sbtab(result: Result) -> str:
     network, assumptions = result.network, result.assumptions
-    standard, per_kt = assumptions.standard_concentration or 1.0, 1 / kt_per("kJ/mol", assumptions.temperature)
+    standard, per_kt = (
+        assumptions.standard_concentration or 1.0,
+        1 / kt_per("kJ/mol", assumptions.temperature),
+    )
     rows = []
     for name, t in result.structure.transitions.items():
         levels = {s: network.values.get(concentration_key(s), math.nan) for s in t.held}
         # The ratio of a step's rate constants is its equilibrium constant only if it hides no drive.
-        hides = result.circuit.elements[name].cause in ("hidden", "measured") or (t.coupling and t.coupling.basis == "implied")
+        hides = result.circuit.elements[name].cause in ("hidden", "measured") or (
+            t.coupling and t.coupling.basis == "implied"
+        )
         if t.law.two_way and not hides and all(level > 0 for level in levels.values()):
             log = t.law.log_ratio + sum(c * math.log(levels[s]) for s, c in t.held.items())
             log -= sum(t.column.values()) * math.log(standard)

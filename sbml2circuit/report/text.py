@@ -2,15 +2,17 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from sbml2circuit.circuit.circuit import Circuit
+from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.report.conclusions import conclusions, conversion_text, overview, performance_text
 from sbml2circuit.report.document import free_energy
+from sbml2circuit.solve.search import SteadyStates
 from sbml2circuit.study.diagnosis import cycle_text
 from sbml2circuit.study.result import Result
-from sbml2circuit.wording import printable
+from sbml2circuit.wording import count, printable
 
 WIDTH = 100
 # The conclusions say these already.
@@ -21,7 +23,9 @@ def number(value: float | None, digits: int = 4) -> str:
     return "?" if value is None else f"{value + 0.0:.{digits}g}"
 
 
-def table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], total: int | None = None) -> list[str]:
+def table(
+    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], total: int | None = None
+) -> list[str]:
     if not rows:
         return []
     cells = [[*(c if len(c) <= 34 else c[:31] + "..." for c in row[:-1]), row[-1]] for row in (header, *rows)]
@@ -29,48 +33,82 @@ def table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], tota
     lines = ["", title + (f" ({len(rows)} of {total})" if total and total > len(rows) else "")]
     for row in cells:
         start = "  " + "".join(f"{cell:{width}}  " for cell, width in zip(row[:-1], widths))
-        lines += textwrap.wrap(row[-1], max(WIDTH, len(start) + 30), initial_indent=start, subsequent_indent=" " * len(start)) or [start.rstrip()]
+        lines += textwrap.wrap(
+            row[-1], max(WIDTH, len(start) + 30), initial_indent=start, subsequent_indent=" " * len(start)
+        ) or [start.rstrip()]
     return lines
 
 
 def paragraph(label: str, text: str, indent: int) -> list[str]:
-    return textwrap.wrap(text, WIDTH, initial_indent=f"{label:{indent}}", subsequent_indent=" " * indent, break_on_hyphens=False)
+    return textwrap.wrap(
+        text,
+        WIDTH,
+        initial_indent=f"{label:{indent}}",
+        subsequent_indent=" " * indent,
+        break_on_hyphens=False,
+    )
 
 
 def summary(result: Result) -> str:
     network = result.network
-    lines = [textwrap.shorten(network.name, WIDTH, placeholder="...") or "(unnamed model)", overview(result), ""]
+    lines = [
+        textwrap.shorten(network.name, WIDTH, placeholder="...") or "(unnamed model)",
+        overview(result),
+        "",
+    ]
     for conclusion in conclusions(result):
         lines += paragraph(conclusion.topic, f"{conclusion.headline}. {conclusion.detail}", 18)
     for performance in result.performance[:2]:
         lines += paragraph("Limits", performance_text(performance), 18)
     lines += [*_cycles(result), *_batteries(result), *_species(result), *_findings(result)]
     if names := [next(iter(moiety)) for moiety in result.followable]:
-        lines += ["", *paragraph("", f"Molecules that can be followed: {', '.join(names[:8])}" + ", ..." * (len(names) > 8), 0)]
+        lines += [
+            "",
+            *paragraph(
+                "", f"Molecules that can be followed: {', '.join(names[:8])}" + ", ..." * (len(names) > 8), 0
+            ),
+        ]
     return printable("\n".join(lines))
 
 
 def _cycles(result: Result) -> list[str]:
     balance = result.structure.balance
-    cycles = sorted(balance.cycles, key=lambda c: (not (c.closed and c.affinity > balance.tolerance), -c.affinity))
+    cycles = sorted(
+        balance.cycles, key=lambda c: (not (c.closed and c.affinity > balance.tolerance), -c.affinity)
+    )
     rows = []
     for cycle in (c for c in cycles[:5] if c.affinity):
         kind = "violated" if cycle.affinity > balance.tolerance else "rounding"
-        rows.append([number(cycle.affinity, 3), kind if cycle.closed else conversion_text(cycle.converts), cycle_text(cycle)])
-    return table("Cycles with an affinity", ["kT", "kind", "transitions"], rows, sum(bool(c.affinity) for c in cycles))
+        rows.append(
+            [
+                number(cycle.affinity, 3),
+                kind if cycle.closed else conversion_text(cycle.converts),
+                cycle_text(cycle),
+            ]
+        )
+    return table(
+        "Cycles with an affinity", ["kT", "kind", "transitions"], rows, sum(bool(c.affinity) for c in cycles)
+    )
 
 
 def _batteries(result: Result) -> list[str]:
     batteries = [e for e in result.circuit.elements.values() if e.kind == "battery" and e.cause != "rounding"]
     batteries.sort(key=lambda e: (-abs(e.drive or 0), -abs(e.current or 0)))
     rows = [[e.id, number(e.drive, 3), number(e.current, 3), e.evidence or ""] for e in batteries[:6]]
-    return table("Batteries", ["transition", "drive (kT)", f"current ({result.network.units.rate})", "evidence"], rows, len(batteries))
+    return table(
+        "Batteries",
+        ["transition", "drive (kT)", f"current ({result.network.units.rate})", "evidence"],
+        rows,
+        len(batteries),
+    )
 
 
 def _species(result: Result) -> list[str]:
     network, values = result.network, result.state.values
     names = [name for name, role in network.roles.items() if role == "dynamic"]
-    shown = sorted(names, key=lambda s: (s not in result.point.energies.values, -values.get(concentration_key(s), 0)))[:8]
+    shown = sorted(
+        names, key=lambda s: (s not in result.point.energies.values, -values.get(concentration_key(s), 0))
+    )[:8]
     energies = {name: free_energy(result, name) for name in shown}
     if not values and not any(energies.values()):
         return []
@@ -78,14 +116,30 @@ def _species(result: Result) -> list[str]:
     for i, name in enumerate(shown):
         energy, text = energies[name], "not determined"
         if energy and energy.basis != "convention":
-            text = f"{energy.value:.3g}" + (f" ± {energy.uncertainty:.2g}" if energy.uncertainty else "") + f" ({energy.basis})"
+            text = (
+                f"{energy.value:.3g}"
+                + (f" ± {energy.uncertainty:.2g}" if energy.uncertainty else "")
+                + f" ({energy.basis})"
+            )
         elif energy:
             # A level that is convention says nothing; its difference from a related species does.
-            pairs = ((other, result.point.energies.difference(other, name)) for other in shown[:i] if energies[other])
+            pairs = (
+                (other, result.point.energies.difference(other, name))
+                for other in shown[:i]
+                if energies[other]
+            )
             other, step = next(((o, d) for o, d in pairs if d.basis != "convention"), (None, None))
-            text = f"{energy.value:.3g} (convention" + (f"; {step.value:+.3g} from {other} is {step.basis})" if step else ")")
+            text = f"{energy.value:.3g} (convention" + (
+                f"; {step.value:+.3g} from {other} is {step.basis})" if step else ")"
+            )
         label = network.species[name].name
-        rows.append([name if label == name else f"{name} ({label})", number(values.get(concentration_key(name))), text])
+        rows.append(
+            [
+                name if label == name else f"{name} ({label})",
+                number(values.get(concentration_key(name))),
+                text,
+            ]
+        )
     standard = f"{result.assumptions.standard_concentration or 1:g} {network.units.concentration}"
     header = ["species", f"steady level ({network.units.concentration})", f"free energy (kT, at {standard})"]
     return table("Species", header, rows, len(names))
@@ -102,13 +156,43 @@ def _findings(result: Result) -> list[str]:
     return ["", "Findings", *lines] if lines else []
 
 
-def circuit_summary(circuit: Circuit, most: int = 40) -> str:
+def circuit_summary(circuit: Circuit, answers: Mapping[str, object], most: int = 40) -> str:
     nodes, elements = list(circuit.nodes.values()), list(circuit.elements.values())
-    states = [[str(n.id), "ground" if n.ground else number(n.amount, 6), number(n.potential, 6)] for n in nodes[:most]]
+    states = [
+        [str(n.id), "ground" if n.ground else number(n.amount, 6), number(n.potential, 6)]
+        for n in nodes[:most]
+    ]
     rows = [
         [e.id, e.kind, f"{e.source} → {e.target}", number(e.resistance), number(e.drive), number(e.current)]
         for e in elements[:most]
     ]
     header = ["id", "kind", "ends", "resistance", "drive (kT)", f"current ({circuit.rate_unit})"]
-    lines = [*table("Nodes", ["id", "amount", "potential"], states, len(nodes)), *table("Elements", header, rows, len(elements))]
-    return printable("\n".join(lines[1:]))
+    lines = [
+        *table("Nodes", ["id", "amount", "potential"], states, len(nodes)),
+        *table("Elements", header, rows, len(elements)),
+    ]
+    if circuit.steps:
+        rules = Counter(step.rule for step in circuit.steps)
+        lines += ["", "Reduced in these steps: " + ", ".join(f"{n} {rule}" for rule, n in rules.items())]
+    lines += table(
+        "Theorems",
+        ["quantity", "value"],
+        [[name.replace("_", " "), _answer(a)] for name, a in answers.items()],
+    )
+    return printable("\n".join(lines[1:]) or "The model has no reactions, so its circuit is empty.")
+
+
+def _answer(value: object) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key}: {_answer(item)}" for key, item in value.items())
+    return number(value, 6) if isinstance(value, float) else str(value)
+
+
+def states_summary(network: Network, found: SteadyStates) -> str:
+    keys = [concentration_key(key) if key in network.species else key for key in network.states]
+    header = ["", *({True: "stable", False: "unstable", None: "neutral"}[state.stable] for state in found)]
+    rows = [[key, *(number(state[key], 6) for state in found)] for key in keys] if found else []
+    caveat = "A linear circuit has no other." if found.complete else "The search may be incomplete."
+    return printable(
+        "\n".join([f"Found {count(len(found), 'steady state')}. {caveat}", *table("", header, rows)[1:]])
+    )

@@ -14,7 +14,19 @@ VERSION = 1
 _FAMILY = "urn:sbml2circuit:annotation:"
 # Every other attribute holds JSON: a number, a truth value, null or a list.
 _TEXT = frozenset(
-    ("name", "role", "fuel", "law", "transition", "kind", "source", "target", "cause", "evidence", "free_energy_basis")
+    (
+        "name",
+        "role",
+        "fuel",
+        "law",
+        "transition",
+        "kind",
+        "source",
+        "target",
+        "cause",
+        "evidence",
+        "free_energy_basis",
+    )
 )
 _NULLABLE_TEXT = {
     "species": ("fuel", "evidence", "free_energy_basis"),
@@ -26,7 +38,10 @@ _NULLABLE_TEXT = {
 def annotate(text: str, results: Mapping[str, Any]) -> str:
     """`results` is `Analysis.to_dict()`. An annotation of ours that is already there is replaced."""
     tree = Tree(text)
-    rest = {key: dict(value) if key in ("species", "reactions", "transitions") else value for key, value in results.items()}
+    rest = {
+        key: dict(value) if key in ("species", "reactions", "transitions") else value
+        for key, value in results.items()
+    }
     for tag in tree.model.find("listOfSpecies", "*"):
         if tag.id in rest["species"]:
             _attach(tree, tag, _element("species", rest["species"].pop(tag.id)))
@@ -51,7 +66,12 @@ def _element(name: str, fields: Mapping[str, Any], content: str = "", declare: b
 
 
 def _ours(owner: Tag) -> list[Tag]:
-    return [tag for annotation in owner.find("annotation") for tag in annotation.children if tag.namespace.startswith(_FAMILY)]
+    return [
+        tag
+        for annotation in owner.find("annotation")
+        for tag in annotation.children
+        if tag.namespace.startswith(_FAMILY)
+    ]
 
 
 def _attach(tree: Tree, owner: Tag, element: str) -> None:
@@ -86,7 +106,9 @@ def stored_results(text: str) -> dict[str, Any]:
     if not tree.root.find("model") or not (found := _ours(tree.model)):
         raise ModelError("The model has no sbml2circuit annotation. `analyze --export` writes one.")
     if (version := found[0].namespace.removeprefix(_FAMILY)) != str(VERSION):
-        raise ModelError(f"The annotation is of version {version}, from a later release. Upgrade sbml2circuit.")
+        raise ModelError(
+            f"The annotation is of version {version}, from a later release. Upgrade sbml2circuit."
+        )
     try:
         results = json.loads(fromstring(f"<json>{tree.content(found[0])}</json>").text or "")
         for group, path in ("species", "listOfSpecies"), ("reactions", "listOfReactions"):

@@ -30,7 +30,12 @@ class Tag:
         """The descendants along a path of names, in this element's namespace; `*` is any name."""
         found = [self]
         for name in path:
-            found = [c for tag in found for c in tag.children if name in (c.name, "*") and c.namespace == self.namespace]
+            found = [
+                c
+                for tag in found
+                for c in tag.children
+                if name in (c.name, "*") and c.namespace == self.namespace
+            ]
         return found
 
     def descendants(self) -> Iterator["Tag"]:
@@ -96,7 +101,9 @@ class Tree:
     def set_attribute(self, tag: Tag, name: str, value: str, dropping: str = "") -> None:
         """`value` must need no escaping."""
         opening = self._opening(tag)
-        kept = _ATTRIBUTE.sub(lambda m: f' {name}="{value}"' if m[1] == name else "" if m[1] == dropping else m[0], opening)
+        kept = _ATTRIBUTE.sub(
+            lambda m: f' {name}="{value}"' if m[1] == name else "" if m[1] == dropping else m[0], opening
+        )
         if name not in tag.attributes:
             kept = re.sub(r"\s*(/?>)$", rf' {name}="{value}"\1', kept)
         self._edits.append((tag.start, tag.start + len(opening.encode()), kept))

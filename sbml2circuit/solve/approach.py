@@ -30,7 +30,9 @@ class Fate:
 class Approach(Watch):
     """One integration from a state, with a bounded number of steps."""
 
-    def __init__(self, dynamics: Dynamics, start: np.ndarray, scale: np.ndarray, rtol: float, budget: int) -> None:
+    def __init__(
+        self, dynamics: Dynamics, start: np.ndarray, scale: np.ndarray, rtol: float, budget: int
+    ) -> None:
         super().__init__(dynamics, start, rtol, scale)
         self.rtol, self.budget = rtol, budget
         self.time, self.state = 0.0, start
@@ -59,7 +61,9 @@ class Approach(Watch):
         next_decade, countdown = 10 * self.time, _STEPS_BETWEEN_LOOKS
         # The careful integrator's steps take ten times as long.
         cost = 10 if careful else 1
-        for solver in solver_steps(self.dynamics, self.time, self.state, _LAST_TIME, self.rtol, self.atol, careful):
+        for solver in solver_steps(
+            self.dynamics, self.time, self.state, _LAST_TIME, self.rtol, self.atol, careful
+        ):
             time, state = solver.t, solver.y
             self.steps += cost
             countdown -= 1
@@ -117,10 +121,16 @@ class Approach(Watch):
             return None
         times, _, states = zip(*self._decades[-4:])
         rates = np.abs(self._own_rates())
-        patient = final or times[-1] > 1e24 or times[-1] * rates[rates > 1e-24 * rates.max()].min(initial=1e-6) > 1e3
+        patient = (
+            final
+            or times[-1] > 1e24
+            or times[-1] * rates[rates > 1e-24 * rates.max()].min(initial=1e-6) > 1e3
+        )
         changes = np.array([self.change(a, b) for a, b in zip(states, states[1:])])
         # Where production and loss cancel to the last digit, waiting longer only gathers rounding.
-        if changes[-2:].max() < 1e-6 and self._balanced(states[-1], times[-1], 100 * self.rtol if patient else 1e-14):
+        if changes[-2:].max() < 1e-6 and self._balanced(
+            states[-1], times[-1], 100 * self.rtol if patient else 1e-14
+        ):
             return self._at_rest(states[-1], states[-2])
         if not patient:
             return None
@@ -139,9 +149,13 @@ class Approach(Watch):
         flux, of_state = dynamics.positions
         fluxes = np.asarray(dynamics.fluxes(time, state))
         size = np.abs(state) + 100 * FLOOR * self.peak
-        gross = np.abs(fluxes) + np.bincount(flux, np.abs(dynamics.elasticities(time, state)) * size[of_state], len(fluxes))
+        gross = np.abs(fluxes) + np.bincount(
+            flux, np.abs(dynamics.elasticities(time, state)) * size[of_state], len(fluxes)
+        )
         allowed = tolerance * abs(dynamics.stoichiometry).dot(gross)
-        return bool((np.abs(dynamics.stoichiometry.dot(fluxes)) <= allowed + 1e-9 * self.rtol * size / time).all())
+        return bool(
+            (np.abs(dynamics.stoichiometry.dot(fluxes)) <= allowed + 1e-9 * self.rtol * size / time).all()
+        )
 
     def _at_rest(self, state: np.ndarray, earlier: np.ndarray) -> Fate:
         dynamics = self.dynamics
@@ -165,7 +179,9 @@ class Approach(Watch):
             if fate and fate.status == "unbounded" and self.time > 1e8 and self._past_all_time_scales():
                 return fate
         exploded = np.abs(self.state) > 1e-32 * self.ceiling
-        rising = self.state * self.dynamics.rates_of_change(self.time, self.state) * self.time > 10 * self.state**2
+        rising = (
+            self.state * self.dynamics.rates_of_change(self.time, self.state) * self.time > 10 * self.state**2
+        )
         return self._unbounded(exploded & rising) if not waiting and (exploded & rising).any() else None
 
     def _past_all_time_scales(self) -> bool:
@@ -174,7 +190,11 @@ class Approach(Watch):
     def _recent(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         half = len(self.times) // 2
         states = np.array(self.states[half:])
-        return np.array(self.times[half:]), states, 1000 * (self.rtol * np.abs(states).max(axis=0) + self.atol)
+        return (
+            np.array(self.times[half:]),
+            states,
+            1000 * (self.rtol * np.abs(states).max(axis=0) + self.atol),
+        )
 
     def _cycle(self) -> Fate | None:
         times, states, noise = self._recent()
@@ -204,4 +224,7 @@ class Approach(Watch):
                 root = self._centre(times, states)
                 if not (root and root.attracts):
                     return Fate("oscillating", root)
-        return Fate("unresolved", reason=f"The model has not settled by t = {self.time:.4g}, the limit of the work allowed.")
+        return Fate(
+            "unresolved",
+            reason=f"The model has not settled by t = {self.time:.4g}, the limit of the work allowed.",
+        )

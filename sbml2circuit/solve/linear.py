@@ -27,7 +27,9 @@ class Hops:
     weight: np.ndarray
 
 
-def solve_hops(hops: Hops, currents: int, exact_rates: Sequence[Decimal] | None = None) -> tuple[np.ndarray, np.ndarray]:
+def solve_hops(
+    hops: Hops, currents: int, exact_rates: Sequence[Decimal] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The steady amounts and net currents. Raises `Accumulates` if there are none."""
     moves = (hops.rate > 0) & (hops.source != hops.target)
     if moves.sum() > _PRECISE_EDGES:

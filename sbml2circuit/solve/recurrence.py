@@ -50,7 +50,9 @@ def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, toleran
     return None
 
 
-def _on_section(times: np.ndarray, states: np.ndarray, signal: np.ndarray, i: int) -> tuple[float, np.ndarray]:
+def _on_section(
+    times: np.ndarray, states: np.ndarray, signal: np.ndarray, i: int
+) -> tuple[float, np.ndarray]:
     near = slice(i - 2, i + 4)
     offsets = times[near] - times[i]
     spline = CubicSpline(offsets, np.column_stack([signal[near], states[near]]))

@@ -23,7 +23,9 @@ from sbml2circuit.wording import listing
 def steady_state(network: Network) -> SteadyState:
     check_numbers(network, allow_unset_species=True)
     if unset := unset_species(network):
-        reason = f"The model gives no initial value for {listing(unset)}. Set one with --set {unset[0]}=VALUE."
+        reason = (
+            f"The model gives no initial value for {listing(unset)}. Set one with --set {unset[0]}=VALUE."
+        )
         return SteadyState("unresolved", reason=reason)
     return settle(Dynamics(network))
 

@@ -8,7 +8,9 @@ from sbml2circuit.errors import ModelError
 
 _TEXT_OR_COMMENT = re.compile(r'"[^"]*"|```.*?```|/\*.*?\*/|(?:#|//)[^\n]*', re.S)
 # What a word processor or a PDF makes of the language's own characters.
-_TYPOGRAPHY = str.maketrans({"→": "->", "⇒": "=>", "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""})
+_TYPOGRAPHY = str.maketrans(
+    {"→": "->", "⇒": "=>", "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""}
+)
 
 
 def antimony_to_sbml(text: str) -> str:
@@ -18,12 +20,17 @@ def antimony_to_sbml(text: str) -> str:
     pieces = _TEXT_OR_COMMENT.split(text)
     _check(" ".join(pieces).translate(_TYPOGRAPHY))
     # Comments go, since Antimony's lexer trips over characters that they may well hold.
-    kept = [t if t[0] == '"' else '""' if t[0] == "`" else "\n" * t.count("\n") for t in _TEXT_OR_COMMENT.findall(text)]
+    kept = [
+        t if t[0] == '"' else '""' if t[0] == "`" else "\n" * t.count("\n")
+        for t in _TEXT_OR_COMMENT.findall(text)
+    ]
     code = "".join(piece.translate(_TYPOGRAPHY) + quoted for piece, quoted in zip(pieces, [*kept, "\n"]))
     antimony.clearPreviousLoads()
     try:
         if antimony.loadAntimonyString(code) < 0:
-            raise ModelError(f"The text is neither SBML nor valid Antimony: {' '.join(antimony.getLastError().split())[:300]}")
+            raise ModelError(
+                f"The text is neither SBML nor valid Antimony: {' '.join(antimony.getLastError().split())[:300]}"
+            )
         return str(antimony.getSBMLString(antimony.getMainModuleName()))
     finally:
         antimony.clearPreviousLoads()

@@ -66,7 +66,9 @@ def _download(base: str, identifier: str) -> bytes:
             problem = str(getattr(error, "reason", error))
         except ModelError as error:
             problem = f"the reply is not an SBML model. {error}".rstrip(".")
-    raise ModelError(f"Cannot download {identifier} from {base}: {problem}. Download the file yourself and give its path.")
+    raise ModelError(
+        f"Cannot download {identifier} from {base}: {problem}. Download the file yourself and give its path."
+    )
 
 
 def _get(url: str) -> bytes:
@@ -77,7 +79,9 @@ def _get(url: str) -> bytes:
     except ValueError:
         raise OSError("SBML2CIRCUIT_DOWNLOAD_TIMEOUT is not a number of seconds") from None
     deadline, data = time.monotonic() + seconds, bytearray()
-    with urlopen(Request(url, headers={"User-Agent": f"sbml2circuit/{__version__}"}), timeout=seconds) as reply:
+    with urlopen(
+        Request(url, headers={"User-Agent": f"sbml2circuit/{__version__}"}), timeout=seconds
+    ) as reply:
         # The socket's own limit restarts with every byte, so a trickle would never end.
         while chunk := reply.read1(1 << 16):
             data += chunk

@@ -48,7 +48,9 @@ def read_energies(source: EnergySource, unit: str | None = None) -> tuple[Measur
         return _from_mapping(source, unit or "kT")
     if isinstance(source, Sequence) and all(isinstance(item, Measurement) for item in source):
         return tuple(source)
-    raise ModelError("Measured energies must be a mapping, the path of a table, or a list of Measurement records.")
+    raise ModelError(
+        "Measured energies must be a mapping, the path of a table, or a list of Measurement records."
+    )
 
 
 def _from_mapping(source: Mapping[str, Any], unit: str) -> tuple[Measurement, ...]:
@@ -56,11 +58,15 @@ def _from_mapping(source: Mapping[str, Any], unit: str) -> tuple[Measurement, ..
     for key, entry in source.items():
         nested = key in get_args(Quantity) and isinstance(entry, Mapping)
         for name, value in entry.items() if nested else [(key, entry)]:
-            quantity: Any = key if nested else _unstated_quantity(name, f"{{'fuel_energy': {{{name!r}: ...}}}}")
+            quantity: Any = (
+                key if nested else _unstated_quantity(name, f"{{'fuel_energy': {{{name!r}: ...}}}}")
+            )
             try:
                 number, deviation = map(float, value if isinstance(value, tuple | list) else (value, 0))
             except (TypeError, ValueError):
-                raise ModelError(f"The energy of {name} must be a number or (number, uncertainty), not {value!r}.") from None
+                raise ModelError(
+                    f"The energy of {name} must be a number or (number, uncertainty), not {value!r}."
+                ) from None
             found.append(Measurement(name, number, deviation, quantity, unit))
     return tuple(found)
 
@@ -113,29 +119,47 @@ def _measurements(
     header: list[str], rows: list[tuple[int, list[str]]], path: str, unit: str | None, is_sbtab: bool
 ) -> list[Measurement]:
     def cells(row: list[str], role: str) -> list[tuple[str, str]]:
-        return [(label, cell) for label, cell in zip(header, row) if _role(label) == role and cell.lower() not in _MISSING]
+        return [
+            (label, cell)
+            for label, cell in zip(header, row)
+            if _role(label) == role and cell.lower() not in _MISSING
+        ]
 
-    numbers = Numbers(cell for _, row in rows for role in ("value", "uncertainty") for _, cell in cells(row, role))
+    numbers = Numbers(
+        cell for _, row in rows for role in ("value", "uncertainty") for _, cell in cells(row, role)
+    )
     width = max(i for i, label in enumerate(header, 1) if label)
     found = []
     for line, row in rows:
         where = f"{path}, line {line}"
         if any(row[width:]):
-            raise ModelError(f"{where} has more cells than the header. If its commas are decimal, use semicolons between cells.")
+            raise ModelError(
+                f"{where} has more cells than the header. If its commas are decimal, use semicolons between cells."
+            )
         stated = [cell for _, cell in cells(row, "quantity")]
         if stated and not _quantity(stated[0]):
             if is_sbtab:
                 continue
-            raise ModelError(f"{where}: the quantity {stated[0]!r} is not free energy, equilibrium constant or fuel energy.")
-        names = sorted(cells(row, "subject"), key=lambda cell: "sbml" not in _word(cell[0])) or cells(row, "id")
+            raise ModelError(
+                f"{where}: the quantity {stated[0]!r} is not free energy, equilibrium constant or fuel energy."
+            )
+        names = sorted(cells(row, "subject"), key=lambda cell: "sbml" not in _word(cell[0])) or cells(
+            row, "id"
+        )
         values = cells(row, "value")
         if not names or not values or (len(values) > 1 and not is_sbtab):
-            raise ModelError(f"{where} needs one id and one value, but has {', '.join(map(repr, filter(None, row)))}.")
+            raise ModelError(
+                f"{where} needs one id and one value, but has {', '.join(map(repr, filter(None, row)))}."
+            )
         name, (label, value) = names[0][1], values[0]
-        quantity = _quantity(stated[0] if stated else label) or _unstated_quantity(name, "a quantity column with 'fuel energy'")
+        quantity = _quantity(stated[0] if stated else label) or _unstated_quantity(
+            name, "a quantity column with 'fuel energy'"
+        )
         units = [cell for _, cell in cells(row, "unit")] + _UNIT_IN_HEADER.findall(label) + [unit]
         if quantity != "equilibrium_constant" and not units[0]:
-            raise ModelError(f"{where}: the unit of {name}'s energy is not stated. Add a unit column, or give --energy-unit.")
+            raise ModelError(
+                f"{where}: the unit of {name}'s energy is not stated. Add a unit column, or give --energy-unit."
+            )
         deviations = [numbers.read(cell, where) for _, cell in cells(row, "uncertainty")]
         number = numbers.read(value, where)
         try:

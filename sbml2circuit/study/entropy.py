@@ -19,7 +19,9 @@ from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition
 
 
-def measured_flows(point: OperatingPoint, anchors: Sequence[Anchor]) -> tuple[dict[str, Flow], float | None, list[Finding]]:
+def measured_flows(
+    point: OperatingPoint, anchors: Sequence[Anchor]
+) -> tuple[dict[str, Flow], float | None, list[Finding]]:
     """The one-way steps whose affinity measurements give, and the standard deviation of their total dissipation."""
     flows: dict[str, Flow] = {}
     findings: list[Finding] = []
@@ -32,7 +34,9 @@ def measured_flows(point: OperatingPoint, anchors: Sequence[Anchor]) -> tuple[di
         levels = [(c, point.values[concentration_key(s)]) for s, c in transition.change.items()]
         if transition.law.two_way or energy is None or not all(level > 0 for _, level in levels):
             continue
-        flow = Flow(point.flows[name].current, -energy.value - math.fsum(c * math.log(level) for c, level in levels))
+        flow = Flow(
+            point.flows[name].current, -energy.value - math.fsum(c * math.log(level) for c, level in levels)
+        )
         assert flow.affinity is not None
         if flow.current * flow.affinity >= 0:
             flows[name] = flow
@@ -55,7 +59,9 @@ def _direct(anchors: Sequence[Anchor]) -> Estimate:
     if exact:
         return Estimate(math.fsum(exact) / len(exact), 0.0, "measured")
     precision = math.fsum(anchor.deviation**-2 for anchor in anchors)
-    return Estimate(math.fsum(a.value * a.deviation**-2 for a in anchors) / precision, precision**-0.5, "measured")
+    return Estimate(
+        math.fsum(a.value * a.deviation**-2 for a in anchors) / precision, precision**-0.5, "measured"
+    )
 
 
 def _indirect(point: OperatingPoint, transition: Transition) -> Estimate | None:
@@ -92,7 +98,9 @@ def with_fuel_use(
     return replace(production, fuels=uses)
 
 
-def _fuel_energy(fuel: str, point: OperatingPoint, structure: Structure, assumptions: Assumptions) -> tuple[float | None, str | None]:
+def _fuel_energy(
+    fuel: str, point: OperatingPoint, structure: Structure, assumptions: Assumptions
+) -> tuple[float | None, str | None]:
     given = [m for m in assumptions.energies if m.quantity == "fuel_energy" and m.id == fuel]
     if given:
         return abs(given[0].in_kt(assumptions.temperature)[0]), "measured"

@@ -13,15 +13,23 @@ from sbml2circuit.thermo.structure import Structure
 
 
 def preferences_of(network: Network, structure: Structure, assumptions: Assumptions) -> Preferences:
-    undriven = {name for name, t in structure.transitions.items() if not set(assumptions.undriven).isdisjoint(t.reactions)}
-    return Preferences(structure.fuels.compounds, structure.fuels.free, undriven, anchors_of(network, structure, assumptions))
+    undriven = {
+        name
+        for name, t in structure.transitions.items()
+        if not set(assumptions.undriven).isdisjoint(t.reactions)
+    }
+    return Preferences(
+        structure.fuels.compounds, structure.fuels.free, undriven, anchors_of(network, structure, assumptions)
+    )
 
 
 def volumes_of(network: Network, values: Mapping[str, float]) -> dict[str, float]:
     return {name: network.volume(name, values) for name, role in network.roles.items() if role != "ground"}
 
 
-def energies_of(network: Network, structure: Structure, preferences: Preferences, values: Mapping[str, float]) -> Energies:
+def energies_of(
+    network: Network, structure: Structure, preferences: Preferences, values: Mapping[str, float]
+) -> Energies:
     """The totals at `values` set the convention."""
     volumes = volumes_of(network, values)
     concentrations = {name: values[concentration_key(name)] for name in volumes}
@@ -31,7 +39,10 @@ def energies_of(network: Network, structure: Structure, preferences: Preferences
 def steady_flows(structure: Structure, values: Mapping[str, float]) -> dict[str, Flow]:
     """At equilibrium the currents are exactly zero, not the rounding that a solver leaves."""
     flows = flows_of(structure.transitions, values)
-    at_rest = all(flow.current == 0 if flow.affinity is None else abs(flow.affinity) <= NO_DRIVE for flow in flows.values())
+    at_rest = all(
+        flow.current == 0 if flow.affinity is None else abs(flow.affinity) <= NO_DRIVE
+        for flow in flows.values()
+    )
     if at_rest and not structure.balance.residual:
         return {name: Flow(0.0, None if flow.affinity is None else 0.0) for name, flow in flows.items()}
     return flows

@@ -27,23 +27,33 @@ class Performance:
     sensitivity: dict[str, float]
 
 
-def performance_of(circuit: Circuit, subject: str | None) -> Performance | None:
-    batteries = [e for e in circuit.elements.values() if e.drive]
-    if len(batteries) != 1 or batteries[0].cause == "rounding" or len(circuit.elements) > MOST_TRANSITIONS:
-        return None
-    name = batteries[0].id
-    with suppress(PremiseError):
-        resistance, load, share = circuit.power_transfer(name)
-        return Performance(
-            subject,
-            name,
-            resistance,
-            load,
-            circuit.load_dissipation(name),
-            circuit.max_efficiency(name),
-            share,
-            {str(state): ratio for state, ratio in circuit.amplification().items()},
-            circuit.amplification_bound(),
-            circuit.sensitivity(),
+def single_battery_performance(circuit: Circuit, subject: str | None) -> Performance:
+    """Raises `PremiseError` unless the circuit is linear, closed and two-way, with one battery."""
+    if not (bound := circuit.amplification_bound()):
+        raise PremiseError(
+            "The theorems need a single battery, but the circuit has none. Add one with --battery."
         )
+    name = next(e.id for e in circuit.elements.values() if e.drive)
+    resistance, load, share = circuit.power_transfer(name)
+    return Performance(
+        subject,
+        name,
+        resistance,
+        load,
+        circuit.load_dissipation(name),
+        circuit.max_efficiency(name),
+        share,
+        {str(state): ratio for state, ratio in circuit.amplification().items()},
+        bound,
+        circuit.sensitivity(),
+    )
+
+
+def performance_of(circuit: Circuit, subject: str | None) -> Performance | None:
+    """None where a premise fails, or where the only drive is rounding."""
+    if len(circuit.elements) <= MOST_TRANSITIONS and all(
+        e.cause != "rounding" for e in circuit.elements.values()
+    ):
+        with suppress(PremiseError):
+            return single_battery_performance(circuit, subject)
     return None

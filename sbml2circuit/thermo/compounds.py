@@ -16,9 +16,13 @@ _IDENTIFIERS = {
     "Pi": ("C00009", 18367, 26020, 26078, 35780, 39745, 43474),
     "PPi": ("C00013", 18361, 29888, 33017, 33019, 45212),
 }
-_BY_IDENTIFIER = {i if isinstance(i, str) else f"CHEBI:{i}": name for name, ids in _IDENTIFIERS.items() for i in ids}
+_BY_IDENTIFIER = {
+    i if isinstance(i, str) else f"CHEBI:{i}": name for name, ids in _IDENTIFIERS.items() for i in ids
+}
 _IDENTIFIER = re.compile(r"CHEBI:\d+|(?<=[/:])C\d{5}$")
-_MACROMOLECULE = re.compile(r"uniprot|interpro|pirsf|ensembl|ncbigene|[/:]sgd|kegg\.(genes|orthology)|[/:]pr[/:]", re.I)
+_MACROMOLECULE = re.compile(
+    r"uniprot|interpro|pirsf|ensembl|ncbigene|[/:]sgd|kegg\.(genes|orthology)|[/:]pr[/:]", re.I
+)
 _LONG_NAMES = {
     r"adenosine\W*(5\W*)?triphosphate": "ATP",
     r"adenosine\W*(5\W*)?diphosphate": "ADP",
@@ -43,8 +47,11 @@ class Identity(NamedTuple):
 
 
 def identify_compounds(network: Network) -> dict[str, Identity]:
-    # In BiGG's convention every id begins M_; elsewhere M_ATP could be myosin's complex.
-    prefixed = len(network.species) > 2 and all(name.startswith("M_") for name in network.species)
+    # In BiGG's convention ids begin M_; elsewhere M_ATP could be myosin's complex.
+    prefixed = (
+        sum(bool(re.fullmatch(r"M_\w+_[a-z]\d?", name)) for name in network.species)
+        > len(network.species) / 2
+    )
     found = {name: _identify(species, prefixed) for name, species in network.species.items()}
     return {name: identity for name, identity in found.items() if identity}
 
@@ -57,13 +64,15 @@ def _identify(species: Species, prefixed: bool) -> Identity | None:
         for label in (species.name, species.id)
         if (compound := _from_name(label.removeprefix("M_") if prefixed else label, species.compartment))
     ]
-    annotated = {c: a for a in species.annotations if a.qualifier in ("is", "isVersionOf") and (c := _from_uri(a))}
+    annotated = {
+        c: a for a in species.annotations if a.qualifier in ("is", "isVersionOf") and (c := _from_uri(a))
+    }
     if len(annotated) == 1:
         [(compound, annotation)] = annotated.items()
         # A complex is often annotated as a version of its nucleotide.
         if by_name or annotation.qualifier == "is" or not nucleotides_in(species):
             return Identity(compound, f"annotated {_IDENTIFIER.findall(unquote(annotation.uri))[0]}")
-    return by_name[0] if by_name and len(annotated) < 2 else None
+    return next((identity for identity in by_name if not annotated or identity.compound in annotated), None)
 
 
 def _from_uri(annotation: Annotation) -> str | None:
@@ -81,7 +90,9 @@ def _from_name(label: str, compartment: str | None) -> str | None:
         return None
     position, core = cores[0]
     for i, word in enumerate(words):
-        suffix = i > position and (re.fullmatch(r"[a-z]\d?|\d", word) or word.lower() == (compartment or "").lower())
+        suffix = i > position and (
+            re.fullmatch(r"[a-z]\d?|\d", word) or word.lower() == (compartment or "").lower()
+        )
         if not (suffix or _FILLER.fullmatch(word) or _CORE.fullmatch(word)):
             return None
     # PI is phosphatidylinositol.
@@ -90,6 +101,8 @@ def _from_name(label: str, compartment: str | None) -> str | None:
 
 def nucleotides_in(species: Species) -> set[str]:
     """The nucleotides that a species seems to hold, by its name or its parts."""
-    named = re.findall(r"(?<!ST)([AG][TD]P)(?!ase|\d|[γg]S)|(?<![a-z])([ag][td]p)(?![a-z\d])", f"{species.name} {species.id}")
+    named = re.findall(
+        r"(?<!ST)([AG][TD]P)(?!ase|\d|[γg]S)|(?<![a-z])([ag][td]p)(?![a-z\d])", f"{species.name} {species.id}"
+    )
     parts = {_from_uri(a) for a in species.annotations if a.qualifier == "hasPart"}
     return {(a or b).upper() for a, b in named} | {p for p in parts if p in ("ATP", "ADP", "GTP", "GDP")}

@@ -91,7 +91,9 @@ def cycle_basis(transitions: Mapping[str, Transition]) -> list[dict[str, int]]:
     return [_in_walking_order(cycle, transitions) for cycle in cycles]
 
 
-def check_balance(transitions: Mapping[str, Transition], basis: list[dict[str, int]], tolerance: float) -> Balance:
+def check_balance(
+    transitions: Mapping[str, Transition], basis: list[dict[str, int]], tolerance: float
+) -> Balance:
     cycles = []
     for cycle in basis:
         affinity = affinity_of(cycle, {name: transitions[name].law.log_ratio for name in cycle})
@@ -100,7 +102,9 @@ def check_balance(transitions: Mapping[str, Transition], basis: list[dict[str, i
         cycles.append(Cycle(cycle, abs(affinity), _conversion(cycle, transitions)))
     cycles.sort(key=lambda c: (not c.closed, -c.affinity))
     driving = [c.closed for c in cycles if c.affinity > tolerance]
-    verdict: Verdict = "violated" if any(driving) else "driven" if driving else "balanced" if cycles else "acyclic"
+    verdict: Verdict = (
+        "violated" if any(driving) else "driven" if driving else "balanced" if cycles else "acyclic"
+    )
     return Balance(verdict, _residual(cycles), tuple(cycles), tolerance)
 
 
@@ -114,7 +118,11 @@ def affinity_of(cycle: Mapping[str, int], log_ratios: Mapping[str, float]) -> fl
 def cycle_matrix(cycles: Iterable[Mapping[str, int]]) -> tuple[sparse.csr_array, list[str]]:
     """One row for each cycle, and the transition of each column."""
     columns: dict[str, int] = {}
-    entries = [(c, i, columns.setdefault(name, len(columns))) for i, cycle in enumerate(cycles) for name, c in cycle.items()]
+    entries = [
+        (c, i, columns.setdefault(name, len(columns)))
+        for i, cycle in enumerate(cycles)
+        for name, c in cycle.items()
+    ]
     data, rows, indices = zip(*entries)
     return sparse.csr_array((np.array(data, dtype=float), (rows, indices))), list(columns)
 
@@ -147,6 +155,9 @@ def _in_walking_order(cycle: dict[str, int], transitions: Mapping[str, Transitio
     for name in cycle:
         while name not in ordered:
             c = ordered[name] = cycle[name]
-            made = sorted((s for s, change in transitions[name].change.items() if c * change > 0), key=lambda s: (len(users[s]), s))
+            made = sorted(
+                (s for s, change in transitions[name].change.items() if c * change > 0),
+                key=lambda s: (len(users[s]), s),
+            )
             name = next((user for s in made for user in users[s] if user not in ordered), name)
     return ordered

@@ -67,13 +67,19 @@ class Energies:
         self._two_way = in_canonical_order(t for t in transitions.values() if t.law.two_way)
         self.anchors = [a for a in preferences.anchors if not a.one_way]
         closed = [c.transitions for c in balance.cycles if c.closed]
-        self.placement: Placement = place_drives(self._steps, closed, self.anchors, preferences.undriven, balance.tolerance)
+        self.placement: Placement = place_drives(
+            self._steps, closed, self.anchors, preferences.undriven, balance.tolerance
+        )
         anchored = {s for anchor in self.anchors for s in anchor.vector}
         self._held = sorted({s for t in self._two_way for s in t.held} | (anchored - concentrations.keys()))
-        self._varying = sorted({s for t in self._two_way for s in t.change} | (anchored & concentrations.keys()))
+        self._varying = sorted(
+            {s for t in self._two_way for s in t.change} | (anchored & concentrations.keys())
+        )
         equations = self._solve(())
         # A drive reads best on what is used up, so a partner that came out as an uphill product gives way.
-        if uphill := [s for s in self._held if equations.values[s] < -NO_DRIVE and s not in preferences.fuels]:
+        if uphill := [
+            s for s in self._held if equations.values[s] < -NO_DRIVE and s not in preferences.fuels
+        ]:
             equations = self._solve(uphill)
         self.values = {s: equations.values.get(s, 0.0) for s in (*self._varying, *self._held)}
         self.values |= {s: 0.0 for s in self._held if abs(self.values[s]) <= NO_DRIVE}
@@ -81,7 +87,9 @@ class Energies:
         self.hidden = {name: drive for name, drive in hidden.items() if abs(drive) > NO_DRIVE}
         live = reachable(self._steps, {s for s in self._varying if concentrations[s] > 0})
         usable = {s: max(0.0, concentrations[s]) for s in self._varying}
-        self.values = shift_to_equilibrium(self.values, equations.null_space(self._varying), usable, volumes, live)
+        self.values = shift_to_equilibrium(
+            self.values, equations.null_space(self._varying), usable, volumes, live
+        )
 
     def total(self, vector: Vector) -> float:
         return math.fsum(c * self.values[s] for s, c in vector.items())
@@ -102,7 +110,9 @@ class Energies:
     def deviation(self, vector: Vector) -> float:
         """The standard deviation that the measurements give to Σ coefficient × u."""
         free = self._kinetic.reduce(vector)[0]
-        return float(np.linalg.norm(np.array([float(free.get(s, 0)) for s in self._fitted.rows]) @ self._spread))
+        return float(
+            np.linalg.norm(np.array([float(free.get(s, 0)) for s in self._fitted.rows]) @ self._spread)
+        )
 
     def difference(self, start: str, end: str) -> Estimate:
         for species in start, end:
@@ -123,7 +133,9 @@ class Energies:
             if step.id in self._preferences.undriven:
                 held = {s: c for s, c in step.partners.items() if s in step.held}
                 if not equations.add(held) and abs(equations.reduce(held)[1]) > self._balance.tolerance:
-                    raise ModelError(f"{step.id} cannot be undriven: only its partners can drive the cycle that it is on.")
+                    raise ModelError(
+                        f"{step.id} cannot be undriven: only its partners can drive the cycle that it is on."
+                    )
         grounds = {s for t in self._two_way for end in t.ends if end.ground for s in end.species}
 
         def claim_to_drive(species: str) -> tuple[bool, ...]:
@@ -165,11 +177,20 @@ class Energies:
     def _certain_steps(self) -> list[Transition]:
         """The steps whose energies do not depend on where a battery sits: those apart from every driven cycle."""
         doubtful = set(self.placement.sizes) if self.anchors else set()
-        cycles = [(c.transitions.keys(), c.closed and c.affinity > self._balance.tolerance) for c in self._balance.cycles]
+        cycles = [
+            (c.transitions.keys(), c.closed and c.affinity > self._balance.tolerance)
+            for c in self._balance.cycles
+        ]
         doubtful.update(name for names, violated in cycles if violated for name in names)
-        while spreading := [names for names, _ in cycles if not doubtful.isdisjoint(names) and not doubtful >= names]:
+        while spreading := [
+            names for names, _ in cycles if not doubtful.isdisjoint(names) and not doubtful >= names
+        ]:
             doubtful.update(*spreading)
-        return [t for t in self._steps if t.id not in doubtful and not (t.coupling and t.coupling.basis == "implied")]
+        return [
+            t
+            for t in self._steps
+            if t.id not in doubtful and not (t.coupling and t.coupling.basis == "implied")
+        ]
 
     @cached_property
     def _certain(self) -> Echelon[str]:

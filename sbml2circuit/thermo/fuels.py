@@ -24,7 +24,9 @@ _ENZYMES = (
     (re.compile(r"3\.6\.(1\.3$|[34]\.)|5\.6\.|7\.[1-6]\.2\."), "ATP", "an ATPase"),
     (re.compile(r"3\.6\.5\."), "GTP", "a GTPase"),
 )
-_KINASE_TERMS = "0004672 0004674 0004707 0004708 0004709 0004713 0004714 0006468 0016301 0016310 0018108 0046777"
+_KINASE_TERMS = (
+    "0004672 0004674 0004707 0004708 0004709 0004713 0004714 0006468 0016301 0016310 0018108 0046777"
+)
 _ONTOLOGY_TERMS = {
     **{f"GO:{term}": ("ATP", "phosphorylation") for term in _KINASE_TERMS.split()},
     **{f"GO:{term}": ("ATP", "an ATPase") for term in ("0005388", "0006200", "0016887", "0042626")},
@@ -72,7 +74,9 @@ def find_fuels(network: Network, laws: Mapping[str, Law], overrides: Mapping[str
                 continue
             if not coupling or coupling.fuel != fuel:
                 coupling = Coupling(fuel, 1, "user", "declared by the user")
-        elif not coupling and not any(s in free or s in overrides for s, _ in (*reaction.reactants, *reaction.products)):
+        elif not coupling and not any(
+            s in free or s in overrides for s, _ in (*reaction.reactants, *reaction.products)
+        ):
             coupling = _implied(network, reaction, laws[name], free, as_species, overrides)
         if coupling:
             couplings[name] = coupling
@@ -104,7 +108,10 @@ def _implied(
     overrides: Mapping[str, str | None],
 ) -> Coupling | None:
     before, after = (
-        combine((c, dict.fromkeys(nucleotides_in(network.species[s]), 1)) for s, c in side_of(network, side).items())
+        combine(
+            (c, dict.fromkeys(nucleotides_in(network.species[s]), 1))
+            for s, c in side_of(network, side).items()
+        )
         for side in (reaction.reactants, reaction.products)
     )
     # Where the fuel is a species, the step that takes it up already accounts for what happens to it once bound.
@@ -116,7 +123,9 @@ def _implied(
             return Coupling(fuel, lost, "implied", f"bound {fuel} becomes {spent}")
     for key in network.uses[reaction.id]:
         label = bare_id(key).rpartition(".")[2]
-        named = free.get(label) or (label if label in SPENT and label not in overrides and label not in network.species else None)
+        named = free.get(label) or (
+            label if label in SPENT and label not in overrides and label not in network.species else None
+        )
         if named and _needs(network, reaction, key):
             return Coupling(named, 1, "implied", f"its rate law needs {label}")
     # Curators annotate an enzyme's binding step too, but binding burns nothing.
@@ -129,13 +138,21 @@ def _implied(
 def _needs(network: Network, reaction: Reaction, key: str) -> bool:
     """Whether the reaction cannot run forward without `key`, which an inhibitor or activator would allow."""
     rate, products = network.rules[reaction.id], {name for name, _ in reaction.products}
-    probe = {k: float(bare_id(k) not in products) for k in network.uses[reaction.id] if bare_id(k) in network.species}
+    probe = {
+        k: float(bare_id(k) not in products)
+        for k in network.uses[reaction.id]
+        if bare_id(k) in network.species
+    }
     without, given = (evaluate(rate, ChainMap({key: level}, probe, network.values)) for level in (0.0, 1.0))
     return without <= 0 < given
 
 
 def _by_annotation(reaction: Reaction) -> Coupling | None:
-    uris = [unquote(a.uri) for a in reaction.annotations if a.qualifier in ("is", "isVersionOf", "hasVersion", "sbo")]
+    uris = [
+        unquote(a.uri)
+        for a in reaction.annotations
+        if a.qualifier in ("is", "isVersionOf", "hasVersion", "sbo")
+    ]
     for number in (match[1] for uri in uris if (match := _ENZYME_CLASS.search(uri))):
         for pattern, fuel, what in _ENZYMES:
             if pattern.match(number):

@@ -40,7 +40,9 @@ def place_drives(
     """A weighted L1 fit of drives to the affinities of the `closed` cycles, and to the measurements."""
     ratios = {t.id: t.law.log_ratio for t in steps}
     # The slight slope breaks ties the same way whatever the file's order.
-    costs = {t.id: (_FUELLED_COST if t.coupling else 1.0) + 1e-5 * i / len(steps) for i, t in enumerate(steps)}
+    costs = {
+        t.id: (_FUELLED_COST if t.coupling else 1.0) + 1e-5 * i / len(steps) for i, t in enumerate(steps)
+    }
     costs = {name: cost for name, cost in costs.items() if name not in undriven}
     sizes = _fit(closed, ratios, costs, {})
     if sizes is None:
@@ -68,7 +70,10 @@ def _dearer(costs: Mapping[str, float], chosen: Collection[str]) -> dict[str, fl
 
 
 def _fit(
-    cycles: Sequence[Mapping[str, int]], ratios: Mapping[str, float], costs: Mapping[str, float], slack: Mapping[str, float]
+    cycles: Sequence[Mapping[str, int]],
+    ratios: Mapping[str, float],
+    costs: Mapping[str, float],
+    slack: Mapping[str, float],
 ) -> dict[str, float] | None:
     """The least costly drives; each id in `slack` may absorb that much almost free. None if there are none."""
     affinities = np.array([affinity_of(cycle, ratios) for cycle in cycles])
@@ -79,8 +84,16 @@ def _fit(
     loose = [i for i, name in enumerate(names) if name in slack]
     matrix = sparse.hstack([matrix, matrix[:, loose]])
     cost = [costs.get(name, 0.0) for name in names] + [1e-3] * len(loose)
-    bounds = [(0.0, None if name in costs else 0.0) for name in names] + [(0.0, slack[names[i]] / scale) for i in loose]
-    result = linprog(cost * 2, A_eq=sparse.hstack([matrix, -matrix]), b_eq=affinities / scale, bounds=bounds * 2, method="highs-ds")
+    bounds = [(0.0, None if name in costs else 0.0) for name in names] + [
+        (0.0, slack[names[i]] / scale) for i in loose
+    ]
+    result = linprog(
+        cost * 2,
+        A_eq=sparse.hstack([matrix, -matrix]),
+        b_eq=affinities / scale,
+        bounds=bounds * 2,
+        method="highs-ds",
+    )
     if not result.success:
         return None
     drives = np.abs(np.subtract(*np.split(result.x, 2)))

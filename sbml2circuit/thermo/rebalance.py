@@ -26,11 +26,17 @@ class Rebalancing:
         self._network, self._structure = network, structure
         self._cycles = [c for c in structure.balance.cycles if c.closed]
         matrix, names = cycle_matrix(c.transitions for c in self._cycles)
-        owners = [(j, reaction) for j, name in enumerate(names) for reaction in structure.transitions[name].reactions]
+        owners = [
+            (j, reaction)
+            for j, name in enumerate(names)
+            for reaction in structure.transitions[name].reactions
+        ]
         self._reactions = [reaction for _, reaction in owners]
         # Affinities are this matrix times each reaction's share of its transition's ln(k⁺/k⁻).
         self._matrix = matrix.toarray()[:, [j for j, _ in owners]]
-        self._signs = {reaction: structure.transitions[names[j]].reactions[reaction] for j, reaction in owners}
+        self._signs = {
+            reaction: structure.transitions[names[j]].reactions[reaction] for j, reaction in owners
+        }
         self._users: dict[str, list[str]] = {}
         for reaction in self._reactions:
             for key in _inputs(network, reaction):
@@ -64,7 +70,11 @@ class Rebalancing:
             if np.abs(rest).max() < max(1e-10, 1e-8 * np.abs(affinities).max()):
                 return chosen
             lengths = {o: np.linalg.norm(c - spanned @ (spanned.T @ c)) for o, c in options.items()}
-            gains = {o: round(abs(options[o] @ rest) / np.linalg.norm(rest) / n, 6) for o, n in lengths.items() if n > 1e-5}
+            gains = {
+                o: round(abs(options[o] @ rest) / np.linalg.norm(rest) / n, 6)
+                for o, n in lengths.items()
+                if n > 1e-5
+            }
             if not gains or max(gains.values()) < 1e-5:
                 raise self._impossible(rest)
             chosen.append(max(gains, key=lambda option: gains[option]))
@@ -79,12 +89,18 @@ class Rebalancing:
             jacobian = self._matrix @ slopes
             step = np.linalg.lstsq(jacobian, jacobian @ change - affinities, rcond=_RANK)[0] - change
             change = np.where(np.abs(change + step) > 1e-14, change + step, 0.0)
-            values = {key: float(v) for key, v, moved in zip(self.parameters, start * np.exp(change), change) if moved}
+            values = {
+                key: float(v)
+                for key, v, moved in zip(self.parameters, start * np.exp(change), change)
+                if moved
+            }
             network = self._network.with_values(values)
             affinities = self._matrix @ self._shares(network, self._reactions)
             if not np.isfinite(affinities).all():
                 break
-            if np.abs(affinities).max() < 100 * _BALANCED and (slopes is self._start_slopes or np.abs(step).max() < 1e-6):
+            if np.abs(affinities).max() < 100 * _BALANCED and (
+                slopes is self._start_slopes or np.abs(step).max() < 1e-6
+            ):
                 return values
             slopes = np.nan_to_num(self._slopes(network, self.parameters))
         raise self._impossible(np.nan_to_num(affinities, nan=1.0))
@@ -100,7 +116,11 @@ class Rebalancing:
         shares = []
         for name, law in recognise_laws(network, reactions).items():
             before = self._structure.laws[name]
-            same = (law.form, bool(law.forward), bool(law.backward)) == (before.form, bool(before.forward), bool(before.backward))
+            same = (law.form, bool(law.forward), bool(law.backward)) == (
+                before.form,
+                bool(before.forward),
+                bool(before.backward),
+            )
             ratio = math.log(law.forward or 1) - math.log(law.backward or 1)
             shares.append(self._signs[name] * ratio if same else math.nan)
         return np.array(shares)
@@ -110,21 +130,28 @@ class Rebalancing:
         slopes = np.zeros((len(self._reactions), len(parameters)))
         for j, key in enumerate(parameters):
             users = self._users[key]
-            up, down = (network.with_values({key: network.values[key] * math.exp(s * _NUDGE)}) for s in (1, -1))
+            up, down = (
+                network.with_values({key: network.values[key] * math.exp(s * _NUDGE)}) for s in (1, -1)
+            )
             if self._keeps_pairs(up, users):
                 column = (self._shares(up, users) - self._shares(down, users)) / (2 * _NUDGE)
             else:
                 column = np.full(len(users), math.nan)
             # Most slopes are exponents, which are exact once they are rounded.
             halves = np.round(2 * column) / 2
-            slopes[[self._reactions.index(name) for name in users], j] = np.where(np.abs(column - halves) < 1e-7, halves, column)
+            slopes[[self._reactions.index(name) for name in users], j] = np.where(
+                np.abs(column - halves) < 1e-7, halves, column
+            )
         return slopes
 
     def _keeps_pairs(self, network: Network, reactions: Sequence[str]) -> bool:
         """Two one-way reactions are a pair only while they share their modulation."""
         paired = [name for name in reactions if not self._structure.laws[name].two_way]
         laws = recognise_laws(network, paired)
-        return all(law.modulation.keys() == self._structure.laws[name].modulation.keys() for name, law in laws.items())
+        return all(
+            law.modulation.keys() == self._structure.laws[name].modulation.keys()
+            for name, law in laws.items()
+        )
 
 
 def _inputs(network: Network, reaction: str) -> set[str]:

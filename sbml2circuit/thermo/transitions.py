@@ -88,7 +88,9 @@ def in_canonical_order(transitions: Iterable[Transition]) -> list[Transition]:
     return sorted(transitions, key=lambda t: min(map(natural_key, t.reactions)))
 
 
-def find_transitions(network: Network, laws: Mapping[str, Law], fuels: Fuels, assumptions: Assumptions) -> dict[str, Transition]:
+def find_transitions(
+    network: Network, laws: Mapping[str, Law], fuels: Fuels, assumptions: Assumptions
+) -> dict[str, Transition]:
     for name in (*assumptions.driven, *assumptions.undriven, *assumptions.unpaired):
         if name not in network.reactions and name != "*":
             raise unknown_id(name, network.reactions, "reaction")

@@ -1,0 +1,5 @@
+"""`python -m sbml2circuit`."""
+
+from sbml2circuit.cli.app import main
+
+main()

@@ -1,0 +1,73 @@
+"""`analyze` and `repair`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from sbml2circuit.cli.options import AtTime, Json, ModelWithAssumptions
+from sbml2circuit.cli.terminal import note, say
+from sbml2circuit.files import write_atomically
+
+
+def analyze(
+    model: ModelWithAssumptions,
+    as_json: Json = False,
+    export: Annotated[
+        Path | None, Option(metavar="OUT.xml", help="Write the model with the results as annotations.")
+    ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="OUT.html", help="Write a report that works offline.")
+    ] = None,
+    schematic: Annotated[
+        Path | None, Option(metavar="OUT.svg", help="Draw the circuit as SVG, PNG or PDF.")
+    ] = None,
+    sbtab: Annotated[
+        Path | None, Option(metavar="OUT.tsv", help="Write the equilibrium constants as SBtab.")
+    ] = None,
+    at_time: AtTime = None,
+    check: Annotated[bool, Option(help="Confirm the steady state with libRoadRunner.")] = True,
+    strict: Annotated[
+        bool, Option("--strict", help="Exit with status 1 if any finding is an error.")
+    ] = False,
+) -> None:
+    """Detailed balance, batteries, free energies, steady state and dissipation."""
+    from sbml2circuit import api
+
+    model.check_outputs(export, report, schematic, sbtab)
+    network = model.load()
+    analysis = api.analyze(network, check=check, at_time=at_time, **model.assumptions(network))
+    for path, render in (export, analysis.to_sbml), (report, analysis.to_html), (sbtab, analysis.to_sbtab):
+        if path:
+            write_atomically(path, render())
+    if schematic:
+        analysis.draw().save(schematic)
+    say(analysis.to_json() if as_json else str(analysis))
+    for path in filter(None, (export, report, schematic, sbtab)):
+        note(f"Wrote {path}")
+    failed = strict and any(finding.severity == "error" for finding in analysis.findings)
+    if failed or analysis.cross_check.status == "disagrees":
+        raise Exit(1)
+
+
+def repair(
+    model: ModelWithAssumptions,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="OUT.xml", help="Where to write the repaired model.")
+    ],
+    pin: Annotated[
+        list[str] | None, Option(metavar="PARAMETER", help="A parameter that must keep its value.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Change the parameters as little as possible so that every closed cycle obeys detailed balance."""
+    from sbml2circuit import api
+    from sbml2circuit.report.document import repair_dict
+
+    model.check_outputs(output)
+    network = model.load()
+    repaired = api.repair(network, pinned=pin or (), **model.assumptions(network))
+    repaired.write_sbml(output)
+    say(json.dumps(repair_dict(repaired), indent=2) if as_json else str(repaired))
+    note(f"Wrote {output}")

@@ -1,0 +1,174 @@
+"""The arguments and options that several commands share."""
+
+import functools
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from sbml2circuit import limits
+from sbml2circuit.errors import ModelError
+from sbml2circuit.files import check_output, read_limited
+
+if TYPE_CHECKING:
+    from sbml2circuit.network.network import Network
+
+Json = Annotated[bool, Option("--json", help="Print strict JSON instead.")]
+AtTime = Annotated[
+    float | None,
+    Option(metavar="T", help="Let libRoadRunner run the full model, with its events, to time T first."),
+]
+TableOutput = Annotated[
+    Path | None, Option("--output", "-o", metavar="TABLE.csv", help="Write the table to a file.")
+]
+Plot = Annotated[Path | None, Option(metavar="OUT.png", help="Draw it as PNG, SVG or PDF.")]
+
+
+def _assumption(*names: str, metavar: str, help: str) -> Any:
+    return Option(
+        *names,
+        metavar=metavar,
+        help=help,
+        rich_help_panel="What you know about the model",
+        show_default=False,
+    )
+
+
+@dataclass
+class Model:
+    """The model that a command works on."""
+
+    model: Annotated[
+        str,
+        Argument(
+            help="An SBML, Antimony or .omex file, - for standard input, a BioModels id, or example:ras.",
+            show_default=False,
+        ),
+    ]
+    values: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="ID=VALUE",
+            help="Change k1, a local J1.kf, an amount S or a concentration '[S]'.",
+        ),
+    ] = None
+
+    def load(self) -> "Network":
+        from sbml2circuit.sources.load import load
+
+        piped = self.model == "-"
+        source: Any = (
+            read_limited(sys.stdin.buffer, limits.FILE_BYTES, "Standard input") if piped else Path(self.model)
+        )
+        network = load(source)
+        return (
+            network.with_values(dict(numbered(self.values, "--set", "ID=VALUE"))) if self.values else network
+        )
+
+    def inputs(self) -> list[str | Path | None]:
+        return [self.model]
+
+    def check_outputs(self, *paths: Path | None) -> None:
+        """Refuse before the work is done, not after."""
+        given = [path for path in paths if path]
+        for path in given:
+            check_output(path, self.inputs())
+        if len({os.path.realpath(path) for path in given}) < len(given):
+            raise ModelError("Two outputs have the same name.")
+
+
+@dataclass
+class ModelWithAssumptions(Model):
+    fuel: Annotated[
+        list[str] | None,
+        _assumption(
+            metavar="ID[=FUEL]", help="A species that is a fuel (NADH), or a reaction that uses one (J3=ATP)."
+        ),
+    ] = None
+    no_fuel: Annotated[
+        list[str] | None,
+        _assumption(
+            "--no-fuel", metavar="ID", help="A species or reaction wrongly taken to be fuel or fuelled."
+        ),
+    ] = None
+    driven: Annotated[
+        list[str] | None,
+        _assumption(metavar="REACTION", help="A reaction with an energy source that the model leaves out."),
+    ] = None
+    undriven: Annotated[
+        list[str] | None, _assumption(metavar="REACTION", help="A reaction that must carry no battery.")
+    ] = None
+    unpaired: Annotated[
+        list[str] | None,
+        _assumption(
+            metavar="REACTION", help="Do not pair this one-way reaction with its opposite; '*' for all."
+        ),
+    ] = None
+    energies: Annotated[
+        Path | None, _assumption(metavar="TABLE", help="Measured energies, as CSV, TSV or SBtab.")
+    ] = None
+    energy_unit: Annotated[
+        str | None, _assumption(metavar="UNIT", help="kT, kJ/mol or kcal/mol, where the table states none.")
+    ] = None
+    standard_concentration: Annotated[
+        float | None,
+        _assumption(metavar="C", help="The measurements' standard state, in the model's unit. Default: 1."),
+    ] = None
+    temperature: Annotated[
+        float | None, _assumption(metavar="KELVIN", help="For kJ/mol. Default: 310.15.")
+    ] = None
+    tolerance: Annotated[
+        float | None, _assumption(metavar="KT", help="A smaller cycle affinity is rounding. Default: 0.05.")
+    ] = None
+
+    def inputs(self) -> list[str | Path | None]:
+        return [self.model, self.energies]
+
+    def assumptions(self, network: "Network") -> dict[str, Any]:
+        from sbml2circuit.sources.energy_table import read_energies
+
+        fuels: dict[str, str | None] = dict.fromkeys(self.no_fuel or ())
+        for name, _, fuel in (entry.partition("=") for entry in self.fuel or ()):
+            if name in network.reactions and not fuel:
+                raise ModelError(f"Say which fuel the reaction uses, as in --fuel {name}=ATP.")
+            fuels[name] = fuel or name
+        plain = "driven", "undriven", "unpaired", "standard_concentration", "temperature", "tolerance"
+        chosen = {name: value for name in plain if (value := getattr(self, name)) is not None}
+        return chosen | {
+            "fuels": fuels,
+            "energies": self.energies and read_energies(self.energies, self.energy_unit),
+        }
+
+
+def numbered(entries: list[str] | None, flag: str, form: str) -> list[tuple[str, float]]:
+    pairs = []
+    for entry in entries or ():
+        name, _, value = entry.rpartition("=")
+        try:
+            pairs.append((name.strip(), float(value if name else "")))
+        except ValueError:
+            raise ModelError(f"{flag} takes {form} with a number, not {entry!r}.") from None
+    return pairs
+
+
+def expanded(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of a command's first parameter, a `Model`, as parameters of their own."""
+    first, *own = inspect.signature(command).parameters.values()
+    shared = list(inspect.signature(first.annotation).parameters.values())
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        command(
+            first.annotation(**{parameter.name: given.pop(parameter.name) for parameter in shared}), **given
+        )
+
+    parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in (shared[0], *own, *shared[1:])]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

@@ -1,0 +1,1 @@
+"""Many models at once, each isolated from the others."""

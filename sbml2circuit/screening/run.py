@@ -1,0 +1,134 @@
+"""One run of screening: what is missing or has changed goes to the workers, and the rest is reused."""
+
+import hashlib
+import os
+import re
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sbml2circuit.errors import ModelError
+from sbml2circuit.files import PathLike, write_atomically
+from sbml2circuit.screening.jobs import Job, find_jobs
+from sbml2circuit.screening.journal import Journal
+from sbml2circuit.screening.pools import Pool
+from sbml2circuit.screening.row import Outcome, Settings, failure, screen_one
+from sbml2circuit.screening.table import complete_row, write_table
+from sbml2circuit.screening.worker import Task
+from sbml2circuit.version import __version__
+
+_SUFFIXES = {"annotated": ".xml", "report": ".html"}
+
+
+@dataclass
+class Run:
+    inputs: Sequence[PathLike]
+    output: Path
+    journal: Journal
+    settings: Settings
+    make_pool: Callable[[], Pool]
+    keep: Path | None = None
+    # Our own outputs, which are no inputs even when they lie among them.
+    ignored: Sequence[Path] = ()
+    task: Task = screen_one
+
+    def execute(self, on_progress: Callable[[int, int], None]) -> None:
+        """Leaves a valid table of the rows so far, however it ends."""
+        self._on_progress, self._done, self._next_table = on_progress, 0, 0.0
+        self._total = sum(self.journal.list_source(name) for name, _ in find_jobs(self.inputs, self.ignored))
+        if not self._total:
+            raise ModelError("There are no files to screen.")
+        self._running: dict[Future[Outcome], Job] = {}
+        on_progress(0, self._total)
+        with ExitStack() as stack:
+            stack.callback(self._write_table)
+            pool = None
+            for name, read in find_jobs(self.inputs, self.ignored):
+                if not self.journal.visit(name):
+                    continue
+                if self._is_current(job := read()):
+                    self._count()
+                elif job.refusal:
+                    self._save(job, failure("refused", job.refusal))
+                else:
+                    self.journal.forget(name)
+                    pool = pool or stack.enter_context(closing(self.make_pool()))
+                    self._running[pool.submit(self.task, job, self.settings)] = job
+                    self._collect(until=2 * pool.size)
+            self._collect(until=0)
+
+    def _fingerprint(self, job: Job, outcome: str) -> str:
+        settings = self.settings
+        # Other limits can change only a row that they cut short.
+        limits = () if outcome in ("analysed", "refused") else (settings.seconds, settings.megabytes)
+        return repr((job.digest, __version__, settings.check, settings.keep, limits))
+
+    def _is_current(self, job: Job) -> bool:
+        if not (saved := self.journal.saved(job.source)):
+            return False
+        fingerprint, row = saved
+        failed_download = job.data is None and row["outcome"] != "analysed"
+        kept = all(
+            row[column] == self._link(job, column) and self._kept(job, column).exists()
+            for column in _SUFFIXES
+            if self.keep and row[column]
+        )
+        return fingerprint == self._fingerprint(job, row["outcome"]) and kept and not failed_download
+
+    def _collect(self, until: int) -> None:
+        finished = {future for future in self._running if future.done()}
+        while finished or len(self._running) > until:
+            for future in finished or wait(self._running, return_when=FIRST_COMPLETED).done:
+                self._save(self._running.pop(future), _outcome_of(future))
+            finished = set()
+
+    def _save(self, job: Job, outcome: Outcome) -> None:
+        cells: dict[str, Any] = dict(outcome.cells)
+        for column, text in outcome.files.items():
+            write_atomically(self._kept(job, column), text)
+            cells[column] = self._link(job, column)
+        self.journal.save(
+            job.source, self._fingerprint(job, cells["outcome"]), complete_row(job.source, cells)
+        )
+        self._count()
+        if time.monotonic() > self._next_table:
+            self._write_table()
+
+    def _kept(self, job: Job, column: str) -> Path:
+        """A name from an archive must not choose the folder, and two sources may share a base name."""
+        assert self.keep
+        stem = re.sub(r"[^A-Za-z0-9_-]+", "_", os.path.basename(job.source).split(".")[0])[:80]
+        return (
+            self.keep
+            / f"{stem}-{hashlib.sha256(os.fsencode(job.source)).hexdigest()[:10]}{_SUFFIXES[column]}"
+        )
+
+    def _link(self, job: Job, column: str) -> str:
+        return Path(os.path.relpath(self._kept(job, column), self.output.parent)).as_posix()
+
+    def _count(self) -> None:
+        self._done += 1
+        self._on_progress(self._done, self._total)
+
+    def _write_table(self) -> None:
+        begun = time.monotonic()
+        write_table(self.output, self.journal.rows())
+        # Rewriting takes longer as the table grows, so it is kept to a fiftieth of the time.
+        self._next_table = time.monotonic() + max(1.0, 50 * (time.monotonic() - begun))
+
+
+def _outcome_of(future: "Future[Outcome]") -> Outcome:
+    try:
+        return future.result()
+    except ModelError:
+        raise
+    except Exception as error:
+        if type(error).__name__ == "KilledWorker":
+            return failure("crashed", "Each Dask worker that took this model died.")
+        raise ModelError(
+            f"The workers were lost ({error!r}). Run the same command again to resume."
+        ) from None
