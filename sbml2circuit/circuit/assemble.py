@@ -111,6 +111,7 @@ def _element(
         target=transition.ends[1].id,
         two_way=law.two_way,
         reactions=tuple(transition.reactions),
+        law=law.form,
         potentials=potentials,
         resistance=resistance,
         drive=drive,
@@ -153,10 +154,8 @@ def _cause(
     if name in energies.placement.conflicts:
         return "measured", "its rate constants disagree with the measured energies"
     if hidden > point.balance.tolerance and (point.balance.violations or not transition.change):
-        elsewhere = (
-            "; it could as well sit elsewhere on the cycle" if name in energies.placement.movable else ""
-        )
-        return "hidden", f"a closed cycle has an affinity that nothing in the model pays for{elsewhere}"
+        elsewhere = "; its place is not unique" if name in energies.placement.movable else ""
+        return "hidden", f"an unpaid closed cycle{elsewhere}"
     if partners := [s for s in transition.partners if energies.values[s]]:
         return "partner", f"driven by the held level of {listing(partners)}"
     return "rounding", "takes up the rounding of the rate constants"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from sbml2circuit.errors import PremiseError, unknown_id
+from sbml2circuit.thermo.laws import Form
 
 Kind = Literal["resistor", "battery", "diode", "source"]
 Cause = Literal["fuel", "declared", "measured", "hidden", "partner", "rounding"]
@@ -39,6 +40,7 @@ class Element:
     Attributes:
         kind: `resistor`, `battery`, `diode` or `source`.
         reactions: The SBML reactions behind it.
+        law: The form of their rate law: `mass-action`, `modulated` or `other`.
         resistance: In 1 / the model's rate unit. A one-way step's is infinite, so None.
         drive: ln(1 + α/k) in kT; negative if the battery pushes from target to source.
         current: The net rate from source to target, in the model's rate unit.
@@ -55,6 +57,7 @@ class Element:
     target: Hashable
     two_way: bool
     reactions: tuple[str, ...] = ()
+    law: Form = "mass-action"
     potentials: tuple[float | None, float | None] = (None, None)
     resistance: float | None = None
     drive: float | None = None

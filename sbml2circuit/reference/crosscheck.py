@@ -120,10 +120,7 @@ def _decades(runner: Any, keys: tuple[str, ...], ours: np.ndarray) -> Iterator[t
 
 
 def _state_ids(runner: Any) -> list[str]:
-    model = runner.model
-    return [
-        model.getStateVectorId(i) for i in range(model.getNumRateRules() + model.getNumIndFloatingSpecies())
-    ]
+    return [runner.model.getStateVectorId(i) for i in range(len(runner.getRatesOfChange()))]
 
 
 def _amount_per_unit(runner: Any, key: str) -> float:

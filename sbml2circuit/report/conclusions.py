@@ -44,6 +44,19 @@ def conversion_text(converts: Mapping[str, Rational]) -> str:
     return f"{formula_of(used)} → {formula_of(made)}"
 
 
+def rounding_alone(result: Result) -> bool:
+    """Whether the model would be at equilibrium but for the rounding of its constants."""
+    balance, production = result.structure.balance, result.entropy_production
+    inputs = abs(production.budget.get("one_way", 0)) + abs(production.budget.get("grounds", 0))
+    return bool(
+        balance.verdict == "balanced"
+        and balance.rounding
+        and production.complete
+        and production.value
+        and not inputs
+    )
+
+
 def performance_text(performance: Performance) -> str:
     p = performance
     logs = {state: math.log(ratio) for state, ratio in p.amplification.items() if ratio > 0}
@@ -53,6 +66,8 @@ def performance_text(performance: Performance) -> str:
         f"{p.resistance:.3g} and a load of {p.load_resistance:.3g}, so at most {100 * p.max_efficiency:.3g}% of its "
         f"power reaches the load. {state} is moved furthest from equilibrium: ln(P/P*) = {logs[state]:.3g}, against "
         f"a bound of {p.amplification_bound:.3g}. The circuit is most sensitive to driving {next(iter(p.sensitivity))}."
+    ) + " The battery's place is a choice that these depend on; --driven sets it." * (
+        p.cause not in ("fuel", "declared")
     )
 
 
@@ -140,12 +155,10 @@ def _dissipation(result: Result) -> Conclusion:
         )
     elif production.value:
         headline = figure
-        causes = {e.cause for e in result.circuit.elements.values() if e.drive}
-        if causes == {"rounding"} and not any(node.ground for node in result.circuit.nodes.values()):
-            parts.append(
-                "This comes from the rounded constants alone; the model is meant to be at equilibrium."
-            )
-        elif "hidden" in causes:
+        if rounding_alone(result):
+            headline = "From rounding alone"
+            parts.append(f"It is {figure}; with exactly balanced constants it would be zero.")
+        elif any(e.cause == "hidden" for e in result.circuit.elements.values()):
             parts.append("This includes what the violated cycles dissipate.")
     else:
         headline = "None"

@@ -8,6 +8,7 @@ from typing import Any
 
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.netlist import Element, exp_or_none
+from sbml2circuit.network.exact import Rational
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
@@ -17,6 +18,7 @@ from sbml2circuit.study.repair import Repair
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.cycles import Balance
 from sbml2circuit.thermo.energies import Estimate
+from sbml2circuit.thermo.transitions import Transition, is_declared_source
 from sbml2circuit.version import __version__
 
 FORMAT_VERSION = 1
@@ -134,19 +136,40 @@ def _element(element: Element) -> dict[str, Any]:
 def free_energy(result: Result, species: str) -> Estimate | None:
     """G at the model's unit of concentration, or at the user's standard one."""
     estimate = result.point.energies.estimate({species: 1})
-    if estimate is None:
+    return estimate and _at_standard_state(result, estimate, {species: 1})
+
+
+def reaction_energy(result: Result, reaction: str, transition: Transition) -> Estimate | None:
+    """The standard ΔG of a reaction as it is written, held species included. Only a two-way step has one."""
+    vector = {
+        s: transition.reactions[reaction] * c
+        for s, c in transition.column.items()
+        if not is_declared_source(s)
+    }
+    estimate = result.point.energies.estimate(vector) if transition.law.two_way and vector else None
+    if estimate is None or estimate.basis == "convention":
         return None
-    shift = math.log(result.assumptions.standard_concentration or 1.0)
-    if result.network.roles[species] == "ground":
-        level = result.network.values[concentration_key(species)]
-        shift -= math.log(level) if level > 0 else math.nan
-    return estimate._replace(value=estimate.value + shift) if math.isfinite(shift) else None
+    return _at_standard_state(result, estimate, vector)
+
+
+def _at_standard_state(result: Result, estimate: Estimate, vector: Mapping[str, Rational]) -> Estimate | None:
+    value = estimate.value
+    for species, c in vector.items():
+        held = result.network.roles[species] == "ground"
+        level = result.network.values[concentration_key(species)] if held else 1.0
+        if not level > 0:
+            return None
+        value += c * (math.log(result.assumptions.standard_concentration or 1.0) - math.log(level))
+    return estimate._replace(value=value)
+
+
+def _energy(estimate: Estimate | None) -> dict[str, Any]:
+    return dict(zip(("free_energy", "free_energy_uncertainty", "free_energy_basis"), estimate or (None,) * 3))
 
 
 def _species(result: Result, name: str) -> dict[str, Any]:
     network, fuels = result.network, result.structure.fuels
     values = network.values if network.roles[name] == "ground" else result.state.values
-    energy = free_energy(result, name)
     return {
         "name": network.species[name].name,
         "role": network.roles[name],
@@ -154,9 +177,7 @@ def _species(result: Result, name: str) -> dict[str, Any]:
         "evidence": fuels.compounds[name].evidence if name in fuels.free else None,
         "amount": values.get(name),
         "concentration": values.get(concentration_key(name)),
-        "free_energy": energy and energy.value,
-        "free_energy_uncertainty": energy and energy.uncertainty,
-        "free_energy_basis": energy and energy.basis,
+        **_energy(free_energy(result, name)),
         "potential": exp_or_none(result.point.log_potential({name: 1})),
     }
 
@@ -170,4 +191,5 @@ def _reaction(result: Result, name: str, transition: str) -> dict[str, Any]:
         "fuel": coupling and coupling.fuel,
         "evidence": coupling and coupling.evidence,
         "transition": transition,
+        **_energy(reaction_energy(result, name, result.structure.transitions[transition])),
     }

@@ -5,13 +5,15 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from sbml2circuit.circuit.circuit import Circuit
+from sbml2circuit.circuit.netlist import exp_or_none
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.report.conclusions import conclusions, conversion_text, overview, performance_text
-from sbml2circuit.report.document import free_energy
+from sbml2circuit.report.document import reaction_energy
 from sbml2circuit.solve.search import SteadyStates
 from sbml2circuit.study.diagnosis import cycle_text
 from sbml2circuit.study.result import Result
+from sbml2circuit.thermo.transitions import is_declared_source
 from sbml2circuit.wording import count, printable
 
 WIDTH = 100
@@ -58,9 +60,17 @@ def summary(result: Result) -> str:
     ]
     for conclusion in conclusions(result):
         lines += paragraph(conclusion.topic, f"{conclusion.headline}. {conclusion.detail}", 18)
-    for performance in result.performance[:2]:
+    for performance in result.performance[:1]:
         lines += paragraph("Limits", performance_text(performance), 18)
-    lines += [*_cycles(result), *_batteries(result), *_species(result), *_findings(result)]
+    lines += [
+        *_cycles(result),
+        *_batteries(result),
+        *_energies(result),
+        *_species(result),
+        *_findings(result),
+    ]
+    if any("?" in line.split() for line in lines):
+        lines += ["", "A ? is a value that the model does not determine."]
     if names := [next(iter(moiety)) for moiety in result.followable]:
         lines += [
             "",
@@ -77,7 +87,7 @@ def _cycles(result: Result) -> list[str]:
         balance.cycles, key=lambda c: (not (c.closed and c.affinity > balance.tolerance), -c.affinity)
     )
     rows = []
-    for cycle in (c for c in cycles[:5] if c.affinity):
+    for cycle in (c for c in cycles[:4] if c.affinity):
         kind = "violated" if cycle.affinity > balance.tolerance else "rounding"
         rows.append(
             [
@@ -94,7 +104,7 @@ def _cycles(result: Result) -> list[str]:
 def _batteries(result: Result) -> list[str]:
     batteries = [e for e in result.circuit.elements.values() if e.kind == "battery" and e.cause != "rounding"]
     batteries.sort(key=lambda e: (-abs(e.drive or 0), -abs(e.current or 0)))
-    rows = [[e.id, number(e.drive, 3), number(e.current, 3), e.evidence or ""] for e in batteries[:6]]
+    rows = [[e.id, number(e.drive, 3), number(e.current, 3), e.evidence or ""] for e in batteries[:5]]
     return table(
         "Batteries",
         ["transition", "drive (kT)", f"current ({result.network.units.rate})", "evidence"],
@@ -103,46 +113,32 @@ def _batteries(result: Result) -> list[str]:
     )
 
 
+def _energies(result: Result) -> list[str]:
+    transitions, rows = result.structure.transitions, []
+    energies = {
+        name: energy for name, t in transitions.items() if (energy := reaction_energy(result, name, t))
+    }
+    for name in sorted(energies, key=lambda name: -abs(energies[name].value))[:6]:
+        energy = energies[name]
+        value = number(energy.value, 3) + (f" ± {energy.uncertainty:.2g}" if energy.uncertainty else "")
+        change = {s: c for s, c in transitions[name].column.items() if not is_declared_source(s)}
+        rows.append([name, value, energy.basis, conversion_text(change)])
+    standard = f"{result.assumptions.standard_concentration or 1:g} {result.network.units.concentration}"
+    title = f"Standard free energies of reaction, at {standard}, largest first"
+    return table(title, ["transition", "kT", "basis", "change"], rows, len(energies))
+
+
 def _species(result: Result) -> list[str]:
-    network, values = result.network, result.state.values
-    names = [name for name, role in network.roles.items() if role == "dynamic"]
-    shown = sorted(
-        names, key=lambda s: (s not in result.point.energies.values, -values.get(concentration_key(s), 0))
-    )[:8]
-    energies = {name: free_energy(result, name) for name in shown}
-    if not values and not any(energies.values()):
-        return []
+    network, state = result.network, result.state
+    names = [name for name, role in network.roles.items() if role == "dynamic" and state.status == "steady"]
     rows = []
-    for i, name in enumerate(shown):
-        energy, text = energies[name], "not determined"
-        if energy and energy.basis != "convention":
-            text = (
-                f"{energy.value:.3g}"
-                + (f" ± {energy.uncertainty:.2g}" if energy.uncertainty else "")
-                + f" ({energy.basis})"
-            )
-        elif energy:
-            # A level that is convention says nothing; its difference from a related species does.
-            pairs = (
-                (other, result.point.energies.difference(other, name))
-                for other in shown[:i]
-                if energies[other]
-            )
-            other, step = next(((o, d) for o, d in pairs if d.basis != "convention"), (None, None))
-            text = f"{energy.value:.3g} (convention" + (
-                f"; {step.value:+.3g} from {other} is {step.basis})" if step else ")"
-            )
-        label = network.species[name].name
+    for name in sorted(names, key=lambda s: -state[concentration_key(s)])[:6]:
+        label, potential = network.species[name].name, exp_or_none(result.point.log_potential({name: 1}))
         rows.append(
-            [
-                name if label == name else f"{name} ({label})",
-                number(values.get(concentration_key(name))),
-                text,
-            ]
+            [name, number(state[concentration_key(name)]), number(potential, 3), label[:50] * (label != name)]
         )
-    standard = f"{result.assumptions.standard_concentration or 1:g} {network.units.concentration}"
-    header = ["species", f"steady level ({network.units.concentration})", f"free energy (kT, at {standard})"]
-    return table("Species", header, rows, len(names))
+    header = ["species", network.units.concentration, "potential", ""]
+    return table("Steady state, most abundant first", header, rows, len(names))
 
 
 def _findings(result: Result) -> list[str]:

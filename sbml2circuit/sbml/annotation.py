@@ -30,7 +30,7 @@ _TEXT = frozenset(
 )
 _NULLABLE_TEXT = {
     "species": ("fuel", "evidence", "free_energy_basis"),
-    "reaction": ("fuel", "evidence"),
+    "reaction": ("fuel", "evidence", "free_energy_basis"),
     "transition": ("fuel", "cause", "evidence"),
 }
 

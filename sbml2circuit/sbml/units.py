@@ -19,7 +19,8 @@ def read_units(model: Any) -> Units:
     else:
         # The built-in defaults are not reported: authors who leave them rarely mean moles and litres.
         substance = extent = "substance"
-        volume, time = "volume", "time"
+        redefined = model.getUnitDefinition("volume") or not model.getUnitDefinition("substance")
+        volume, time = "volume" if redefined else "litre", "time"
     return Units(
         _common(model, [s.getSubstanceUnits() or substance for s in model.getListOfSpecies()]),
         _label(model, extent),

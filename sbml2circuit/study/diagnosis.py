@@ -1,5 +1,6 @@
 """The checks that turn results into findings."""
 
+import re
 from collections.abc import Iterator, Mapping
 
 from sbml2circuit.circuit.netlist import Element
@@ -20,13 +21,14 @@ from sbml2circuit.wording import count, listing
 
 def cycle_text(cycle: Cycle, most: int = 12) -> str:
     """Such as `J1 + J2 - 2 J3`; a minus is a step taken against its written direction."""
+    steps = list(cycle.transitions.items())
+    first = next((i for i, (_, c) in enumerate(steps) if c > 0), 0)
     terms = [
         f"{'+' if c > 0 else '-'} {f'{abs(c)} ' * (abs(c) != 1)}{name}"
-        for name, c in cycle.transitions.items()
+        for name, c in steps[first:] + steps[:first]
     ]
-    return " ".join(terms[:most]).removeprefix("+ ") + (
-        f" and {len(terms) - most} more" if len(terms) > most else ""
-    )
+    rest = f" and {len(terms) - most} more" if len(terms) > most else ""
+    return re.sub(r"^\+ |(?<=^-) ", "", " ".join(terms[:most])) + rest
 
 
 def model_findings(network: Network) -> Iterator[Finding]:

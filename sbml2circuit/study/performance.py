@@ -17,6 +17,8 @@ class Performance:
     # The species that was followed; None for the model's own circuit.
     subject: str | None
     battery: str
+    # The battery's `cause`. Only a fuel or the user fixes its place; all below depends on that place.
+    cause: str | None
     resistance: float
     load_resistance: float
     load_dissipation: float
@@ -38,6 +40,7 @@ def single_battery_performance(circuit: Circuit, subject: str | None) -> Perform
     return Performance(
         subject,
         name,
+        circuit.elements[name].cause,
         resistance,
         load,
         circuit.load_dissipation(name),

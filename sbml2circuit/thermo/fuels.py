@@ -3,7 +3,7 @@
 import re
 from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 from urllib.parse import unquote
 
@@ -77,7 +77,7 @@ def find_fuels(network: Network, laws: Mapping[str, Law], overrides: Mapping[str
         elif not coupling and not any(
             s in free or s in overrides for s, _ in (*reaction.reactants, *reaction.products)
         ):
-            coupling = _implied(network, reaction, laws[name], free, as_species, overrides)
+            coupling = _implied(network, reaction, laws[name], free, compounds, as_species, overrides)
         if coupling:
             couplings[name] = coupling
     return Fuels(compounds, free, couplings)
@@ -104,6 +104,7 @@ def _implied(
     reaction: Reaction,
     law: Law,
     free: Mapping[str, str],
+    compounds: Mapping[str, Identity],
     as_species: set[str],
     overrides: Mapping[str, str | None],
 ) -> Coupling | None:
@@ -128,11 +129,22 @@ def _implied(
         )
         if named and _needs(network, reaction, key):
             return Coupling(named, 1, "implied", f"its rate law needs {label}")
-    # Curators annotate an enzyme's binding step too, but binding burns nothing.
     sizes = len(reaction.reactants), len(reaction.products)
+    # Curators annotate an enzyme's binding step too, but binding burns nothing.
     if sizes == (2, 1) or (sizes == (1, 2) and law.two_way):
         return None
-    return _by_annotation(reaction)
+    coupling = _by_annotation(reaction)
+    # A kinase that needs ADP to run forward, as pyruvate kinase does, makes ATP.
+    spent = (
+        k
+        for k in network.uses[reaction.id]
+        if coupling and compounds.get(bare_id(k), ("",))[0] == SPENT[coupling.fuel]
+    )
+    return (
+        replace(coupling, uptake=-1)
+        if coupling and any(_needs(network, reaction, k) for k in spent)
+        else coupling
+    )
 
 
 def _needs(network: Network, reaction: Reaction, key: str) -> bool:

@@ -1,0 +1,50 @@
+"""A result as a page that works offline, and as a view for Jupyter."""
+
+import platform
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+from sbml2circuit.report.conclusions import conclusions, conversion_text, overview, performance_text
+from sbml2circuit.report.document import to_dict
+from sbml2circuit.report.excerpt import schematic_of
+from sbml2circuit.report.figures import plotted, svg_of
+from sbml2circuit.report.plots import plot_dissipation, plot_landscape
+from sbml2circuit.report.templates import environment
+from sbml2circuit.study.diagnosis import cycle_text
+from sbml2circuit.study.result import Result
+
+
+def _common(result: Result) -> dict[str, Any]:
+    return {
+        "title": result.network.name or "Unnamed model",
+        "overview": overview(result),
+        "conclusions": conclusions(result),
+        "findings": result.findings,
+    }
+
+
+def notebook_view(result: Result) -> str:
+    return environment().get_template("notebook.html.j2").render(_common(result))
+
+
+def report_page(result: Result) -> str:
+    balance, plots = result.structure.balance, {}
+    if balance.cycles:
+        plots["Free energy round the strongest cycle"] = partial(plot_landscape, result, None)
+    if result.entropy_production.value:
+        plots["Dissipation budget"] = partial(plot_dissipation, result)
+    packages = "sbml2circuit", "python-libsbml", "libroadrunner", "numpy", "scipy"
+    template = environment().get_template("report.html.j2")
+    return template.render(
+        _common(result),
+        results=to_dict(result),
+        units=result.network.units,
+        schematic=schematic_of(result, None, None).to_svg() if result.circuit.elements else None,
+        plots={name: svg_of(plotted(plot, (5.6, 3.7))) for name, plot in plots.items()},
+        limits=[performance_text(performance) for performance in result.performance],
+        cycles=[
+            (c, "" if c.closed else conversion_text(c.converts), cycle_text(c, 40)) for c in balance.cycles
+        ],
+        versions={name: version(name) for name in packages} | {"Python": platform.python_version()},
+    )

@@ -1,0 +1,109 @@
+"""Placing labels so that they cover neither each other nor the wires."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.textpath import TextToPath
+
+from sbml2circuit.wording import printable
+
+_LEADING = 1.3
+_MEASURE = TextToPath()
+
+
+class Line(NamedTuple):
+    text: str
+    size: float
+    colour: str
+    bold: bool = False
+
+
+class Box(NamedTuple):
+    """In inches, by its centre."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+
+    def overlap(self, other: "Box") -> float:
+        across = (self.width + other.width) / 2 - abs(self.x - other.x)
+        down = (self.height + other.height) / 2 - abs(self.y - other.y)
+        return max(across, 0) * max(down, 0)
+
+
+def can_be_drawn(text: str) -> bool:
+    """Whether matplotlib's own font has every character."""
+    font = get_font(findfont(FontProperties(family="DejaVu Sans")))
+    return all(font.get_char_index(ord(c)) for c in text)
+
+
+def _font(line: Line) -> FontProperties:
+    return FontProperties(family="DejaVu Sans", size=line.size, weight="bold" if line.bold else "normal")
+
+
+def extent(lines: Sequence[Line]) -> tuple[float, float]:
+    known = ("".join(c if can_be_drawn(c) else "W" for c in line.text) for line in lines)
+    widths = (
+        _MEASURE.get_text_width_height_descent(text, _font(line), False)[0]
+        for text, line in zip(known, lines)
+    )
+    return max(widths, default=0) / 72, sum(line.size * _LEADING for line in lines) / 72
+
+
+def write(ax: Axes, lines: Sequence[Line], box: Box, align: str = "center") -> None:
+    x, y = box.x + box.width / 2 * {"left": -1, "center": 0, "right": 1}[align], box.y + extent(lines)[1] / 2
+    for line in lines:
+        height = line.size * _LEADING / 72
+        style = {"ha": align, "va": "center_baseline", "parse_math": False, "zorder": 6}
+        ax.text(
+            x, y - height / 2, printable(line.text), color=line.colour, fontproperties=_font(line), **style
+        )  # type: ignore[arg-type]
+        y -= height
+
+
+class Room:
+    """What is on the page so far."""
+
+    def __init__(self) -> None:
+        self.boxes: list[Box] = []
+        self._claimed: list[Box] = []
+
+    def add_wire(self, start: np.ndarray, end: np.ndarray, thickness: float) -> None:
+        points = np.linspace(start, end, max(2, math.ceil(math.dist(start, end) / 0.1)))
+        self.boxes += [Box(x, y, thickness, thickness) for x, y in points.tolist()]
+
+    @property
+    def crowded(self) -> bool:
+        """Whether a label covers a wire or another label."""
+        return any(
+            label.overlap(box) > 1e-3 for label in self._claimed for box in self.boxes if box is not label
+        )
+
+    def claim(self, size: tuple[float, float], at: np.ndarray, normal: np.ndarray) -> Box:
+        """The free place nearest to a symbol at `at`, preferably on the side that `normal` points to."""
+        along = np.array([normal[1], -normal[0]])
+        reach = (abs(normal[0]) * size[0] + abs(normal[1]) * size[1]) / 2
+        options = [
+            (
+                abs(slide) + 2 * gap + 0.15 * (side < 0),
+                at + side * normal * (reach + 0.22 + gap) + slide * along,
+            )
+            for side in (1, -1)
+            for gap in (0, 0.1, 0.2, 0.35, 0.55)
+            for slide in (0, 0.15, -0.15, 0.3, -0.3, 0.5, -0.5)
+        ]
+        near = [b for b in self.boxes if math.dist(at, b[:2]) < size[0] + b.width + 1.5]
+
+        def cost(option: tuple[float, np.ndarray]) -> float:
+            padded = Box(option[1][0], option[1][1], size[0] + 0.08, size[1] + 0.04)
+            return option[0] + 300 * sum(padded.overlap(box) for box in near)
+
+        x, y = min(options, key=cost)[1].tolist()
+        self.boxes.append(box := Box(x, y, *size))
+        self._claimed.append(box)
+        return box

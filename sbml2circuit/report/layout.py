@@ -1,0 +1,104 @@
+"""Where the junctions of a schematic go: a single loop on a ring, and anything else on a grid."""
+
+import math
+import random
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import networkx as nx
+
+Cell = tuple[int, int]
+Link = tuple[Hashable, Hashable]
+_MOVES_EACH = 500
+_TRIES = 6
+
+
+def place(nodes: Sequence[Hashable], links: Sequence[Link]) -> dict[Hashable, tuple[float, float]]:
+    """Positions at which linked nodes are about 1 apart."""
+    graph = nx.Graph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from((a, b) for a, b in links if a != b)
+    if len(graph) > 2 and all(degree == 2 for _, degree in graph.degree) and nx.is_connected(graph):
+        return _ring([a for a, _ in nx.find_cycle(graph, source=nodes[0])])
+    index = {node: i for i, node in enumerate(nodes)}
+    edges = [(index[a], index[b]) for a, b in graph.edges]
+    best: tuple[float, list[Cell]] = math.inf, []
+    for seed in range(_TRIES):
+        best = min(best, _anneal(len(nodes), edges, random.Random(seed)))
+        if best[0] <= 0.25 * len(edges) * (seed / _TRIES):
+            break
+    cells = _turned(best[1])
+    return {node: (float(x), float(-y)) for node, (x, y) in zip(nodes, cells)}
+
+
+def _ring(order: list[Hashable]) -> dict[Hashable, tuple[float, float]]:
+    size = len(order)
+    if size % 2 == 0:
+        rows = 1 + size // 12
+        width = size // 2 - rows
+        top, right = [(x, 0) for x in range(width)], [(width, -y) for y in range(rows)]
+        cells = [*top, *right, *((width - x, -rows) for x, _ in top), *((0, -rows - y) for _, y in right)]
+        return {node: (float(x), 1.15 * y) for node, (x, y) in zip(order, cells)}
+    radius = 0.56 / math.sin(math.pi / size)
+    angles = (2 * math.pi * i / size for i in range(size))
+    return {node: (radius * math.sin(a), radius * math.cos(a)) for node, a in zip(order, angles)}
+
+
+def _turned(cells: list[Cell]) -> list[Cell]:
+    """Wider than tall, like a slide, with the first junction towards the top left."""
+    xs, ys = ([c[axis] - min(c[axis] for c in cells) for c in cells] for axis in (0, 1))
+    xs, ys = (ys, xs) if max(ys) > max(xs) else (xs, ys)
+    xs, ys = ([max(v) - x for x in v] if 2 * v[0] > max(v) else v for v in (xs, ys))
+    return list(zip(xs, ys))
+
+
+def _anneal(size: int, edges: list[tuple[int, int]], rng: random.Random) -> tuple[float, list[Cell]]:
+    height = max(2, round(math.sqrt(size * 0.95)))
+    width = math.ceil(1.25 * size / height) + (size < 10)
+    cells = rng.sample([(x, y) for x in range(width) for y in range(height)], size)
+    owner = {cell: i for i, cell in enumerate(cells)}
+    neighbours = [[b if a == i else a for a, b in edges if i in (a, b)] for i in range(size)]
+    lengths = {(x, y): _length_cost(x, y) for x in range(-width, width) for y in range(-height, height)}
+
+    def strain(i: int) -> float:
+        x, y = cells[i]
+        return sum(lengths[x - cells[j][0], y - cells[j][1]] for j in neighbours[i])
+
+    moves = _MOVES_EACH * size
+    for move in range(moves):
+        i = rng.randrange(size)
+        x, y = cells[rng.choice(neighbours[i]) if neighbours[i] else i]
+        target = (
+            min(max(x + rng.randint(-1, 1), 0), width - 1),
+            min(max(y + rng.randint(-1, 1), 0), height - 1),
+        )
+        moved = [i, owner[target]] if target in owner else [i]
+        before, origin = sum(map(strain, moved)), cells[i]
+        for node, cell in zip(moved, (target, origin)):
+            cells[node] = cell
+        if sum(map(strain, moved)) - before < -2.5 * 0.05 ** (move / moves) * math.log(1 - rng.random()):
+            del owner[origin]
+            owner |= {cells[node]: node for node in moved}
+        else:
+            for node, cell in zip(moved, (origin, target)):
+                cells[node] = cell
+    return sum(map(strain, range(size))) / 2 + 5 * crossings(cells, edges), cells
+
+
+def _length_cost(x: int, y: int) -> float:
+    """A long straight wire would run through the junction in between, which is worse than a slant."""
+    return x * x + y * y - 1 + 6 * (math.gcd(x, y) > 1)
+
+
+def crossings(cells: Any, edges: Sequence[tuple[Any, Any]]) -> int:
+    """How many pairs of straight wires cross; `cells` gives the position of each end."""
+
+    def side(a: Cell, b: Cell, c: Cell) -> float:
+        return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+
+    lines = [(cells[a], cells[b]) for a, b in edges]
+    return sum(
+        side(a, b, c) * side(a, b, d) < 0 > side(c, d, a) * side(c, d, b)
+        for i, (a, b) in enumerate(lines)
+        for c, d in lines[:i]
+    )

@@ -1,0 +1,214 @@
+"""Plots that take and return matplotlib axes."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from sbml2circuit.circuit.circuit import Circuit
+from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.report.excerpt import chosen_cycle, label_of, stations, step_label
+from sbml2circuit.report.figures import BLUE, FAINT, INK, MUTED, ORANGE, RED
+from sbml2circuit.study.result import Result
+from sbml2circuit.study.trajectory import Trajectory
+from sbml2circuit.wording import printable
+
+_MOST_BARS = 10
+_SUPPLIES = {
+    "batteries": "batteries",
+    "grounds": "grounds",
+    "one_way": "one-way inflow",
+    "measured": "measured steps",
+}
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(6.4, 4.0), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _literal(text: object, most: int = 26) -> str:
+    """Model text that matplotlib will not read as mathematics."""
+    text = printable(str(text))
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def _name_ticks(ax: Axes, names: Sequence[object]) -> None:
+    labels = [_literal(name, 18) for name in names]
+    crowded = len(labels) * max(map(len, labels)) > 42
+    ax.set_xticks(
+        range(len(labels)),
+        labels,
+        **({"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}),
+    )  # type: ignore[arg-type]
+
+
+def plot_landscape(result: Result, position: int | None, ax: Axes | None) -> Axes:
+    cycle, ax = chosen_cycle(result, position), _axes(ax)
+    handed = stations(result, cycle)
+    steps = [(result.structure.transitions[name], c) for name, c in cycle.transitions.items()]
+    # The kinetics fix these levels outright, wherever the batteries are put.
+    levels = np.cumsum([0.0, *(-c * transition.law.log_ratio for transition, c in steps)])
+    for i, level in enumerate(levels):
+        ax.plot([i - 0.28, i + 0.28], [level, level], color=INK, lw=2.5, solid_capstyle="butt")
+    for i, (transition, _) in enumerate(steps):
+        element = result.circuit.elements[transition.id]
+        colour = (
+            MUTED
+            if not element.drive or element.cause == "rounding"
+            else RED
+            if element.cause == "hidden"
+            else BLUE
+        )
+        label = None if colour == MUTED else f"battery on {_literal(step_label(result, transition.id))}"
+        ax.plot(
+            [i + 0.28, i + 0.72],
+            levels[i : i + 2],
+            color=colour,
+            lw=2 if label else 1,
+            ls="-" if label else ":",
+            label=label,
+        )
+    ax.axhline(0, color=FAINT, zorder=0)
+    end = len(steps) + 0.45
+    if cycle.affinity > 0.02 * np.ptp(levels):
+        ax.annotate(
+            "",
+            (end, levels[-1]),
+            (end, 0),
+            arrowprops={"arrowstyle": "->", "color": ORANGE, "lw": 1.6, "shrinkA": 0, "shrinkB": 0},
+        )
+    ax.set_xlim(-0.5, end + 0.2)
+    _name_ticks(ax, [label_of(result, s) if s else "ground" for s in (handed[-1], *handed)])
+    ax.set(
+        ylabel="free energy along the way (kT)",
+        title=f"One turn of the cycle releases {cycle.affinity:.3g} kT",
+    )
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
+    return ax
+
+
+def plot_dissipation(result: Result, ax: Axes | None) -> Axes:
+    production = result.entropy_production
+    if not production.value:
+        raise ModelError("There is no dissipation to plot: the model is at rest, or does not determine any.")
+    ax = _axes(ax)
+    spent = sorted(
+        ((e.dissipation, n) for n, e in result.circuit.elements.items() if e.dissipation), reverse=True
+    )
+    bars = [(value, _literal(step_label(result, name))) for value, name in spent[:_MOST_BARS]]
+    if rest := spent[_MOST_BARS:]:
+        bars.append((sum(value for value, _ in rest), f"{len(rest)} others"))
+    supplied = [
+        (value, _SUPPLIES[name])
+        for name, value in production.budget.items()
+        if abs(value) > 1e-6 * production.value
+    ]
+    rows = [*range(len(supplied)), *(len(supplied) + 0.6 + i for i in range(len(bars)))]
+    for group, places, colour, label in (
+        (supplied, rows, BLUE, "supplied by"),
+        (bars, rows[len(supplied) :], ORANGE, "spent in"),
+    ):
+        drawn = ax.barh(places[: len(group)], [value for value, _ in group], color=colour, label=label)
+        ax.bar_label(
+            drawn,
+            [f"{100 * value / production.value:.3g}%" for value, _ in group],
+            padding=3,
+            fontsize=8,
+            color=MUTED,
+        )
+    ax.set_yticks(rows, [name for _, name in (*supplied, *bars)])
+    ax.yaxis.set_inverted(True)
+    ax.margins(x=0.16)
+    ax.legend(frameon=False, loc="lower right")
+    total = f"{'' if production.complete else 'at least '}{production.value:.3g}"
+    ax.set(xlabel=f"kT·{_literal(result.network.units.rate)}", title=f"Dissipation: {total} in all")
+    return ax
+
+
+def plot_amplification(circuit: Circuit, ax: Axes | None = None) -> Axes:
+    """ln(P/P*) of each state of a linear circuit with one battery, between the bounds of Eq. 8."""
+    ratios, bound, ax = circuit.amplification(), circuit.amplification_bound(), _axes(ax)
+    ax.bar(
+        range(len(ratios)), [math.log(r) if r else math.nan for r in ratios.values()], color=BLUE, width=0.6
+    )
+    edge = 1.2 * bound or 1
+    for sign in 1, -1:
+        ax.axhspan(sign * bound, sign * edge, color=ORANGE, alpha=0.2, lw=0)
+    ax.text(
+        0.01,
+        (bound + edge) / 2,
+        f"beyond the {bound:.3g} kT of one cycle",
+        transform=ax.get_yaxis_transform(),
+        va="center",
+        color=MUTED,
+    )
+    ax.axhline(0, color=INK, lw=0.8)
+    _name_ticks(ax, list(ratios))
+    ax.set(ylim=(-edge, edge), ylabel="ln(P / P*)", title="Amplification against its bound")
+    return ax
+
+
+def plot_scan(table: Any, column: str | None = None, ax: Axes | None = None) -> Axes:
+    """One column of a `scan` table against the scanned value, with any hysteresis and folds.
+
+    The default column is the entropy production, or where that is not known, the first concentration.
+    """
+    key = table.columns[0]
+    if column is None:
+        known = table["entropy_production"].fillna(0).any()
+        column = "entropy_production" if known else table.columns[table.columns.get_loc("complete") + 1]
+    if column not in table.columns:
+        raise unknown_id(column, table.columns, "column")
+    ax = _axes(ax)
+    if "sweep" in table:
+        for sweep, style, colour in ("up", "-", BLUE), ("down", "--", ORANGE), ("fold", "o", INK):
+            if len(part := table[table["sweep"] == sweep]):
+                ax.plot(
+                    part[key],
+                    part[column],
+                    style,
+                    color=colour,
+                    label=sweep if sweep == "fold" else f"sweeping {sweep}",
+                )
+    else:
+        ax.plot(table[key], table[column], color=BLUE, marker="." if len(table) < 30 else "")
+    for status, part in table[table["status"] != "steady"].groupby("status"):
+        ax.plot(part[key], [0.02] * len(part), "|", transform=ax.get_xaxis_transform(), label=status)
+    values = table[key]
+    if values.min() > 0 and values.median() < 0.2 * values.max():
+        ax.set_xscale("log")
+    bound = " (lower bound)" * (column == "entropy_production" and not table["complete"].all())
+    ax.set(xlabel=_literal(key), ylabel=_literal(column.replace("entropy_", "entropy ")) + bound)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
+    return ax
+
+
+def plot_trajectory(trajectory: Trajectory, quantity: str = "concentrations", ax: Axes | None = None) -> Axes:
+    """A time course's `concentrations`, `potentials`, `currents` or `entropy_production`; at most the ten that move most."""
+    choices = "concentrations", "potentials", "currents", "entropy_production"
+    if quantity not in choices:
+        raise unknown_id(quantity, choices, "quantity")
+    table, ax = getattr(trajectory, quantity), _axes(ax)
+    label = quantity.replace("_", " ").removesuffix("s")
+    if quantity == "entropy_production":
+        # At the start an absent product makes it infinite, which is not worth a caveat.
+        known = table["complete"] | ~table["complete"].any()
+        ax.plot(table.index, table["value"].where(known), color=BLUE)
+        label += "" if table["complete"].any() else " (lower bound)"
+    elif len(table.columns):
+        names = (table.max() - table.min()).nlargest(_MOST_BARS).index
+        lines = [ax.plot(table.index, table[name])[0] for name in names]
+        ax.legend(lines, map(_literal, names), frameon=False, fontsize="small")
+    if quantity == "potentials":
+        ax.set_yscale("log")
+    ax.set(xlabel="time", ylabel=label)
+    return ax

@@ -1,0 +1,214 @@
+"""A circuit as a picture."""
+
+import math
+import textwrap
+from collections import Counter
+from collections.abc import Hashable, Iterable
+
+import numpy as np
+from matplotlib.colors import LinearSegmentedColormap, to_hex
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch
+
+from sbml2circuit.circuit.circuit import Circuit
+from sbml2circuit.errors import ModelError
+from sbml2circuit.files import PathLike
+from sbml2circuit.report import figures
+from sbml2circuit.report.figures import BLUE, INK, MUTED, ORANGE, RED
+from sbml2circuit.report.labels import Box, Line, Room, can_be_drawn, extent, write
+from sbml2circuit.report.layout import crossings, place
+from sbml2circuit.report.sketch import Junction, Sketch, Wire, sketches_of_circuit
+from sbml2circuit.report.symbols import draw_element, draw_ground, draw_line
+
+_HEAT = LinearSegmentedColormap.from_list("heat", ["#55616d", "#b9772f", ORANGE])
+_PARALLEL_GAP = 1.0
+
+
+class Schematic:
+    """A circuit diagram. It shows itself in Jupyter, and `figure` is its matplotlib figure."""
+
+    def __init__(self, sketches: Iterable[Sketch]) -> None:
+        """`sketches` show less and less; the first that can be drawn without a tangle is kept."""
+        for sketch in sketches:
+            if not (page := _Page(sketch)).tangled:
+                break
+        self.figure: Figure = page.figure
+
+    def to_svg(self) -> str:
+        """The picture as SVG text."""
+        return figures.svg_of(self.figure)
+
+    def save(self, path: PathLike) -> None:
+        """Write it atomically as SVG, PNG or PDF, by the name's ending."""
+        figures.save(self.figure, path)
+
+    _repr_svg_ = to_svg
+
+
+def draw(circuit: Circuit, title: str = "") -> Schematic:
+    """A schematic of any `Circuit`. A large one is reduced, or failing that cut down to its busiest part."""
+    if not circuit.elements:
+        raise ModelError("The circuit has no elements to draw.")
+    return Schematic(sketches_of_circuit(circuit, title, "", {}))
+
+
+def _short(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def _junction_lines(junction: Junction) -> list[Line]:
+    names = textwrap.wrap(_short(junction.label, 40), 18)
+    value = [Line(junction.value, 8.5, MUTED)] * bool(junction.value and not junction.ground)
+    return [*(Line(name, 10.5, INK, not junction.ground) for name in names), *value]
+
+
+def _battery_colour(wire: Wire) -> str:
+    return RED if wire.element.cause in ("hidden", "measured") else BLUE
+
+
+def _wire_lines(wire: Wire) -> list[Line]:
+    e = wire.element
+    lines = [Line(_short(wire.name or e.id, 22), 10, INK)]
+    if e.kind == "battery" and e.cause != "rounding":
+        what = e.fuel or {"hidden": "unexplained", "measured": "conflict"}.get(e.cause or "", "")
+        drive = f"{abs(e.drive):.3g} kT" if e.drive else ""
+        lines.append(Line(", ".join(filter(None, (what, drive))), 9.5, _battery_colour(wire), True))
+    lines += [
+        Line(text, 8.5, MUTED)
+        for part in wire.partners.split("; ")
+        for text in textwrap.wrap(_short(part, 44), 24)
+    ]
+    lines += [Line(f"I = {abs(e.current):.3g}", 8.5, MUTED)] if e.current else []
+    lines += [Line(f"σ = {e.dissipation:.3g}", 8.5, MUTED)] if e.dissipation else []
+    return lines + ([Line(f"R = {e.resistance:.3g}", 8.5, MUTED)] if e.resistance and not e.current else [])
+
+
+class _Page:
+    def __init__(self, sketch: Sketch) -> None:
+        self.sketch, self.figure, self.room = sketch, Figure(), Room()
+        self.ax = self.figure.add_axes((0, 0, 1, 1))
+        self.ax.set_axis_off()
+        sizes = {key: np.add(extent(_junction_lines(j)), (0.2, 0.12)) for key, j in sketch.junctions.items()}
+        labels = [extent(_wire_lines(wire)) for wire in sketch.wires]
+        links = Counter(frozenset((wire.source, wire.target)) for wire in sketch.wires)
+        widest, tallest = np.max(list(sizes.values()), axis=0)
+        spread = _PARALLEL_GAP * (min(max(links.values()), 3) - 1)
+        label_width, label_height = np.max(labels, axis=0)
+        pitch = (
+            max(widest + 1.65, 1.6 * label_width + 0.7) + spread,
+            max(tallest + 1.55, 1.5 * label_height + 0.8) + spread,
+        )
+        cells = place(list(sketch.junctions), [(wire.source, wire.target) for wire in sketch.wires])
+        self.at = {key: np.multiply(cell, pitch) for key, cell in cells.items()}
+        self.boxes = {
+            key: Box(*self.at[key], *sizes[key]) for key, j in sketch.junctions.items() if not j.ground
+        }
+        for key, box in self.boxes.items():
+            self._junction(box, sketch.junctions[key])
+        drawn: Counter[frozenset[Hashable]] = Counter()
+        symbols = []
+        for wire in sketch.wires:
+            link = frozenset((wire.source, wire.target))
+            symbols.append(self._wire(wire, drawn[link] - (links[link] - 1) / 2))
+            drawn[link] += 1
+        for key in (key for key, junction in sketch.junctions.items() if junction.ground):
+            self._ground(key)
+        for wire, size, (middle, normal) in sorted(
+            zip(sketch.wires, labels, symbols), key=lambda x: -x[1][0] * x[1][1]
+        ):
+            box = self.room.claim(size, middle, normal)
+            beside = abs(normal[0]) > 0.5
+            write(
+                self.ax,
+                _wire_lines(wire),
+                box,
+                "center" if not beside else "left" if box.x > middle[0] else "right",
+            )
+        self.tangled = self.room.crowded or bool(
+            crossings(cells, [(w.source, w.target) for w in sketch.wires])
+        )
+        self._frame()
+
+    def _junction(self, box: Box, junction: Junction) -> None:
+        corner = box.x - box.width / 2, box.y - box.height / 2
+        style = "round,pad=0,rounding_size=0.08"
+        self.ax.add_patch(
+            FancyBboxPatch(
+                corner, box.width, box.height, boxstyle=style, fc="#f1f5f9", ec=INK, lw=1.1, zorder=5
+            )
+        )
+        write(self.ax, _junction_lines(junction), box)
+        self.room.boxes.append(box)
+
+    def _edge_of(self, key: Hashable, along: np.ndarray) -> np.ndarray:
+        """Where a wire that leaves a junction in this direction comes into view."""
+        if key not in self.boxes:
+            return self.at[key]
+        half = np.array(self.boxes[key][2:]) / 2
+        return self.at[key] + along * np.min(half / np.maximum(np.abs(along), 1e-9))
+
+    def _wire(self, wire: Wire, lane: float) -> tuple[np.ndarray, np.ndarray]:
+        a, b = self.at[wire.source], self.at[wire.target]
+        if wire.source == wire.target:
+            a, b, lane = a - (0.6, 0), b + (0.6, 0), lane + 1
+        along = (b - a) / math.dist(a, b)
+        normal = np.array([-along[1], along[0]])
+        normal *= 1 if normal @ (1.0, 2.0) > 0 else -1
+        share = (wire.element.dissipation or 0) / (
+            max(w.element.dissipation or 0 for w in self.sketch.wires) or 1
+        )
+        colour, width = to_hex(_HEAT(math.sqrt(max(share, 0)))), 1.4 + 1.8 * math.sqrt(max(share, 0))
+        start, end = self._edge_of(wire.source, along), self._edge_of(wire.target, -along)
+        if lane:
+            shift, inset = normal * lane * _PARALLEL_GAP, along * 0.15
+            for junction, fork in (self.at[wire.source], start + inset), (self.at[wire.target], end - inset):
+                draw_line(self.ax, [junction, fork, fork + shift], colour, width)
+                self.room.add_wire(fork, fork + shift, 0.06)
+            start, end = start + inset + shift, end - inset + shift
+        draw_element(self.ax, wire.element, start, end, (colour, _battery_colour(wire)), width)
+        middle = (start + end) / 2
+        self.room.add_wire(start, end, 0.07)
+        self.room.add_wire(middle - 0.4 * along, middle + 0.4 * along, 0.27)
+        outward = lane or (middle - np.mean(list(self.at.values()), axis=0)) @ normal + 0.3
+        return middle, normal if outward > 0 else -normal
+
+    def _ground(self, key: Hashable) -> None:
+        at = self.at[key]
+        arms = [
+            self.at[w.target if w.source == key else w.source] - at
+            for w in self.sketch.wires
+            if key in (w.source, w.target)
+        ]
+        # It hangs down as usual, unless a wire comes from below.
+        blocked = [arm for arm in arms if arm[1] < -2 * abs(arm[0])]
+        away = np.array([0.0, -1.0] if not blocked else [0.0, 1.0] if len(arms) == 1 else [-1.0, 0.0])
+        draw_ground(self.ax, at, away, INK)
+        self.room.boxes.append(Box(*(at + 0.17 * away), 0.34, 0.34))
+        if lines := _junction_lines(self.sketch.junctions[key]):
+            write(self.ax, lines, self.room.claim(extent(lines), at + 0.17 * away, away))
+
+    def _frame(self) -> None:
+        boxes = np.array(self.room.boxes)
+        (left, bottom), (right, top) = (
+            (boxes[:, :2] - boxes[:, 2:] / 2).min(axis=0),
+            (boxes[:, :2] + boxes[:, 2:] / 2).max(axis=0),
+        )
+        pad = max(0, 7 - (right - left)) / 2
+        left, right = left - pad, right + pad
+        sketch, width = self.sketch, right - left
+        title = sketch.title if can_be_drawn(sketch.title) else ""
+        heading = [Line(text, 14, INK, True) for text in textwrap.wrap(_short(title, 140), int(8 * width))]
+        heading += [Line(text, 10.5, MUTED) for text in textwrap.wrap(sketch.subtitle, int(12 * width))]
+        key = (
+            f"Arrows show the current I, in {sketch.rate_unit}. Thicker, warmer wires dissipate more: σ, in kT·{sketch.rate_unit}. "
+            "V is a species' potential, its level over that at equilibrium."
+            if any(wire.element.current for wire in sketch.wires)
+            else "No current is shown: the circuit is at rest, or has no steady state."
+        )
+        footing = [Line(text, 8.5, MUTED) for text in textwrap.wrap(key, int(15 * width))]
+        above, below = extent(heading)[1], extent(footing)[1]
+        write(self.ax, heading, Box(left + width / 2, top + 0.25 + above / 2, width, above), "left")
+        write(self.ax, footing, Box(left + width / 2, bottom - 0.25 - below / 2, width, below), "left")
+        top, bottom = top + above + 0.5, bottom - below - 0.45
+        self.ax.set(xlim=(left - 0.3, right + 0.3), ylim=(bottom, top))
+        self.figure.set_size_inches(width + 0.6, top - bottom)
