@@ -1,8 +1,9 @@
 """Our steady state against libRoadRunner's integration of the user's own model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from sbml2circuit.solve.state import SteadyState
 TOLERANCE = 1e-4
 # An amount is compared relative to itself, or to this share of its peak if that is more.
 _FLOOR = 1e-5
-_STEPS_EACH_DECADE = 50_000
+_MOST_STEPS = 100_000
 _NUDGE = 1e-6
 
 
@@ -41,82 +42,86 @@ def cross_check(network: Network, state: SteadyState) -> CrossCheck:
         return CrossCheck("skipped", detail="There is no steady state to check.")
     with silent_roadrunner() as roadrunner, np.errstate(all="ignore"):
         try:
-            return _compare(roadrunner.RoadRunner(held_sbml(network)), network, state.values)
+            return _compare(partial(roadrunner.RoadRunner, held_sbml(network)), network, state.values)
         except RuntimeError as error:
             return CrossCheck(
                 "unavailable", detail=f"libRoadRunner cannot run the model: {first_line(error)}."
             )
 
 
-def _compare(runner: Any, network: Network, values: Mapping[str, float]) -> CrossCheck:
+def _compare(make_runner: Callable[[], Any], network: Network, values: Mapping[str, float]) -> CrossCheck:
     keys = network.states
     ours = np.array([values[key] for key in keys])
-    peak = np.abs([runner[key] for key in keys])
-    errors, time, at_rest, failure = np.zeros(len(keys)), 0.0, True, ""
-    history: list[np.ndarray] = []
-    try:
-        for time, theirs in _decades(runner, keys, ours):
-            peak = np.maximum(peak, np.abs(theirs))
-            history.append(theirs)
-            errors = _difference(ours, theirs, peak)
-            at_rest = len(history) > 2 and _difference(history[-3], theirs, peak).max() < TOLERANCE
-            if at_rest and time >= (1e10 if errors.max() < TOLERANCE else 1e16):
-                break
-            # Past this, rounding makes libRoadRunner drift along a conserved total that it does not know of.
-            if time > 1e10 and errors.max() < TOLERANCE:
-                break
-    except RuntimeError as error:
-        failure = first_line(error)
-    local = _errors_at_our_state(runner, network, values, _FLOOR * peak)
-    found = {f"the amount of {bare_id(key)}": error for key, error in zip(keys, errors.tolist())}
-    arrived = not keys or (bool(history) and errors.max() < TOLERANCE)
-    if not arrived and not at_rest or (keys and not history):
-        if max(local.values(), default=0) < TOLERANCE:
-            detail = f"libRoadRunner had not settled by t = {time:g}" + (f" ({failure})" if failure else "")
-            return CrossCheck(
-                "unavailable", detail=detail + ". It does confirm that nothing changes at our state."
-            )
-        found = {}
-    found |= local
+    run = _integrate(make_runner(), keys, ours, rtol=1e-9, atol=1e-13)
+    if run.errors is None:
+        # Looser tolerances and dense algebra get through most models where the first try fails.
+        runner = make_runner()
+        for setting, value in ("jacobian", "difference_quotient"), ("linear_solver", "dense"):
+            if setting in runner.integrator.getSettings():
+                runner.integrator.setValue(setting, value)
+        run = _integrate(runner, keys, ours, rtol=1e-7, atol=1e-10)
+    found = _errors_at_our_state(make_runner(), network, values, _FLOOR * run.peak)
+    if run.errors is not None:
+        found |= {f"the amount of {bare_id(key)}": error for key, error in zip(keys, run.errors.tolist())}
     what = max(found, key=lambda name: found[name], default="")
-    error = found.get(what, 0.0)
-    if error < TOLERANCE:
-        return CrossCheck(
-            "agrees",
-            error,
-            what.rpartition(" ")[2] or None,
-            f"libRoadRunner agrees, to {error:.1g} (relative).",
-        )
-    return CrossCheck(
-        "disagrees",
-        error,
-        what.rpartition(" ")[2],
-        f"libRoadRunner disagrees on {what}, by {error:.2g} (relative).",
-    )
+    error, worst = found.get(what, 0.0), what.rpartition(" ")[2] or None
+    if error >= TOLERANCE:
+        return CrossCheck("disagrees", error, worst, f"libRoadRunner disagrees on {what}, by {error:.2g} (relative).")
+    if run.errors is None:
+        return CrossCheck("unavailable", detail=f"{run.failure} It does confirm that nothing changes at our state.")
+    return CrossCheck("agrees", error, worst, f"libRoadRunner agrees, to {error:.1g} (relative).")
 
 
-def _decades(runner: Any, keys: tuple[str, ...], ours: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+class _Run(NamedTuple):
+    # None if libRoadRunner came to rest nowhere.
+    errors: np.ndarray | None
+    peak: np.ndarray
+    failure: str = ""
+
+
+def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float, atol: float) -> _Run:
     if not keys:
-        return
+        return _Run(ours, ours)
+    start = np.array([runner[key] for key in keys])
     # Our answer sets only how finely libRoadRunner must look, not where it goes.
-    sizes = np.array([np.abs([runner[key] for key in keys]), np.abs(ours)])
-    largest = sizes.max(axis=0)
-    scale = np.where(largest > 0, largest, largest[largest > 0].min() if largest.any() else 1.0)
-    scale = np.where(sizes[0] > 0, np.minimum(scale, 1e3 * sizes[0]), scale)
-    by_id = {
-        bare_id(key): 1e-13 * size * _amount_per_unit(runner, key) for key, size in zip(keys, scale.tolist())
-    }
-    integrator = runner.integrator
-    integrator.relative_tolerance = 1e-9
-    integrator.absolute_tolerance = [by_id.get(name, 1e-13) for name in _state_ids(runner)]
-    integrator.maximum_num_steps = _STEPS_EACH_DECADE
-    time = 0.0
+    largest = np.maximum(np.abs(start), np.abs(ours))
+    sizes = np.abs(start) if start.any() else largest
+    scale = np.where(largest > 0, largest, sizes[sizes > 0].min() if sizes.any() else 1.0)
+    peak = np.maximum(np.abs(start), 0.01 * scale)
+    scale = np.where(start != 0, np.minimum(scale, 1e3 * np.abs(start)), scale)
+    by_id = {bare_id(key): atol * size * _amount_per_unit(runner, key) for key, size in zip(keys, scale.tolist())}
+    runner.integrator.relative_tolerance = rtol
+    runner.integrator.absolute_tolerance = [by_id.get(name, atol) for name in _state_ids(runner)]
+    history, time, failure = [start], 0.0, ""
+    errors, at_rest = np.full(len(keys), np.inf), False
+    try:
+        for time in _decades(runner):
+            if not np.isfinite(theirs := np.array([runner[key] for key in keys])).all():
+                raise RuntimeError("its state is no longer finite")
+            history.append(theirs)
+            peak = np.maximum(peak, np.abs(theirs))
+            errors = _difference(ours, theirs, peak)
+            at_rest = time > 1e3 and _difference(history[-3], theirs, peak).max() < TOLERANCE
+            # At longer times, rounding makes it drift along conserved totals that it does not know of.
+            if time >= 1e10 and (errors.max() < TOLERANCE or (at_rest and time >= 1e16)):
+                return _Run(errors, peak)
+    except RuntimeError as error:
+        failure = f" ({first_line(error)})"
+    if at_rest and (errors.max() < TOLERANCE or time >= 1e10):
+        return _Run(errors, peak)
+    return _Run(None, peak, f"libRoadRunner had not settled by t = {time:g}{failure}.")
+
+
+def _decades(runner: Any) -> Iterator[float]:
+    """Step by step, since libRoadRunner's own limit starts afresh at every switch of a piecewise formula."""
+    runner.integrator.variable_step_size = True
+    time, steps = 0.0, 0
     for exponent in range(-6, 25):
-        runner.oneStep(time, 10.0**exponent - time, exponent == -6)
-        time, state = 10.0**exponent, np.array([runner[key] for key in keys])
-        if not np.isfinite(state).all():
-            raise RuntimeError("its state is no longer finite")
-        yield time, state
+        while time < (end := 10.0**exponent) * (1 - 1e-12):
+            time = runner.oneStep(time, end - time, not steps)
+            if (steps := steps + 1) > _MOST_STEPS:
+                raise RuntimeError(f"it took more than {_MOST_STEPS:,} steps")
+        yield end
 
 
 def _state_ids(runner: Any) -> list[str]:
@@ -149,7 +154,9 @@ def _errors_at_our_state(
             [[runner[name] for name in network.reactions], runner.getRatesOfChange() if len(state) else []]
         )
 
-    theirs = rates_at(ours)
+    if np.isnan(theirs := rates_at(ours)).any():
+        # A ratio of two species that have both died out is defined only on the way there.
+        theirs = rates_at(ours := np.where(ours == 0, 1e-12 * floor, ours))
     # A net rate can be a small difference of large fluxes. How it moves when the state is nudged shows their size.
     nudges = np.random.default_rng(0).random((4, len(ours))) * _NUDGE * (np.abs(ours) + floor)
     gross = np.fmax.reduce([np.abs(rates_at(ours + nudge) - theirs) for nudge in nudges]) / _NUDGE

@@ -30,7 +30,7 @@ Carriers = dict[str, list[str | None]]
 
 
 def schematic_of(result: Result, cycle: int | None, follow: str | None) -> Schematic:
-    transitions, cycles = result.structure.transitions, result.structure.balance.cycles
+    transitions = result.structure.transitions
     if cycle is not None and follow:
         raise ModelError("Draw either a cycle or a followed molecule, not both.")
     if not transitions:

@@ -13,6 +13,7 @@ from sbml2circuit.solve.watch import Watch
 
 _STEPS_BETWEEN_LOOKS = 25
 _FIRST_CYCLE_TEST = 600
+_SLOW_CALL_COST = 3
 _HORIZON = 1e10
 _LAST_TIME = 1e40
 _RUNAWAY = 1e40
@@ -25,6 +26,8 @@ class Fate:
     period: float | None = None
     growing: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
     reason: str = ""
+    # Whether another integration would fare no better.
+    conclusive: bool = False
 
 
 class Approach(Watch):
@@ -50,7 +53,7 @@ class Approach(Watch):
         for careful in False, True:
             if fate := self._integrate(careful):
                 return fate
-            if self.steps >= self.budget:
+            if self.steps >= self.budget or self.time >= _LAST_TIME:
                 return self._out_of_steps()
             if fate := self._stalled():
                 return fate
@@ -73,6 +76,7 @@ class Approach(Watch):
                 states.append(state)
             if (decade := time > next_decade) or not countdown:
                 countdown = _STEPS_BETWEEN_LOOKS
+                self.steps += _SLOW_CALL_COST * self.dynamics.take_slow_calls()
                 if not self._catch_up() or self.steps >= self.budget:
                     return None
                 if decade:
@@ -159,11 +163,16 @@ class Approach(Watch):
 
     def _at_rest(self, state: np.ndarray, earlier: np.ndarray) -> Fate:
         dynamics = self.dynamics
+        lost = (np.abs(state) < 10 * self.atol) & (self.peak > 0)
+        if (revived := lost & (dynamics.own_rates(self.time, np.where(lost, 0.0, state)) * self.time > 100)).any():
+            name = dynamics.network.states[int(np.argmax(revived))]
+            reason = f"{name} falls too low to follow, but would grow back from any trace."
+            return Fate("unresolved", reason=reason, conclusive=True)
+        vanishing = (np.abs(state) < 1e-9 * self.peak) & (np.abs(state) < 0.9 * np.abs(earlier))
+        state = without_extinct(dynamics, state, vanishing | lost | ((state < 0) & (state > -1e3 * self.atol)))
         reduced = Reduced(dynamics, state, self.peak)
         if root := reduced.polish(state, 1000 * self.rtol):
             return Fate("steady", root)
-        vanishing = (np.abs(state) < 1e-9 * self.peak) & (np.abs(state) < 0.9 * np.abs(earlier))
-        state = without_extinct(dynamics, state, vanishing | (np.abs(state) < 10 * self.atol))
         fluxes = np.array(dynamics.fluxes(self.time, state), dtype=float)
         return Fate("steady", reduced.root(state, fluxes, dynamics.elasticities(self.time, state)))
 

@@ -27,6 +27,7 @@ class Program:
         self._names = {TIME: "t"} if TIME in moving else {}
         self._names |= {key: f"y{i}" for i, key in enumerate(network.states)}
         self._constants: dict[Expression, str] = {}
+        self.slow_calls = 0
         self._lines: list[str] = []
         self._outputs: list[str] = []
         self._quick: dict[str, Any] = {"__builtins__": {}, **_QUICK}
@@ -57,6 +58,7 @@ class Program:
         try:
             return self._quick_function(time, state.tolist())
         except (ArithmeticError, ValueError):
+            self.slow_calls += 1
             with np.errstate(all="ignore"):
                 result = self._ieee_function(np.float64(time), state)
                 if (finite := np.isfinite(result)).all() or state.min(initial=0) >= 0:

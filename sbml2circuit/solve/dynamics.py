@@ -70,6 +70,11 @@ class Dynamics:
             return self.stoichiometry.dot(self._values.run(time, state))
         return self.stoichiometry @ self.fluxes(time, state)
 
+    def take_slow_calls(self) -> int:
+        """How often, since this was last asked, the fluxes met an undefined operation, which is slow."""
+        calls, self._values.slow_calls = self._values.slow_calls, 0
+        return calls
+
     def elasticities(self, time: float, state: np.ndarray) -> np.ndarray:
         """The nonzero entries of dv/dy, at `positions`. One that is undefined counts as zero."""
         entries = np.array(self._derivatives[0].run(time, state), dtype=float)

@@ -73,7 +73,7 @@ def _follow(dynamics: Dynamics, start: np.ndarray) -> Fate:
     # A species that starts as a small seed must be resolved at that size too.
     scale = np.where(peak > 0, np.minimum(peak, np.where(start != 0, 100, 1e6) * guess), guess)
     fate = Approach(dynamics, start, scale, 1e-8, steps).run()
-    if fate.status != "unresolved":
+    if fate.status != "unresolved" or fate.conclusive:
         return fate
     # A looser tolerance gets further on the same work. Its state counts only if Newton's method confirms it.
     loose = Approach(dynamics, start, scale, 1e-6, steps).run()

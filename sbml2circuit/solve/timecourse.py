@@ -56,13 +56,14 @@ def time_course(network: Network, times: np.ndarray) -> list[dict[str, float]]:
 def _integrate(dynamics: Dynamics, times: np.ndarray, scale: np.ndarray) -> np.ndarray:
     time, state = dynamics.start_time, dynamics.start
     result = np.empty((len(times), dynamics.size))
-    done = steps = 0
+    done = steps = stuck = 0
     for end, resume in [*switch_times(dynamics.network, time, times[-1]), (times[-1], times[-1])]:
         for careful in False, True:
             if end - time <= 1e-14 * abs(end):
                 break
             for solver in solver_steps(dynamics, time, state, end, _RTOL, 1e-4 * _RTOL * scale, careful):
-                if not np.isfinite(solver.y).all():
+                stuck = stuck + 1 if solver.t - time < 1e-13 * abs(time) else 0
+                if stuck > 1_000 or not np.isfinite(solver.y).all():
                     break
                 time, state = solver.t, solver.y
                 if (reached := int(np.searchsorted(times, time, side="right"))) > done:

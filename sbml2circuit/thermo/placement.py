@@ -1,5 +1,6 @@
 """Where to put the drive that no partner explains: on as few transitions as possible."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -39,9 +40,9 @@ def place_drives(
 ) -> Placement:
     """A weighted L1 fit of drives to the affinities of the `closed` cycles, and to the measurements."""
     ratios = {t.id: t.law.log_ratio for t in steps}
-    # The slight slope breaks ties the same way whatever the file's order.
+    # The slight, uneven slope breaks ties the same way whatever the file's order.
     costs = {
-        t.id: (_FUELLED_COST if t.coupling else 1.0) + 1e-5 * i / len(steps) for i, t in enumerate(steps)
+        t.id: (_FUELLED_COST if t.coupling else 1.0) + 1e-4 * math.sqrt((i + 2) / len(steps)) for i, t in enumerate(steps)
     }
     costs = {name: cost for name, cost in costs.items() if name not in undriven}
     sizes = _fit(closed, ratios, costs, {})
@@ -66,7 +67,7 @@ def place_drives(
 
 
 def _dearer(costs: Mapping[str, float], chosen: Collection[str]) -> dict[str, float]:
-    return {name: cost * (1.001 if name in chosen else 1) for name, cost in costs.items()}
+    return {name: cost * (1.003 if name in chosen else 1) for name, cost in costs.items()}
 
 
 def _fit(
