@@ -50,7 +50,10 @@ def balanced(draw, bimolecular=False, spread=10, loop=False):
 @st.composite
 def driven(draw, **options):
     _, steps = draw(balanced(**options))
-    return [replace(s, forward=s.forward * draw(decades(0.5, 4))) if i == 0 or draw(st.booleans()) else s for i, s in enumerate(steps)]
+    return [
+        replace(s, forward=s.forward * draw(decades(0.5, 4))) if i == 0 or draw(st.booleans()) else s
+        for i, s in enumerate(steps)
+    ]
 
 
 def network_of(steps, held=()):

@@ -20,7 +20,11 @@ def service(monkeypatch):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             server.asked.append(self.path)
-            status, body = (200, '{"main": [{"name": "main file.xml"}]}') if self.path == ROUTES[0] else server.replies.pop(0)
+            status, body = (
+                (200, '{"main": [{"name": "main file.xml"}]}')
+                if self.path == ROUTES[0]
+                else server.replies.pop(0)
+            )
             if status is None:
                 time.sleep(1)
                 return
@@ -53,7 +57,8 @@ def test_error_pages_and_failures_are_retried(service):
 
 
 @pytest.mark.parametrize(
-    ("replies", "message"), [([PAGE] * 3, "not an SBML model"), ([(404, "")], "404"), ([(None, "")] * 3, "timed out")]
+    ("replies", "message"),
+    [([PAGE] * 3, "not an SBML model"), ([(404, "")], "404"), ([(None, "")] * 3, "timed out")],
 )
 def test_a_bad_reply_is_refused_and_never_cached(service, replies, message, monkeypatch, tmp_path):
     monkeypatch.setenv("SBML2CIRCUIT_DOWNLOAD_TIMEOUT", "0.5")
@@ -65,4 +70,7 @@ def test_a_bad_reply_is_refused_and_never_cached(service, replies, message, monk
 
 def test_screening_retries_a_failed_download_on_the_next_run(service, tmp_path):
     service.replies = [(404, ""), MODEL]
-    assert [s2c.screen(ID, tmp_path / "t.csv", check=False)["outcome"][0] for _ in range(2)] == ["refused", "analysed"]
+    assert [s2c.screen(ID, tmp_path / "t.csv", check=False)["outcome"][0] for _ in range(2)] == [
+        "refused",
+        "analysed",
+    ]

@@ -16,7 +16,9 @@ def test_closed_forms(name):
             s2c.analyze(CASES / f"{name}.xml")
         return
     results = json.loads(s2c.analyze(CASES / f"{name}.xml").to_json())
-    assert results["cross_check"]["status"] == ("agrees" if results["steady_state"]["status"] == "steady" else "skipped")
+    assert results["cross_check"]["status"] == (
+        "agrees" if results["steady_state"]["status"] == "steady" else "skipped"
+    )
     for path, expected in case["expect"].items():
         value = results
         for step in path.split("."):

@@ -19,9 +19,23 @@ def model(tmp_path):
 
 def test_analyze_writes_every_output(model, tmp_path):
     outputs = {"--export": "out.xml", "--report": "out.html", "--schematic": "out.png", "--sbtab": "out.tsv"}
-    run = command("analyze", model, "--json", "--set", "r3=6", "--set", "[A]=18", *(x for pair in outputs.items() for x in pair), cwd=tmp_path)
+    run = command(
+        "analyze",
+        model,
+        "--json",
+        "--set",
+        "r3=6",
+        "--set",
+        "[A]=18",
+        *(x for pair in outputs.items() for x in pair),
+        cwd=tmp_path,
+    )
     results = json.loads(run.stdout)
-    assert (run.returncode, results["species"]["C"]["amount"], results["cross_check"]["status"]) == (0, close(12), "agrees")
+    assert (run.returncode, results["species"]["C"]["amount"], results["cross_check"]["status"]) == (
+        0,
+        close(12),
+        "agrees",
+    )
     assert s2c.read_annotation(tmp_path / "out.xml") == results
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
     assert sorted(p.name for p in tmp_path.iterdir()) == sorted([model.name, *outputs.values()])
@@ -90,28 +104,62 @@ def test_the_summary_of_a_large_model_fits_two_screens():
 
 
 def test_simulate_and_scan(model, tmp_path):
-    rows = list(csv.DictReader(io.StringIO(command("simulate", model, "--end", 50, "--points", 3, "--plot", tmp_path / "t.svg").stdout)))
+    rows = list(
+        csv.DictReader(
+            io.StringIO(
+                command("simulate", model, "--end", 50, "--points", 3, "--plot", tmp_path / "t.svg").stdout
+            )
+        )
+    )
     assert float(rows[-1]["entropy_production"]) == close(analyze(model).entropy_production.value, 1e-7)
-    run = command("scan", model, "r3", "--from", 1, "--to", 36, "--log", "--points", 3, "--plot", tmp_path / "s.svg")
-    assert [row["verdict"] for row in csv.DictReader(io.StringIO(run.stdout))] == ["violated", "balanced", "violated"]
+    run = command(
+        "scan", model, "r3", "--from", 1, "--to", 36, "--log", "--points", 3, "--plot", tmp_path / "s.svg"
+    )
+    assert [row["verdict"] for row in csv.DictReader(io.StringIO(run.stdout))] == [
+        "violated",
+        "balanced",
+        "violated",
+    ]
     assert "entropy production" in (tmp_path / "s.svg").read_text(encoding="utf-8")
 
 
 def test_states():
     assert "3 steady states. The search may be incomplete" in command("states", "example:schlogl").stdout
-    assert [s["stable"] for s in json.loads(command("states", "example:schlogl", "--json").stdout)["steady_states"]] == [True, False, True]
+    assert [
+        s["stable"]
+        for s in json.loads(command("states", "example:schlogl", "--json").stdout)["steady_states"]
+    ] == [True, False, True]
 
 
 def test_circuit(model, tmp_path):
-    asked = "--reference", "--battery", "J2=3", "--theorems", "--loop", "--between", "A", "B", "--reciprocity", "J1", "J3"
-    answers = json.loads(command("circuit", model, *asked, "--json", "--spice", tmp_path / "c.cir").stdout)["theorems"]
+    asked = (
+        "--reference",
+        "--battery",
+        "J2=3",
+        "--theorems",
+        "--loop",
+        "--between",
+        "A",
+        "B",
+        "--reciprocity",
+        "J1",
+        "J3",
+    )
+    answers = json.loads(command("circuit", model, *asked, "--json", "--spice", tmp_path / "c.cir").stdout)[
+        "theorems"
+    ]
     circuit = analyze(model).circuit.reference().with_battery("J2", 3)
-    assert (answers["max_efficiency"], answers["reciprocity"]) == (close(circuit.max_efficiency("J2")), close(1))
+    assert (answers["max_efficiency"], answers["reciprocity"]) == (
+        close(circuit.max_efficiency("J2")),
+        close(1),
+    )
     assert (tmp_path / "c.cir").read_text() == circuit.to_spice()
     assert "1 series" in command("circuit", model, "--follow", "A", "--reduce").stdout
 
 
 def test_repair(model, tmp_path):
     run = command("repair", model, "--output", tmp_path / "fixed.xml", "--pin", "k1", "--json")
-    assert [abs(math.log(c["new"] / c["old"])) for c in json.loads(run.stdout)["changes"]] == close([math.log(6) / 5] * 5)
+    assert [abs(math.log(c["new"] / c["old"])) for c in json.loads(run.stdout)["changes"]] == close(
+        [math.log(6) / 5] * 5
+    )
     assert analyze(tmp_path / "fixed.xml").balance.verdict == "balanced"

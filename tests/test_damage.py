@@ -12,7 +12,11 @@ import sbml2circuit as s2c
 from sbml2circuit.sources.examples import example_text
 
 ANTIMONY = [example_text(name) for name in ("ras", "enzyme", "schlogl", "proofreading")]
-ORIGINALS = [*ANTIMONY, *(s2c.load(text).origin.sbml for text in ANTIMONY), *(p.read_text() for p in sorted(CASES.glob("*.xml")))]
+ORIGINALS = [
+    *ANTIMONY,
+    *(s2c.load(text).origin.sbml for text in ANTIMONY),
+    *(p.read_text() for p in sorted(CASES.glob("*.xml"))),
+]
 NUMBERS = ["0", "-1", "1e308", "1e-320", "1e30", "1e-30", "NaN", "INF", "-INF", "", "0.5", "2", "1,5"]
 
 
@@ -30,7 +34,9 @@ def damaged(text, rng):
             lambda: swap(r"(?m)^.*\n", lambda line, _: rng.choice(["", line * 2])),
             lambda: swap(r' \w+="[^"]*"', lambda _, others: rng.choice(["", *others])),
             lambda: swap(r"true|false", lambda *_: rng.choice(["true", "false"])),
-            lambda: swap(r"<(plus|minus|times|divide|power)/>| [-+*/^] ", lambda _, others: rng.choice(others)),
+            lambda: swap(
+                r"<(plus|minus|times|divide|power)/>| [-+*/^] ", lambda _, others: rng.choice(others)
+            ),
             lambda: swap(r"<ci>[^<]*</ci>|\b[A-Z]\w*", lambda _, others: rng.choice(others)),
             *[lambda: swap(r'(?<==[" ])[-\d.e]+', lambda *_: rng.choice(NUMBERS))] * 4,
         ]

@@ -31,7 +31,9 @@ def test_a_conflict_with_the_kinetics_is_a_finding_and_a_battery():
 
 
 def test_measurements_that_contradict_each_other_are_a_finding():
-    assert "energy-conflict" in codes(analyze(TRIANGLE, energies=[s2c.Measurement("A", 0, 0.1), s2c.Measurement("A", 3, 0.1)]))
+    assert "energy-conflict" in codes(
+        analyze(TRIANGLE, energies=[s2c.Measurement("A", 0, 0.1), s2c.Measurement("A", 3, 0.1)])
+    )
 
 
 def test_measurements_place_the_hidden_battery():
@@ -44,7 +46,9 @@ def test_an_energy_makes_a_one_way_step_known():
     production = analyze(ONE_WAY, energies={"J2": (-10, 0.5)}).entropy_production
     assert (production.value, production.complete) == (close(math.log(2) + 10 + math.log(10)), True)
     assert (production.uncertainty, sum(production.budget.values())) == (close(0.5), close(production.value))
-    assert s2c.scan(ONE_WAY, "[S]", [1], energies={"J2": -10})["entropy_production"][0] == close(production.value)
+    assert s2c.scan(ONE_WAY, "[S]", [1], energies={"J2": -10})["entropy_production"][0] == close(
+        production.value
+    )
 
 
 def test_the_ends_of_a_one_way_step_do_too():
@@ -59,7 +63,9 @@ def test_a_step_that_runs_uphill_is_a_conflict():
 
 def test_a_fuel_energy_is_checked_against_the_cycle():
     assert not codes(analyze(CASES / "atp_cycle.xml", energies={"fuel_energy": {"ATP": (11, 0.5)}}))
-    assert "energy-conflict" in codes(analyze(CASES / "atp_cycle.xml", energies={"fuel_energy": {"ATP": (20, 0.5)}}))
+    assert "energy-conflict" in codes(
+        analyze(CASES / "atp_cycle.xml", energies={"fuel_energy": {"ATP": (20, 0.5)}})
+    )
     with pytest.raises(s2c.ModelError, match="ambiguous"):
         s2c.read_energies({"ATP": 20})
 
@@ -118,7 +124,9 @@ def test_kilocalories():
 
 
 def test_our_sbtab_reads_back_without_conflict(tmp_path):
-    (path := tmp_path / "out.tsv").write_text(analyze("example:ras", energies={"Ras": (3, 0.1)}).to_sbtab(), encoding="utf-8")
+    (path := tmp_path / "out.tsv").write_text(
+        analyze("example:ras", energies={"Ras": (3, 0.1)}).to_sbtab(), encoding="utf-8"
+    )
     constants = {m.id: m.value for m in s2c.read_energies(path) if m.quantity == "equilibrium_constant"}
     assert (constants["uptake"], math.prod(constants.values())) == (close(0.03), close(1e11))
     assert "energy-conflict" not in codes(analyze("example:ras", energies=path))

@@ -45,7 +45,9 @@ def test_jacobian_matches_differences(formula):
 
     dynamics = Dynamics(s2c.load(f"x' = u*w; w' = 1; u := {formula}; x = 0.3; w = 2"))
     state, step = dynamics.start, 1e-6 * np.eye(2)
-    numeric = [(dynamics.rates_of_change(0, state + h) - dynamics.rates_of_change(0, state - h)) / 2e-6 for h in step]
+    numeric = [
+        (dynamics.rates_of_change(0, state + h) - dynamics.rates_of_change(0, state - h)) / 2e-6 for h in step
+    ]
     assert dynamics.jacobian(dynamics.elasticities(0, state)) == close(np.transpose(numeric), 1e-6, 1e-9)
 
 
@@ -60,12 +62,21 @@ def test_with_values_is_a_copy_and_reruns_initial_assignments():
 def test_a_local_parameter_shadows_a_global_one():
     local = '<listOfLocalParameters><localParameter id="k" value="7"/></listOfLocalParameters></kineticLaw>'
     network = s2c.load(document("<ci>k</ci>").replace("</kineticLaw>", local))
-    assert (network["J"], network.with_values({"J.k": 3})["J"], network.with_values({"k": 3})["J"]) == (7, 3, 7)
+    assert (network["J"], network.with_values({"J.k": 3})["J"], network.with_values({"k": 3})["J"]) == (
+        7,
+        3,
+        7,
+    )
 
 
 @pytest.mark.parametrize(
     ("values", "message"),
-    [({"kk1": 1}, "Did you mean 'k1'"), ({"J1": 1}, "is a reaction"), ({"k1": math.nan}, "finite"), ({"T": 1}, "rule")],
+    [
+        ({"kk1": 1}, "Did you mean 'k1'"),
+        ({"J1": 1}, "is a reaction"),
+        ({"k1": math.nan}, "finite"),
+        ({"T": 1}, "rule"),
+    ],
 )
 def test_bad_values_are_refused(values, message):
     with pytest.raises(s2c.ModelError, match=message):
@@ -99,7 +110,12 @@ def test_submodels_are_flattened():
         ("J: A -> ; delay(A, 1); A = 1", "reaction J uses a delay"),
         ("J: A -> ; A; A = 1; var x; 0 = x - A", "algebraic rule"),
         ("J: A -> B; ; A = 1; B = 0", "J has no rate law"),
-        (document().replace('version2/core" level="3" version="2"', 'version1/core" level="3" version="1"').replace('reversible="false"', 'reversible="false" fast="true"'), "J is a fast reaction"),
+        (
+            document()
+            .replace('version2/core" level="3" version="2"', 'version1/core" level="3" version="1"')
+            .replace('reversible="false"', 'reversible="false" fast="true"'),
+            "J is a fast reaction",
+        ),
         (document("<ci>ghost</ci>"), "'ghost', which the model does not define"),
         (document().replace('initialAmount="1"', 'initialAmount="1,5"'), "invalid at line"),
         (document().replace('id="k"', 'id="A"'), "A is defined twice"),
@@ -125,4 +141,8 @@ def test_rules_in_a_loop_are_refused():
     )
     parameters = '<parameter id="p" constant="false"/><parameter id="q" constant="false"/>'
     with pytest.raises(s2c.ModelError, match="p and q depend on themselves"):
-        s2c.load(document(parameters=parameters).replace("<listOfReactions>", f"<listOfRules>{rules}</listOfRules><listOfReactions>"))
+        s2c.load(
+            document(parameters=parameters).replace(
+                "<listOfReactions>", f"<listOfRules>{rules}</listOfRules><listOfReactions>"
+            )
+        )

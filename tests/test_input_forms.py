@@ -54,13 +54,19 @@ def test_names_in_any_script(name):
 
 
 def test_antimony_from_a_word_processor():
-    pasted = ANTIMONY.replace("->", "→").replace(" - ", "\u00a0−\u00a0").replace('"Protéine µ"', "“Protéine µ”")
+    pasted = (
+        ANTIMONY.replace("->", "→").replace(" - ", "\u00a0−\u00a0").replace('"Protéine µ"', "“Protéine µ”")
+    )
     assert essentials(pasted) == essentials(SBML)
 
 
 @pytest.mark.parametrize(
     ("old", "new"),
-    [(' constant="true"/></listOfComp', "/></listOfComp"), ('<reaction id="J"', '<reaction colour="red" id="J"'), ('<model id="m"', '<model metaid="1 2" id="m"')],
+    [
+        (' constant="true"/></listOfComp', "/></listOfComp"),
+        ('<reaction id="J"', '<reaction colour="red" id="J"'),
+        ('<model id="m"', '<model metaid="1 2" id="m"'),
+    ],
 )
 def test_harmless_validation_errors_are_a_finding(old, new):
     analysis = s2c.analyze(document().replace(old, new))
@@ -68,7 +74,10 @@ def test_harmless_validation_errors_are_a_finding(old, new):
 
 
 def test_standard_input():
-    assert command("analyze", "-", "--no-check", stdin=gzip.compress(SBML.encode("utf-16"))).stdout.decode() == f"{analyze(SBML)}\n"
+    assert (
+        command("analyze", "-", "--no-check", stdin=gzip.compress(SBML.encode("utf-16"))).stdout.decode()
+        == f"{analyze(SBML)}\n"
+    )
 
 
 def omex(files, listed=None):
@@ -78,7 +87,9 @@ def omex(files, listed=None):
             archive.writestr(name, text)
         if listed:
             form = "http://identifiers.org/combine.specifications/sbml"
-            entries = "".join(f'<content location="./{n}" format="{form}" master="{m}"/>' for n, m in listed.items())
+            entries = "".join(
+                f'<content location="./{n}" format="{form}" master="{m}"/>' for n, m in listed.items()
+            )
             archive.writestr("manifest.xml", f"<omexManifest>{entries}</omexManifest>")
     return buffer.getvalue()
 
@@ -93,14 +104,22 @@ def omex(files, listed=None):
     ],
 )
 def test_the_choice_among_an_archives_models(listed, chosen):
-    files = {name: document().replace('value="1"', f'value="{i}"') for i, name in enumerate(["a.xml", "b_url.xml", "c.xml"], 1)}
+    files = {
+        name: document().replace('value="1"', f'value="{i}"')
+        for i, name in enumerate(["a.xml", "b_url.xml", "c.xml"], 1)
+    }
     network = s2c.load(omex(files | {"notes.txt": "hello"}, listed))
     assert network["k"] == chosen and network.findings[0].code == "archive-choice"
 
 
 @pytest.mark.parametrize(
     ("data", "message"),
-    [(omex({"a.txt": "x"}), "no SBML"), (omex({"a.xml": SBML})[:-30], "damaged"), (gzip.compress(SBML.encode())[:-30], "cut off"), (bytes(range(256)), "binary")],
+    [
+        (omex({"a.txt": "x"}), "no SBML"),
+        (omex({"a.xml": SBML})[:-30], "damaged"),
+        (gzip.compress(SBML.encode())[:-30], "cut off"),
+        (bytes(range(256)), "binary"),
+    ],
     ids=["no model", "cut zip", "cut gzip", "binary"],
 )
 def test_damaged_containers(data, message):

@@ -93,7 +93,9 @@ def test_time_is_held_and_events_do_not_fire():
 
 
 def test_grounds_components_and_absorbing_states():
-    state = s2c.steady_state("A -> B; A; A -> C; 3*A; C -> D; C - D; -> E; 2; E -> ; 4*E; A = 8; B = 1; C = 0; D = 0; E = 0")
+    state = s2c.steady_state(
+        "A -> B; A; A -> C; 3*A; C -> D; C - D; -> E; 2; E -> ; 4*E; A = 8; B = 1; C = 0; D = 0; E = 0"
+    )
     assert state.method == "elimination"
     assert [state[s] for s in "ABCDE"] == close([0, 3, 3, 3, 0.5])
 
@@ -123,7 +125,11 @@ def test_the_cross_check_fails_when_our_answer_is_perturbed(key):
 def test_the_cross_check_fails_on_a_root_that_is_not_reached():
     network = s2c.load("example:schlogl")
     reached, *others = s2c.steady_states(network)
-    assert [cross_check(network, state).status for state in (reached, *others)] == ["agrees", "disagrees", "disagrees"]
+    assert [cross_check(network, state).status for state in (reached, *others)] == [
+        "agrees",
+        "disagrees",
+        "disagrees",
+    ]
 
 
 def test_the_cross_check_runs_the_users_model_and_not_our_reading_of_it():
@@ -133,25 +139,39 @@ def test_the_cross_check_runs_the_users_model_and_not_our_reading_of_it():
 
 
 def test_the_solver_never_imports_libroadrunner():
-    assert python(f"import sys, sbml2circuit as s; s.analyze({BINDING!r}, check=False); print('roadrunner' in sys.modules)").stdout == "False\n"
+    assert (
+        python(
+            f"import sys, sbml2circuit as s; s.analyze({BINDING!r}, check=False); print('roadrunner' in sys.modules)"
+        ).stdout
+        == "False\n"
+    )
 
 
 def test_circuits_from_rates_graphs_and_matrices():
     rates = {(0, 1): 1e-9, (1, 0): 3.0, (1, 2): 1e7, (2, 1): 0.5, (2, 0): 1e-12}
     exact = dict(enumerate(map(float, exact_stationary(rates, 3))))
     graph = nx.DiGraph([(*ends, {"rate": k}) for ends, k in rates.items()])
-    for source in rates, graph, nx.to_scipy_sparse_array(graph, weight="rate"), nx.to_numpy_array(graph, weight="rate"):
+    for source in (
+        rates,
+        graph,
+        nx.to_scipy_sparse_array(graph, weight="rate"),
+        nx.to_numpy_array(graph, weight="rate"),
+    ):
         circuit = s2c.circuit_from_rates(source)
         assert circuit.probabilities == close(exact, 1e-14)
         assert sorted(e.kind for e in circuit.elements.values()) == ["diode", "resistor", "resistor"]
 
 
 def test_circuits_from_rates_take_grounds_and_refuse_what_is_open():
-    circuit = s2c.circuit_from_rates({("in", "x"): 1, ("x", "in"): 1, ("x", "out"): 1, ("out", "x"): 1}, grounds={"in": 5, "out": 1})
+    circuit = s2c.circuit_from_rates(
+        {("in", "x"): 1, ("x", "in"): 1, ("x", "out"): 1, ("out", "x"): 1}, grounds={"in": 5, "out": 1}
+    )
     assert (circuit.nodes["x"].amount, circuit.elements["x->out"].current) == (close(3), close(2))
     with pytest.raises(s2c.ModelError, match="Give `initial`"):
         s2c.circuit_from_rates({(0, 1): 1, (0, 2): 1})
-    assert s2c.circuit_from_rates({(0, 1): 1, (0, 2): 3}, initial={0: 1}).probabilities == close({0: 0, 1: 0.25, 2: 0.75})
+    assert s2c.circuit_from_rates({(0, 1): 1, (0, 2): 3}, initial={0: 1}).probabilities == close(
+        {0: 0, 1: 0.25, 2: 0.75}
+    )
     with pytest.raises(s2c.ModelError, match="from 0 to 1 must be finite"):
         s2c.circuit_from_rates({(0, 1): -1})
 

@@ -57,7 +57,9 @@ def test_load_dissipation_efficiency_and_the_amplification_bound(model, gain, si
 @given(balanced(spread=3))
 def test_resistances_match_the_laplacian(model):
     circuit = at_rest(model)
-    graph = nx.MultiGraph([(e.source, e.target, e.id, {"r": e.resistance}) for e in circuit.elements.values()])
+    graph = nx.MultiGraph(
+        [(e.source, e.target, e.id, {"r": e.resistance}) for e in circuit.elements.values()]
+    )
     assert circuit.equivalent_resistance("X0", "X2") == close(nx.resistance_distance(graph, "X0", "X2", "r"))
     graph.remove_edge("X0", "X1", "J0")
     assert circuit.load_resistance("J0") == close(nx.resistance_distance(graph, "X0", "X1", "r"))
@@ -67,7 +69,9 @@ def test_resistances_match_the_laplacian(model):
 @given(balanced(), GAINS, GAINS)
 def test_reciprocity_near_and_far_from_equilibrium(model, first_gain, second_gain):
     circuit = at_rest(model)
-    first, second = (circuit.with_battery(n, math.log1p(g)).elements for n, g in (("J0", first_gain), ("J2", second_gain)))
+    first, second = (
+        circuit.with_battery(n, math.log1p(g)).elements for n, g in (("J0", first_gain), ("J2", second_gain))
+    )
     induced, mirrored = first["J2"].current / first["J0"].current, second["J0"].current / second["J2"].current
     assert induced == close(circuit.reciprocity("J0", "J2") * mirrored)
     onsager = circuit.onsager_coefficient("J0", "J2")
@@ -85,7 +89,9 @@ def test_the_load_takes_most_power_when_it_matches_the_battery():
     best = engine(1).load_dissipation("0->1")
     for load in 0.1, 1, 3:
         assert engine(load).power_transfer("0->1").share == close(4 * load / (1 + load) ** 2)
-        assert engine(load).load_dissipation("0->1") == close(best * engine(load).power_transfer("0->1").share)
+        assert engine(load).load_dissipation("0->1") == close(
+            best * engine(load).power_transfer("0->1").share
+        )
 
 
 @given(balanced(), GAINS, st.sampled_from([[], ["X2"]]))
@@ -93,20 +99,34 @@ def test_reduction_keeps_potentials_and_battery_currents(model, gain, keep):
     circuit = at_rest(model).with_battery("J0", math.log1p(gain))
     reduced = circuit.reduce(keep)
     assert set(reduced.nodes) == {"X0", "X1", *keep}
-    assert {s: n.potential for s, n in reduced.nodes.items()} == close({s: circuit.nodes[s].potential for s in reduced.nodes})
+    assert {s: n.potential for s, n in reduced.nodes.items()} == close(
+        {s: circuit.nodes[s].potential for s in reduced.nodes}
+    )
     assert reduced.elements["J0"].current == close(circuit.elements["J0"].current)
     assert reduced.load_resistance("J0") == close(circuit.load_resistance("J0"))
-    assert reduced.with_battery("J0", 3).probabilities["X0"] == close(circuit.with_battery("J0", 3).probabilities["X0"])
+    assert reduced.with_battery("J0", 3).probabilities["X0"] == close(
+        circuit.with_battery("J0", 3).probabilities["X0"]
+    )
 
 
 def test_reduction_names_its_steps_and_a_current_gives_the_lumped_resistance():
     circuit = analyze("example:engine").circuit
-    assert [step.rule for step in circuit.reduce().steps] == ["star-mesh", "parallel", "parallel", "series", "parallel"]
-    assert circuit.resistance_from_current("B", "A", circuit.elements["motor"].current) == close(circuit.load_resistance("motor"))
+    assert [step.rule for step in circuit.reduce().steps] == [
+        "star-mesh",
+        "parallel",
+        "parallel",
+        "series",
+        "parallel",
+    ]
+    assert circuit.resistance_from_current("B", "A", circuit.elements["motor"].current) == close(
+        circuit.load_resistance("motor")
+    )
 
 
 def test_reduction_keeps_grounds_and_diodes():
-    circuit = analyze("a: $S -> A; S - A; b: A -> B; A - B; c: B -> C; B - C; d: C -> $P; 2*C; S = 7; P = 0; A = 0; B = 0; C = 0").circuit
+    circuit = analyze(
+        "a: $S -> A; S - A; b: A -> B; A - B; c: B -> C; B - C; d: C -> $P; 2*C; S = 7; P = 0; A = 0; B = 0; C = 0"
+    ).circuit
     reduced = circuit.reduce()
     assert (set(reduced.nodes), reduced.elements["d"].current) == ({"S", "C", "P"}, close(2))
 
@@ -157,15 +177,27 @@ def test_graphs():
     circuit = analyze(CASES / "atp_cycle.xml").circuit
     assert circuit.to_networkx()["E"]["Ep"]["load"]["drive"] == close(11.07109271269119)
     graph = nx.read_graphml(io.BytesIO(circuit.to_graphml().encode()), force_multigraph=True)
-    assert {key: data["current"] for *_, key, data in graph.edges(keys=True, data=True)} == {n: e.current for n, e in circuit.elements.items()}
+    assert {key: data["current"] for *_, key, data in graph.edges(keys=True, data=True)} == {
+        n: e.current for n, e in circuit.elements.items()
+    }
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
 def test_ngspice_solves_the_netlist_to_our_answer(tmp_path):
-    circuits = [analyze(source).circuit for source in ("example:engine", "example:proofreading", CASES / "two_grounds.xml")]
-    for circuit in [*circuits, circuits[0].with_battery("bridge", -2), circuits[0].reduce(), analyze(ENZYME).follow("E")]:
+    circuits = [
+        analyze(source).circuit
+        for source in ("example:engine", "example:proofreading", CASES / "two_grounds.xml")
+    ]
+    for circuit in [
+        *circuits,
+        circuits[0].with_battery("bridge", -2),
+        circuits[0].reduce(),
+        analyze(ENZYME).follow("E"),
+    ]:
         (tmp_path / "in.cir").write_text(circuit.to_spice())
-        subprocess.run(["ngspice", "-b", "-r", "out.raw", "in.cir"], cwd=tmp_path, check=True, capture_output=True)
+        subprocess.run(
+            ["ngspice", "-b", "-r", "out.raw", "in.cir"], cwd=tmp_path, check=True, capture_output=True
+        )
         header, _, data = (tmp_path / "out.raw").read_bytes().partition(b"Binary:\n")
         values = dict(zip(re.findall(r"\t\d+\t(\S+)", header.decode()), np.frombuffer(data)))
         for i, node in enumerate(circuit.nodes.values(), 1):

@@ -16,21 +16,37 @@ def test_relaxation_with_its_thermodynamics():
     assert run["[A]"] == close(a, 1e-8)
     assert list(run.potentials["A"]) == close(a, 1e-8)
     assert list(run.currents["J"]) == close(4 * a - 4, 1e-6, 1e-9)
-    assert list(run.entropy_production["value"][1:4]) == close(((4 * a - 4) * np.log(3 * a / (4 - a + 1e-300)))[1:4], 1e-6)
+    assert list(run.entropy_production["value"][1:4]) == close(
+        ((4 * a - 4) * np.log(3 * a / (4 - a + 1e-300)))[1:4], 1e-6
+    )
     assert list(run.entropy_production["complete"][:2]) == [False, True]
-    assert list(run.to_frame().columns) == ["[A]", "[B]", "V(A)", "V(B)", "I(J)", "entropy_production", "complete"]
+    assert list(run.to_frame().columns) == [
+        "[A]",
+        "[B]",
+        "V(A)",
+        "V(B)",
+        "I(J)",
+        "entropy_production",
+        "complete",
+    ]
 
 
 @pytest.mark.parametrize(
     ("rate", "total"),
-    [("piecewise(1000, time > 700 && time < 700.001, 0)", 1), ("piecewise(1, time - 100*floor(time/100) < 0.01, 0)", 0.1)],
+    [
+        ("piecewise(1000, time > 700 && time < 700.001, 0)", 1),
+        ("piecewise(1, time - 100*floor(time/100) < 0.01, 0)", 0.1),
+    ],
 )
 def test_short_pulses_are_not_stepped_over(rate, total):
     assert s2c.simulate(f"-> X; {rate}; X = 0", [0, 999])["X"][-1] == close(total, 1e-7)
 
 
 def test_growing_volumes_rate_of_and_variable_stoichiometry():
-    run = s2c.simulate("compartment c = 1; c' = 1; species A in c, B in c; J: -> n B; 1; n := time; A = 6; B = 0; d := rateOf(A)", [0, 2])
+    run = s2c.simulate(
+        "compartment c = 1; c' = 1; species A in c, B in c; J: -> n B; 1; n := time; A = 6; B = 0; d := rateOf(A)",
+        [0, 2],
+    )
     assert [run[key][-1] for key in ("A", "[A]", "d", "B")] == close([6, 2, -6 / 9, 2], 1e-8)
 
 
@@ -41,7 +57,11 @@ def test_constants_that_change_in_time_change_the_dissipation():
 
 @pytest.mark.parametrize(
     ("text", "times", "message"),
-    [("x' = 1; x = 0; E: at x > 1: x = 0", [1], r"events \(E\)"), ("x' = x^2; x = 1", [2], "x blows up"), ("x' = 1; x = 0", [2, 1], "rising")],
+    [
+        ("x' = 1; x = 0; E: at x > 1: x = 0", [1], r"events \(E\)"),
+        ("x' = x^2; x = 1", [2], "x blows up"),
+        ("x' = 1; x = 0", [2, 1], "rising"),
+    ],
 )
 def test_simulate_refuses_by_name(text, times, message):
     with pytest.raises(s2c.ModelError, match=message):
@@ -50,7 +70,9 @@ def test_simulate_refuses_by_name(text, times, message):
 
 @pytest.mark.parametrize("key", ["[S]", "k", "[E]"])
 def test_a_scan_equals_separate_analyses(key):
-    network = s2c.load("a: $S + E -> C; k*S*E - C; b: C -> E + P; C - E*P; c: P -> $W; P - W; S = 1; W = 0.1; E = 1; C = 0; P = 0; k = 2")
+    network = s2c.load(
+        "a: $S + E -> C; k*S*E - C; b: C -> E + P; C - E*P; c: P -> $W; P - W; S = 1; W = 0.1; E = 1; C = 0; P = 0; k = 2"
+    )
     table = s2c.scan(network, key, np.geomspace(0.5, 20, 40))
     assert set(table["status"]) == {"steady"} and "continuation" in set(table["method"])
     for row in table.to_dict("records")[::6]:
@@ -83,14 +105,24 @@ def test_a_plain_scan_follows_the_basin_and_not_the_branch():
 
 def test_hysteresis_and_folds_match_the_discriminant():
     table = s2c.scan("example:schlogl", "[Input]", np.linspace(1, 8, 29), hysteresis=True)
-    folds = [brentq(paper.schlogl_discriminant, *ends, args=(0.1, 20, 1 + 700 / 107), xtol=1e-13) for ends in ((1, 4), (4, 8))]
+    folds = [
+        brentq(paper.schlogl_discriminant, *ends, args=(0.1, 20, 1 + 700 / 107), xtol=1e-13)
+        for ends in ((1, 4), (4, 8))
+    ]
     assert sorted(table[table["sweep"] == "fold"]["[Input]"]) == close(folds, 1e-8)
-    up, down = (table[(table["sweep"] == way) & (table["[Input]"] == 4)]["[X1]"].item() for way in ("up", "down"))
+    up, down = (
+        table[(table["sweep"] == way) & (table["[Input]"] == 4)]["[X1]"].item() for way in ("up", "down")
+    )
     assert down > 10 * up
 
 
 def test_the_onset_of_oscillation_is_no_fold():
-    table = s2c.scan("-> X; 1; 2 X + Y -> 3 X; X^2*Y; X -> Y; b*X; X -> ; X; X = 1.5; Y = 1; b = 1", "b", [1, 1.5, 3], hysteresis=True)
+    table = s2c.scan(
+        "-> X; 1; 2 X + Y -> 3 X; X^2*Y; X -> Y; b*X; X -> ; X; X = 1.5; Y = 1; b = 1",
+        "b",
+        [1, 1.5, 3],
+        hysteresis=True,
+    )
     assert list(table["status"]) == ["steady", "steady", "oscillating", "oscillating", "steady", "steady"]
 
 
@@ -102,5 +134,9 @@ def test_every_root_of_a_cubic_is_found_with_its_stability():
 
 def test_the_search_keeps_the_totals_and_finds_boundary_states():
     found = s2c.steady_states("A + 2 B -> 3 B; A*B^2; B -> A; 2*B; A = 3; B = 0")
-    assert [(s["A"], s["B"], s.stable) for s in found] == [(3, 0, True), (close(1), close(2), True), (close(2), close(1), False)]
+    assert [(s["A"], s["B"], s.stable) for s in found] == [
+        (3, 0, True),
+        (close(1), close(2), True),
+        (close(2), close(1), False),
+    ]
     assert s2c.steady_states(BROKEN).complete

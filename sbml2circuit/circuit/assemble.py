@@ -35,7 +35,8 @@ class OperatingPoint:
                 return None
             if species in self.volumes:
                 level = self.values[concentration_key(species)]
-                if self.flows is None or not level >= 0:
+                # Where the equilibrium level itself underflows, a level of zero says nothing.
+                if self.flows is None or not level >= 0 or (level == 0 and energy > 700):
                     return None
                 energy += math.log(level) if level else -math.inf
             total += c * energy

@@ -66,9 +66,13 @@ def _compare(make_runner: Callable[[], Any], network: Network, values: Mapping[s
     what = max(found, key=lambda name: found[name], default="")
     error, worst = found.get(what, 0.0), what.rpartition(" ")[2] or None
     if error >= TOLERANCE:
-        return CrossCheck("disagrees", error, worst, f"libRoadRunner disagrees on {what}, by {error:.2g} (relative).")
+        return CrossCheck(
+            "disagrees", error, worst, f"libRoadRunner disagrees on {what}, by {error:.2g} (relative)."
+        )
     if run.errors is None:
-        return CrossCheck("unavailable", detail=f"{run.failure} It does confirm that nothing changes at our state.")
+        return CrossCheck(
+            "unavailable", detail=f"{run.failure} It does confirm that nothing changes at our state."
+        )
     return CrossCheck("agrees", error, worst, f"libRoadRunner agrees, to {error:.1g} (relative).")
 
 
@@ -89,7 +93,9 @@ def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float
     scale = np.where(largest > 0, largest, sizes[sizes > 0].min() if sizes.any() else 1.0)
     peak = np.maximum(np.abs(start), 0.01 * scale)
     scale = np.where(start != 0, np.minimum(scale, 1e3 * np.abs(start)), scale)
-    by_id = {bare_id(key): atol * size * _amount_per_unit(runner, key) for key, size in zip(keys, scale.tolist())}
+    by_id = {
+        bare_id(key): atol * size * _amount_per_unit(runner, key) for key, size in zip(keys, scale.tolist())
+    }
     runner.integrator.relative_tolerance = rtol
     runner.integrator.absolute_tolerance = [by_id.get(name, atol) for name in _state_ids(runner)]
     history, time, failure = [start], 0.0, ""

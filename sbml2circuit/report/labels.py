@@ -72,6 +72,7 @@ class Room:
     def __init__(self) -> None:
         self.boxes: list[Box] = []
         self._claimed: list[Box] = []
+        self._stranded = False
 
     def add_wire(self, start: np.ndarray, end: np.ndarray, thickness: float) -> None:
         points = np.linspace(start, end, max(2, math.ceil(math.dist(start, end) / 0.1)))
@@ -79,10 +80,11 @@ class Room:
 
     @property
     def crowded(self) -> bool:
-        """Whether a label covers a wire or another label."""
-        return any(
+        """Whether a label covers something, or is cut off from its symbol."""
+        covered = any(
             label.overlap(box) > 1e-3 for label in self._claimed for box in self.boxes if box is not label
         )
+        return covered or self._stranded
 
     def claim(self, size: tuple[float, float], at: np.ndarray, normal: np.ndarray) -> Box:
         """The free place nearest to a symbol at `at`, preferably on the side that `normal` points to."""
@@ -99,11 +101,19 @@ class Room:
         ]
         near = [b for b in self.boxes if math.dist(at, b[:2]) < size[0] + b.width + 1.5]
 
+        def cut_off(centre: np.ndarray) -> bool:
+            side = normal * np.sign((centre - at) @ normal)
+            way = (Box(x, y, 0.06, 0.06) for x, y in np.linspace(at + 0.28 * side, centre, 12).tolist())
+            return any(point.overlap(box) for point in way for box in near)
+
         def cost(option: tuple[float, np.ndarray]) -> float:
             padded = Box(option[1][0], option[1][1], size[0] + 0.08, size[1] + 0.04)
-            return option[0] + 300 * sum(padded.overlap(box) for box in near)
+            covered = sum(padded.overlap(box) for box in near)
+            return option[0] + 300 * covered + (5 if covered or cut_off(option[1]) else 0)
 
-        x, y = min(options, key=cost)[1].tolist()
+        centre = min(options, key=cost)[1]
+        self._stranded |= cut_off(centre)
+        x, y = centre.tolist()
         self.boxes.append(box := Box(x, y, *size))
         self._claimed.append(box)
         return box

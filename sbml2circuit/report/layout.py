@@ -10,7 +10,7 @@ import networkx as nx
 Cell = tuple[int, int]
 Link = tuple[Hashable, Hashable]
 _MOVES_EACH = 500
-_TRIES = 6
+_TRIES = 12
 
 
 def place(nodes: Sequence[Hashable], links: Sequence[Link]) -> dict[Hashable, tuple[float, float]]:
@@ -21,13 +21,14 @@ def place(nodes: Sequence[Hashable], links: Sequence[Link]) -> dict[Hashable, tu
     if len(graph) > 2 and all(degree == 2 for _, degree in graph.degree) and nx.is_connected(graph):
         return _ring([a for a, _ in nx.find_cycle(graph, source=nodes[0])])
     index = {node: i for i, node in enumerate(nodes)}
-    edges = [(index[a], index[b]) for a, b in graph.edges]
+    # Parallel wires count each, so they are the first to run straight.
+    edges = [(index[a], index[b]) for a, b in links if a != b]
     best: tuple[float, list[Cell]] = math.inf, []
     for seed in range(_TRIES):
         best = min(best, _anneal(len(nodes), edges, random.Random(seed)))
-        if best[0] <= 0.25 * len(edges) * (seed / _TRIES):
+        if best[0] <= 0.1 * len(edges) * (seed / _TRIES):
             break
-    cells = _turned(best[1])
+    cells = _turned(_untangled(best[1], edges))
     return {node: (float(x), float(-y)) for node, (x, y) in zip(nodes, cells)}
 
 
@@ -83,6 +84,29 @@ def _anneal(size: int, edges: list[tuple[int, int]], rng: random.Random) -> tupl
             for node, cell in zip(moved, (origin, target)):
                 cells[node] = cell
     return sum(map(strain, range(size))) / 2 + 5 * crossings(cells, edges), cells
+
+
+def _untangled(cells: list[Cell], edges: list[tuple[int, int]]) -> list[Cell]:
+    """Annealing only shortens wires. Where some still cross, move single junctions out of the way."""
+
+    def cost(trial: list[Cell]) -> float:
+        total = 100.0 * crossings(trial, edges)
+        for (x, y), (u, v) in ((trial[a], trial[b]) for a, b in edges):
+            steps = math.gcd(u - x, v - y)
+            passed = ((x + (u - x) * i // steps, y + (v - y) * i // steps) for i in range(1, steps))
+            total += (u - x) ** 2 + (v - y) ** 2 + 100 * sum(cell in trial for cell in passed)
+        return total
+
+    for _ in range(3):
+        if not 0 < crossings(cells, edges) <= 3:
+            break
+        reach = [(dx, dy) for dx in range(-2, 3) for dy in range(-2, 3)]
+        moves = ((i, (x + dx, y + dy)) for i, (x, y) in enumerate(cells) for dx, dy in reach)
+        cells = min(
+            [cells, *([*cells[:i], cell, *cells[i + 1 :]] for i, cell in moves if cell not in cells)],
+            key=cost,
+        )
+    return cells
 
 
 def _length_cost(x: int, y: int) -> float:

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, to_hex
@@ -22,6 +22,7 @@ from sbml2circuit.report.symbols import draw_element, draw_ground, draw_line
 
 _HEAT = LinearSegmentedColormap.from_list("heat", ["#55616d", "#b9772f", ORANGE])
 _PARALLEL_GAP = 1.0
+_ZOOMS = (1.0, 1.3, 1.7)
 
 
 class Schematic:
@@ -30,8 +31,13 @@ class Schematic:
     def __init__(self, sketches: Iterable[Sketch]) -> None:
         """`sketches` show less and less; the first that can be drawn without a tangle is kept."""
         for sketch in sketches:
-            if not (page := _Page(sketch)).tangled:
+            links = [(wire.source, wire.target) for wire in sketch.wires]
+            cells = place(list(sketch.junctions), links)
+            pages = (_Page(sketch, cells, zoom) for zoom in _ZOOMS)
+            if not crossings(cells, links) and (page := next((p for p in pages if not p.room.crowded), None)):
                 break
+        else:
+            page = _Page(sketch, cells, _ZOOMS[-1])
         self.figure: Figure = page.figure
 
     def to_svg(self) -> str:
@@ -84,7 +90,7 @@ def _wire_lines(wire: Wire) -> list[Line]:
 
 
 class _Page:
-    def __init__(self, sketch: Sketch) -> None:
+    def __init__(self, sketch: Sketch, cells: Mapping[Hashable, tuple[float, float]], zoom: float) -> None:
         self.sketch, self.figure, self.room = sketch, Figure(), Room()
         self.ax = self.figure.add_axes((0, 0, 1, 1))
         self.ax.set_axis_off()
@@ -98,8 +104,7 @@ class _Page:
             max(widest + 1.65, 1.6 * label_width + 0.7) + spread,
             max(tallest + 1.55, 1.5 * label_height + 0.8) + spread,
         )
-        cells = place(list(sketch.junctions), [(wire.source, wire.target) for wire in sketch.wires])
-        self.at = {key: np.multiply(cell, pitch) for key, cell in cells.items()}
+        self.at = {key: zoom * np.multiply(cell, pitch) for key, cell in cells.items()}
         self.boxes = {
             key: Box(*self.at[key], *sizes[key]) for key, j in sketch.junctions.items() if not j.ground
         }
@@ -124,9 +129,6 @@ class _Page:
                 box,
                 "center" if not beside else "left" if box.x > middle[0] else "right",
             )
-        self.tangled = self.room.crowded or bool(
-            crossings(cells, [(w.source, w.target) for w in sketch.wires])
-        )
         self._frame()
 
     def _junction(self, box: Box, junction: Junction) -> None:

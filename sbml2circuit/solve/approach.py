@@ -45,13 +45,17 @@ class Approach(Watch):
         self.states: list[np.ndarray] = []
         self._looked = 0
         self._next_root_test = 0
+        self._restart = False
         # The time, step count and state each time that time has grown tenfold.
         self._decades: list[tuple[float, int, np.ndarray]] = []
         self._next_cycle_test = _FIRST_CYCLE_TEST
 
     def run(self) -> Fate:
         for careful in False, True:
-            if fate := self._integrate(careful):
+            fate = self._integrate(careful)
+            while not fate and self._restart:
+                fate = self._integrate(careful)
+            if fate:
                 return fate
             if self.steps >= self.budget or self.time >= _LAST_TIME:
                 return self._out_of_steps()
@@ -64,10 +68,10 @@ class Approach(Watch):
         next_decade, countdown = 10 * self.time, _STEPS_BETWEEN_LOOKS
         # The careful integrator's steps take ten times as long.
         cost = 10 if careful else 1
-        for solver in solver_steps(
-            self.dynamics, self.time, self.state, _LAST_TIME, self.rtol, self.atol, careful
-        ):
-            time, state = solver.t, solver.y
+        # Time is held, so each integrator can start its own clock at zero, where steps are finest.
+        begun, self._restart = self.time, False
+        for solver in solver_steps(self.dynamics, 0.0, self.state, _LAST_TIME, self.rtol, self.atol, careful):
+            time, state = begun + solver.t, solver.y
             self.steps += cost
             countdown -= 1
             if time > self.time:
@@ -82,10 +86,19 @@ class Approach(Watch):
                 if decade:
                     self._decades.append((time, self.steps, state))
                     next_decade = 10 * time
-                if fate := self._look(decade):
+                if (fate := self._look(decade)) or (decade and self._drop_fading()):
                     return fate
         self._catch_up()
         return None
+
+    def _drop_fading(self) -> bool:
+        """An amount that falls as 1/t gets within the tolerance of zero, and past zero it would explode."""
+        fading = (np.abs(self.state) < 100 * self.atol) & (self.state != 0) & (self.peak > 1e6 * self.atol)
+        if fading.any():
+            speed = np.abs(self._own_rates()) * self.time
+            state = without_extinct(self.dynamics, self.state, fading & (speed > 0.1) & (speed < 10))
+            self._restart, self.state = bool((state != self.state).any()), state
+        return self._restart
 
     def _catch_up(self) -> bool:
         """Take in the steps since the last look. False if they went to infinity or NaN."""
@@ -164,12 +177,14 @@ class Approach(Watch):
     def _at_rest(self, state: np.ndarray, earlier: np.ndarray) -> Fate:
         dynamics = self.dynamics
         lost = (np.abs(state) < 10 * self.atol) & (self.peak > 0)
-        if (revived := lost & (dynamics.own_rates(self.time, np.where(lost, 0.0, state)) * self.time > 100)).any():
+        if (
+            revived := lost & (dynamics.own_rates(self.time, np.where(lost, 0.0, state)) * self.time > 100)
+        ).any():
             name = dynamics.network.states[int(np.argmax(revived))]
             reason = f"{name} falls too low to follow, but would grow back from any trace."
             return Fate("unresolved", reason=reason, conclusive=True)
         vanishing = (np.abs(state) < 1e-9 * self.peak) & (np.abs(state) < 0.9 * np.abs(earlier))
-        state = without_extinct(dynamics, state, vanishing | lost | ((state < 0) & (state > -1e3 * self.atol)))
+        state = without_extinct(dynamics, state, vanishing | lost)
         reduced = Reduced(dynamics, state, self.peak)
         if root := reduced.polish(state, 1000 * self.rtol):
             return Fate("steady", root)

@@ -12,7 +12,6 @@ from sbml2circuit.solve.dynamics import Dynamics
 
 # Above this many states, sparse factorisation repays BDF's slower steps.
 DENSE_STATES = 400
-_LATE = 1e5
 
 
 def _jacobian(dynamics: Dynamics) -> Callable[[float, np.ndarray], Any]:
@@ -40,15 +39,7 @@ def solver_steps(
 ) -> Iterator[Any]:
     """The `OdeSolver` after each step, up to `end` or to a failure. The `careful` one is slower, and hardier."""
     method = LSODA if dynamics.size <= DENSE_STATES and not careful else BDF
-
-    def rates_of_change(t: float, y: np.ndarray) -> np.ndarray:
-        # An amount that falls as 1/t ends up within the tolerance of zero, and on the wrong side it would explode.
-        if t > _LATE:
-            y = np.where((y < 0) & (y > noise), 0.0, y)
-        return dynamics.rates_of_change(t, y)
-
-    noise = -1e3 * atol
-    solver = method(rates_of_change, time, state, end, rtol=rtol, atol=atol, jac=_jacobian(dynamics))
+    solver = method(dynamics.rates_of_change, time, state, end, rtol=rtol, atol=atol, jac=_jacobian(dynamics))
     # BDF's factorisation raises on a matrix that is singular or not finite.
     with suppress(ValueError, RuntimeError):
         while solver.status == "running":

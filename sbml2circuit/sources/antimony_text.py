@@ -1,7 +1,9 @@
 """Antimony becomes SBML."""
 
+import graphlib
 import re
 import unicodedata
+from contextlib import suppress
 
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
@@ -55,6 +57,24 @@ def _check(code: str) -> None:
             if depth > limits.XML_DEPTH:
                 raise limits.exceeded("The depth of a formula's brackets", limits.XML_DEPTH, "levels")
     _check_modules(code)
+    _check_chains(code)
+
+
+def _check_chains(code: str) -> None:
+    """Antimony looks for loops by walking every path through the definitions."""
+    uses = {
+        name: re.findall(r"[A-Za-z_]\w*", formula)
+        for name, formula in re.findall(r"(\w+)\s*:?=(?![=>])([^;\n]*)", code)
+    }
+    paths: dict[str, int] = {}
+    # A loop is Antimony's to report.
+    with suppress(graphlib.CycleError):
+        for name in graphlib.TopologicalSorter(uses).static_order():
+            paths[name] = 1 + sum(paths[used] for used in uses.get(name, ()))
+            if paths[name] > limits.MATH_NODES:
+                raise limits.exceeded(
+                    f"The growth from nested definitions, at {name},", limits.MATH_NODES, "terms"
+                )
 
 
 def _check_modules(code: str) -> None:

@@ -74,7 +74,14 @@ class Result:
         found: list[Moiety] = []
         for moiety in moieties:
             if not obstacle(self._touching(moiety), moiety):
-                name = min(moiety, key=lambda s: (memberships[s], len(self.network.species[s].name), -self.network.values[s]))
+                name = min(
+                    moiety,
+                    key=lambda s: (
+                        memberships[s],
+                        len(self.network.species[s].name),
+                        -self.network.values[s],
+                    ),
+                )
                 found.append({name: moiety[name], **moiety})
         return found
 

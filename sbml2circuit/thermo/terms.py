@@ -13,7 +13,7 @@ Monomial = frozenset[tuple[Hashable, float]]
 Terms = dict[Monomial, float]
 ONE: Monomial = frozenset()
 _MOST_TERMS = 64
-_MOST_FORMULA_SIZE = 5_000
+_MOST_FACTORS = 300
 
 
 class Signed(NamedTuple):
@@ -122,7 +122,6 @@ class Expansion:
         self._open = network.varying | network.dependents(k for s in network.species for k in (s, f"[{s}]"))
         self._compartments = {s.compartment for s in network.species.values()}
         self._known: dict[str, Signed | None] = {}
-        self._sizes: dict[str, int] = {}
         for key in (*network.states, *(s for s in network.species if s not in network.rules), *network.rules):
             if key in needed and key in self._open and key not in self._known:
                 self._known[key] = self._key(key)
@@ -136,7 +135,10 @@ class Expansion:
             return _number(evaluate(formula, self._values))
         if formula.op in ("plus", "negate", "times", "divide"):
             parts = [self.expand(argument) for argument in formula.args]
-            return _arithmetic(formula.op, parts)
+            terms = _arithmetic(formula.op, parts)
+            if terms and not terms.minus and _too_large(terms):
+                return _factor(formula)
+            return None if terms and terms.minus and _too_large(terms, 10) else terms
         if formula.op == "piecewise" and all(map(self._is_fixed, formula.args[1::2])):
             return self.expand(chosen_piece(formula.args, self._values))
         if self._network.varying.isdisjoint(keys):
@@ -173,13 +175,13 @@ class Expansion:
         if name not in network.species:
             if key not in network.rules:
                 return _factor(key) if self._values[key] >= 0 else None
-            terms = self._inlined(key)
+            terms = self.expand(network.rules[key])
             return _factor(key) if key in self._compartments and (terms is None or terms.minus) else terms
         if network.roles[name] == "ground":
             return _number(self._values[key])
         species = network.species[name]
         if network.roles[name] == "derived" and name not in self._participants:
-            terms = self._inlined(key)
+            terms = self.expand(network.rules[key])
             if terms and not terms.minus:
                 return terms
         concentration = _factor(concentration_key(name))
@@ -190,11 +192,17 @@ class Expansion:
             "times", [concentration, _factor(size) if size in network.varying else self.expand(size)]
         )
 
-    def _inlined(self, key: str) -> Signed | None:
-        """A rule's terms. A long chain of rules could nest them without limit, so its size is capped."""
-        size = 50 + sum(self._sizes.get(used, 0) for used in self._network.uses[key])
-        self._sizes[key] = min(size, _MOST_FORMULA_SIZE)
-        return self.expand(self._network.rules[key]) if size <= _MOST_FORMULA_SIZE else None
+
+def _too_large(terms: Signed, leeway: int = 1) -> bool:
+    """Nested sums can double in size at every level, and a chain of rules has no limit on its levels."""
+    waiting = [factor for part in terms for monomial in part for factor, _ in monomial]
+    size = len(waiting)
+    while waiting and size <= leeway * _MOST_FACTORS:
+        if isinstance(factor := waiting.pop(), frozenset):
+            inner = [f for monomial, _ in factor for f, _ in monomial]
+            waiting += inner
+            size += len(inner) + 1
+    return size > leeway * _MOST_FACTORS
 
 
 def _arithmetic(op: str, parts: list[Signed | None]) -> Signed | None:
