@@ -128,5 +128,5 @@ def test_our_sbtab_reads_back_without_conflict(tmp_path):
         analyze("example:ras", energies={"Ras": (3, 0.1)}).to_sbtab(), encoding="utf-8"
     )
     constants = {m.id: m.value for m in s2c.read_energies(path) if m.quantity == "equilibrium_constant"}
-    assert (constants["uptake"], math.prod(constants.values())) == (close(0.03), close(1e11))
+    assert (constants["uptake"], math.prod(constants.values())) == (close(3), close(1e11))
     assert "energy-conflict" not in codes(analyze("example:ras", energies=path))

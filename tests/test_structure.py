@@ -89,7 +89,7 @@ def test_a_small_mismatch_is_rounding_but_stays_in_the_circuit():
 
 
 def test_the_hidden_battery_goes_on_the_step_that_two_bad_cycles_share():
-    steps = "ab bc ca bd da".split()
+    steps = ["ab", "bc", "ca", "bd", "da"]
     text = "\n".join(
         f"{s}: {s[0].upper()} -> {s[1].upper()}; {5 if s == 'ab' else 1}*{s[0].upper()} - {s[1].upper()}"
         for s in steps

@@ -83,7 +83,7 @@ def test_reciprocity_near_and_far_from_equilibrium(model, first_gain, second_gai
 
 def test_the_load_takes_most_power_when_it_matches_the_battery():
     def engine(load):
-        rates = {(0, 1): 1, (1, 0): 1} | {ends: 2 / load for ends in ((1, 2), (2, 1), (2, 0), (0, 2))}
+        rates = {(0, 1): 1, (1, 0): 1} | dict.fromkeys(((1, 2), (2, 1), (2, 0), (0, 2)), 2 / load)
         return s2c.circuit_from_rates(rates).with_battery("0->1", 1e-10)
 
     best = engine(1).load_dissipation("0->1")

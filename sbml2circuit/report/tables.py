@@ -13,8 +13,20 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NUMBERS = frozenset(
-    "amount concentration free_energy free_energy_uncertainty potential rate resistance drive emf current "
-    "affinity dissipation".split()
+    [
+        "amount",
+        "concentration",
+        "free_energy",
+        "free_energy_uncertainty",
+        "potential",
+        "rate",
+        "resistance",
+        "drive",
+        "emf",
+        "current",
+        "affinity",
+        "dissipation",
+    ]
 )
 
 
