@@ -35,9 +35,7 @@ def generate(reactions):
         a, b, c = (f"X{(j + step) % size}" for step in (0, *rng.sample(range(1, 12), 2)))
         left = [[a], [a], [a, c], [a, "ATP"]][rng.choices(range(4), [10, 6, 3, 1])[0]]
         speed, constant = 10 ** rng.uniform(-1, 1), math.exp(sum(energy[s] for s in left) - energy[b])
-        law = f"{speed!r} * ({constant!r} * {' * '.join(left)} - {b})" + f" / (1 + {a} + {b})" * (
-            rng.random() < 0.3
-        )
+        law = f"{speed!r} * ({constant!r} * {' * '.join(left)} - {b})" + f" / (1 + {a} + {b})" * (rng.random() < 0.3)
         reaction = model.createReaction()
         reaction.setId(f"J{j}")
         for name in left:

@@ -22,7 +22,7 @@ print(f"sbml2circuit: {ours:.3f} s, with the thermodynamics at each point")
 for moieties in False, True:
     runner = roadrunner.RoadRunner(s2c.analyze(network, check=False).to_sbml())
     runner.conservedMoietyAnalysis = moieties
-    names, rows = [f"[{name}]" for name in runner.getFloatingSpeciesIds()], []
+    names, rows = [f"[{name}]" for name in runner.model.getFloatingSpeciesIds()], []
     start = time.perf_counter()
     for value in values:
         runner[key] = value
@@ -31,5 +31,6 @@ for moieties in False, True:
     theirs = time.perf_counter() - start
     right = np.isclose(rows, table[names], rtol=1e-4, atol=0).all(axis=1).sum()
     print(
-        f"libRoadRunner, conservedMoietyAnalysis={moieties}: {theirs:.3f} s; ours is {ours / theirs:.2g} x that; {right} of 200 agree"
+        f"libRoadRunner, conservedMoietyAnalysis={moieties}: {theirs:.3f} s; ours is "
+        f"{ours / theirs:.2g} x that; {right} of 200 agree"
     )

@@ -21,9 +21,7 @@ def screen(folder, jobs):
         arguments = ["screen", folder, "-o", f"{scratch}/table.csv", "--jobs", str(jobs), "--no-check"]
         start, peak = time.perf_counter(), 0
         with psutil.Popen(
-            [sys.executable, "-m", "sbml2circuit", *arguments],
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
+            [sys.executable, "-m", "sbml2circuit", *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         ) as parent:
             while parent.poll() is None:
                 with suppress(psutil.Error):

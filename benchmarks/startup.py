@@ -21,5 +21,6 @@ for _ in range(7):
         seconds[label].append(time.perf_counter() - start)
 for label, times in seconds.items():
     print(
-        f"{label:17}{statistics.median(times):.2f} s, {statistics.median(times) / statistics.median(seconds['import tellurium']):.2f} x"
+        f"{label:17}{statistics.median(times):.2f} s, "
+        f"{statistics.median(times) / statistics.median(seconds['import tellurium']):.2f} x"
     )

@@ -35,11 +35,7 @@ def reference(path):
     names = runner.getIndependentFloatingSpeciesIds()
     course = np.array(runner.simulate(times=[0, *np.geomspace(1e-3, 1e10, 14)], selections=names))
     slack = 1e-4 * np.abs(course[-1]) + 1e-6 * np.abs(course).max(axis=0) + 1e-12 * np.abs(course).max()
-    return (
-        dict(zip(names, zip(course[-1], slack)))
-        if (np.abs(course[-1] - course[-2]) <= slack / 10).all()
-        else {}
-    )
+    return dict(zip(names, zip(course[-1], slack))) if (np.abs(course[-1] - course[-2]) <= slack / 10).all() else {}
 
 
 def ours(path):
@@ -100,11 +96,7 @@ def main():
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     # Otherwise the reference run would have compiled each model for libRoadRunner beforehand.
     roadrunner.Config.setValue(roadrunner.Config.LOADSBMLOPTIONS_RECOMPILE, True)
-    solvers = {
-        "sbml2circuit": ours,
-        "libRoadRunner, integrating": integrated,
-        "libRoadRunner, steadyState()": solved,
-    }
+    solvers = {"sbml2circuit": ours, "libRoadRunner, integrating": integrated, "libRoadRunner, steadyState()": solved}
     solvers |= {"COPASI": copasi} if importlib.util.find_spec("basico") else {}
     verdicts, seconds = defaultdict(Counter), defaultdict(list)
     with tempfile.TemporaryDirectory() as scratch:
@@ -123,7 +115,8 @@ def main():
     for label, times in seconds.items():
         counts = ", ".join(f"{verdicts[label][v]} {v}" for v in ("right", "other state", "no answer"))
         print(
-            f"{label:30}{counts}; median {statistics.median(times) / statistics.median(peer):.2f}, total {sum(times) / sum(peer):.2f}"
+            f"{label:30}{counts}; median {statistics.median(times) / statistics.median(peer):.2f}, "
+            f"total {sum(times) / sum(peer):.2f}"
         )
 
 

@@ -14,9 +14,7 @@ at_rest = s2c.scan(model.with_values({"alpha": 0}), "[S]", substrate)["[Ep]"]
 figure, ax = plt.subplots(layout="constrained")
 for alpha in 100, 10, 3:
     table = s2c.scan(model.with_values({"alpha": alpha}), "[S]", substrate)
-    [law] = ax.plot(
-        substrate, paper.michaelis_menten(substrate, kcat, km, alpha * at_rest), label=f"α = {alpha}"
-    )
+    [law] = ax.plot(substrate, paper.michaelis_menten(substrate, kcat, km, alpha * at_rest), label=f"α = {alpha}")
     ax.plot(substrate, table["catalysis"], ".", color=law.get_color())
 ax.plot(substrate, kcat * substrate / (km + substrate), "k--", label="Michaelis–Menten")
 ax.set(xlabel="[S]", ylabel="turnover", title="Lines: Eq. 7. Dots: the solver. (Illustrative constants)")

@@ -25,9 +25,7 @@ for f_cat in 0.001, 0.01, 0.1:
     means = [long @ paper.microtubule_lengths(len(long), kf, kr, alpha, f_cat) for alpha in drives]
     [law] = right.semilogy(drives, means, label=f"catastrophe rate {f_cat}")
     # The model has 400 lengths, so it is shown only where they hold the whole distribution.
-    solved = s2c.scan(
-        model.with_values({"f_cat": f_cat}), "alpha", coarse[np.interp(coarse, drives, means) < 60]
-    )
+    solved = s2c.scan(model.with_values({"f_cat": f_cat}), "alpha", coarse[np.interp(coarse, drives, means) < 60])
     right.semilogy(solved["alpha"], solved[columns] @ lengths, ".", color=law.get_color())
 right.axvline(kr - kf, color="grey", ls=":", label="α = kr − kf")
 right.set(xlabel="α", ylabel="mean length", title="The jump sharpens as catastrophe slows")

@@ -13,9 +13,7 @@ delta, strong = model["Delta"], 1e10
 def trade_off(values, key, points):
     """The error, the speed, and the energy spent on each right product."""
     table = s2c.scan(model.with_values(values), key, points)
-    power = (table["bind_right"] + table["bind_wrong"]) * np.log1p(
-        table["gain"] if key == "gain" else values["gain"]
-    )
+    power = (table["bind_right"] + table["bind_wrong"]) * np.log1p(table["gain"] if key == "gain" else values["gain"])
     return table["finish_wrong"] / table["finish_right"], table["finish_right"], power / table["finish_right"]
 
 
@@ -34,13 +32,9 @@ middle.set(xlabel="cost per product (kT)", ylabel="error", title="Weakly driven"
 middle.locator_params(nbins=4)
 
 for ratio in 1, 10, 1000:
-    error, _, cost = trade_off(
-        {"gain": strong, "R2": 1e4, "R1": 1e4 / ratio}, "R4", np.geomspace(1e-3, 1e2, 30)
-    )
+    error, _, cost = trade_off({"gain": strong, "R2": 1e4, "R1": 1e4 / ratio}, "R4", np.geomspace(1e-3, 1e2, 30))
     right.plot(1 / cost, 1 / error, ".", label=f"R2/R1 = {ratio}")
-right.plot(
-    1 / cost, [1 / paper.proofreading_strong_bound(c, strong, delta) for c in cost], "k--", label="Eq. 9"
-)
+right.plot(1 / cost, [1 / paper.proofreading_strong_bound(c, strong, delta) for c in cost], "k--", label="Eq. 9")
 right.set(xlabel="products per kT", ylabel="accuracy (1/error)", title="Strongly driven")
 for ax in left, middle, right:
     ax.legend(frameon=False)

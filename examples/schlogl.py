@@ -24,16 +24,10 @@ level, resistance = np.meshgrid(np.geomspace(0.5, 30, 400), np.geomspace(1, 100,
 discriminant = paper.schlogl_discriminant(level, model["Sink"], model["R_in"], resistance + model["R_out"])
 region.contourf(level, resistance, discriminant, [-np.inf, 0], colors=["#f5d9bd"])
 for load in 2, 5, 15, 50:
-    table = s2c.scan(
-        model.with_values({"R_load": load}), "[Input]", np.geomspace(0.5, 30, 25), hysteresis=True
-    )
+    table = s2c.scan(model.with_values({"R_load": load}), "[Input]", np.geomspace(0.5, 30, 25), hysteresis=True)
     folds = table[table["sweep"] == "fold"]["[Input]"]
     region.plot(folds, [parallel(load)] * len(folds), "ko")
 region.set(xscale="log", yscale="log")
-region.set(
-    xlabel="[Input]",
-    ylabel="R_12 in parallel with R_load",
-    title="Shaded: bistable. Dots: the solver's folds",
-)
+region.set(xlabel="[Input]", ylabel="R_12 in parallel with R_load", title="Shaded: bistable. Dots: the solver's folds")
 figure.suptitle("Extended Schlögl circuit (partly illustrative constants)")
 figure.savefig("schlogl.png", dpi=150)

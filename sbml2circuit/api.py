@@ -20,9 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def analyze(
-    source: Source, *, check: bool = True, at_time: float | None = None, **assumptions: Any
-) -> Analysis:
+def analyze(source: Source, *, check: bool = True, at_time: float | None = None, **assumptions: Any) -> Analysis:
     """A model's cycles, free energies, batteries, steady state and dissipation.
 
     Args:
@@ -101,16 +99,13 @@ def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) 
     `pinned` parameters keep their values, and cycles through a reaction in `driven=[...]` are left
     alone. Raises `ModelError`, naming the cycle, if no change can work.
     """
-    return repair_network(
-        load(source), [pinned] if isinstance(pinned, str) else pinned, _assumptions(assumptions)
-    )
+    return repair_network(load(source), [pinned] if isinstance(pinned, str) else pinned, _assumptions(assumptions))
 
 
 def _assumptions(keywords: dict[str, Any]) -> Assumptions:
     known = [field.name for field in fields(Assumptions)]
     if unknown := keywords.keys() - set(known):
-        raise TypeError(
-            f"Unexpected keyword argument {min(unknown)!r}. The assumptions are: {', '.join(known)}."
-        )
-    energies = keywords.get("energies")
-    return Assumptions(**keywords | {"energies": () if energies is None else read_energies(energies)})
+        raise TypeError(f"Unexpected keyword argument {min(unknown)!r}. The assumptions are: {', '.join(known)}.")
+    if (energies := keywords.pop("energies", None)) is not None:
+        keywords["energies"] = read_energies(energies)
+    return Assumptions(**keywords)

@@ -73,9 +73,7 @@ def decode(data: bytes) -> tuple[str, tuple[Finding, ...]]:
                 return data.decode(encoding), ()
             except (UnicodeError, LookupError):
                 continue
-    message = (
-        "The text is not UTF-8 and names no encoding that fits, so it was read as Latin-1 (Windows-1252)."
-    )
+    message = "The text is not UTF-8 and names no encoding that fits, so it was read as Latin-1 (Windows-1252)."
     guessed = (Finding("encoding-guessed", message + " Only names and notes can be affected."),)
     try:
         return data.decode("cp1252"), guessed
@@ -112,9 +110,7 @@ def write_atomically(
     """Write the whole file or leave it as it was. A name that ends in `.gz` is gzipped."""
     check_output(path, inputs)
     pieces = [content] if isinstance(content, str | bytes) else content
-    chunks = (
-        piece if isinstance(piece, bytes) else piece.encode("utf-8", "backslashreplace") for piece in pieces
-    )
+    chunks = (piece if isinstance(piece, bytes) else piece.encode("utf-8", "backslashreplace") for piece in pieces)
     if Path(path).suffix.lower() == ".gz":
         chunks = (chunk for chunk in [gzip.compress(b"".join(chunks), mtime=0)])
     target = Path(path).resolve()

@@ -83,7 +83,5 @@ def microtubule_lengths(longest: int, kf: float, kr: float, alpha: float, f_cat:
 def schlogl_discriminant(v_in: float, v_sink: float, r_in: float, r_out: float) -> float:
     """Negative where the extended Schlögl circuit is bistable. `r_out` is all the resistance from X1 to the sink."""
     return (
-        4 * r_in**2
-        - r_in * r_out * (v_in**2 + 18 * v_in * v_sink - 27 * v_sink**2)
-        + 4 * r_out**2 * v_in**3 * v_sink
+        4 * r_in**2 - r_in * r_out * (v_in**2 + 18 * v_in * v_sink - 27 * v_sink**2) + 4 * r_out**2 * v_in**3 * v_sink
     )

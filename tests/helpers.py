@@ -49,9 +49,7 @@ def command(*arguments, stdin=None, env=None, **options):
 
 
 def python(code, **options):
-    return subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, timeout=300, **options
-    )
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=300, **options)
 
 
 def document(math="<ci>A</ci>", extra="", parameters='<parameter id="k" value="1" constant="true"/>'):

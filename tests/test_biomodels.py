@@ -21,9 +21,7 @@ def service(monkeypatch):
         def do_GET(self):
             server.asked.append(self.path)
             status, body = (
-                (200, '{"main": [{"name": "main file.xml"}]}')
-                if self.path == ROUTES[0]
-                else server.replies.pop(0)
+                (200, '{"main": [{"name": "main file.xml"}]}') if self.path == ROUTES[0] else server.replies.pop(0)
             )
             if status is None:
                 time.sleep(1)
@@ -57,8 +55,7 @@ def test_error_pages_and_failures_are_retried(service):
 
 
 @pytest.mark.parametrize(
-    ("replies", "message"),
-    [([PAGE] * 3, "not an SBML model"), ([(404, "")], "404"), ([(None, "")] * 3, "timed out")],
+    ("replies", "message"), [([PAGE] * 3, "not an SBML model"), ([(404, "")], "404"), ([(None, "")] * 3, "timed out")]
 )
 def test_a_bad_reply_is_refused_and_never_cached(service, replies, message, monkeypatch, tmp_path):
     monkeypatch.setenv("SBML2CIRCUIT_DOWNLOAD_TIMEOUT", "0.5")
@@ -70,7 +67,4 @@ def test_a_bad_reply_is_refused_and_never_cached(service, replies, message, monk
 
 def test_screening_retries_a_failed_download_on_the_next_run(service, tmp_path):
     service.replies = [(404, ""), MODEL]
-    assert [s2c.screen(ID, tmp_path / "t.csv", check=False)["outcome"][0] for _ in range(2)] == [
-        "refused",
-        "analysed",
-    ]
+    assert [s2c.screen(ID, tmp_path / "t.csv", check=False)["outcome"][0] for _ in range(2)] == ["refused", "analysed"]

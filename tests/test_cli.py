@@ -106,28 +106,19 @@ def test_the_summary_of_a_large_model_fits_two_screens():
 def test_simulate_and_scan(model, tmp_path):
     rows = list(
         csv.DictReader(
-            io.StringIO(
-                command("simulate", model, "--end", 50, "--points", 3, "--plot", tmp_path / "t.svg").stdout
-            )
+            io.StringIO(command("simulate", model, "--end", 50, "--points", 3, "--plot", tmp_path / "t.svg").stdout)
         )
     )
     assert float(rows[-1]["entropy_production"]) == close(analyze(model).entropy_production.value, 1e-7)
-    run = command(
-        "scan", model, "r3", "--from", 1, "--to", 36, "--log", "--points", 3, "--plot", tmp_path / "s.svg"
-    )
-    assert [row["verdict"] for row in csv.DictReader(io.StringIO(run.stdout))] == [
-        "violated",
-        "balanced",
-        "violated",
-    ]
+    run = command("scan", model, "r3", "--from", 1, "--to", 36, "--log", "--points", 3, "--plot", tmp_path / "s.svg")
+    assert [row["verdict"] for row in csv.DictReader(io.StringIO(run.stdout))] == ["violated", "balanced", "violated"]
     assert "entropy production" in (tmp_path / "s.svg").read_text(encoding="utf-8")
 
 
 def test_states():
     assert "3 steady states. The search may be incomplete" in command("states", "example:schlogl").stdout
     assert [
-        s["stable"]
-        for s in json.loads(command("states", "example:schlogl", "--json").stdout)["steady_states"]
+        s["stable"] for s in json.loads(command("states", "example:schlogl", "--json").stdout)["steady_states"]
     ] == [True, False, True]
 
 
@@ -145,14 +136,9 @@ def test_circuit(model, tmp_path):
         "J1",
         "J3",
     )
-    answers = json.loads(command("circuit", model, *asked, "--json", "--spice", tmp_path / "c.cir").stdout)[
-        "theorems"
-    ]
+    answers = json.loads(command("circuit", model, *asked, "--json", "--spice", tmp_path / "c.cir").stdout)["theorems"]
     circuit = analyze(model).circuit.reference().with_battery("J2", 3)
-    assert (answers["max_efficiency"], answers["reciprocity"]) == (
-        close(circuit.max_efficiency("J2")),
-        close(1),
-    )
+    assert (answers["max_efficiency"], answers["reciprocity"]) == (close(circuit.max_efficiency("J2")), close(1))
     assert (tmp_path / "c.cir").read_text() == circuit.to_spice()
     assert "1 series" in command("circuit", model, "--follow", "A", "--reduce").stdout
 

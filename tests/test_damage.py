@@ -34,9 +34,7 @@ def damaged(text, rng):
             lambda: swap(r"(?m)^.*\n", lambda line, _: rng.choice(["", line * 2])),
             lambda: swap(r' \w+="[^"]*"', lambda _, others: rng.choice(["", *others])),
             lambda: swap(r"true|false", lambda *_: rng.choice(["true", "false"])),
-            lambda: swap(
-                r"<(plus|minus|times|divide|power)/>| [-+*/^] ", lambda _, others: rng.choice(others)
-            ),
+            lambda: swap(r"<(plus|minus|times|divide|power)/>| [-+*/^] ", lambda _, others: rng.choice(others)),
             lambda: swap(r"<ci>[^<]*</ci>|\b[A-Z]\w*", lambda _, others: rng.choice(others)),
             *[lambda: swap(r'(?<==[" ])[-\d.e]+', lambda *_: rng.choice(NUMBERS))] * 4,
         ]

@@ -46,9 +46,7 @@ def test_an_energy_makes_a_one_way_step_known():
     production = analyze(ONE_WAY, energies={"J2": (-10, 0.5)}).entropy_production
     assert (production.value, production.complete) == (close(math.log(2) + 10 + math.log(10)), True)
     assert (production.uncertainty, sum(production.budget.values())) == (close(0.5), close(production.value))
-    assert s2c.scan(ONE_WAY, "[S]", [1], energies={"J2": -10})["entropy_production"][0] == close(
-        production.value
-    )
+    assert s2c.scan(ONE_WAY, "[S]", [1], energies={"J2": -10})["entropy_production"][0] == close(production.value)
 
 
 def test_the_ends_of_a_one_way_step_do_too():
@@ -63,9 +61,7 @@ def test_a_step_that_runs_uphill_is_a_conflict():
 
 def test_a_fuel_energy_is_checked_against_the_cycle():
     assert not codes(analyze(CASES / "atp_cycle.xml", energies={"fuel_energy": {"ATP": (11, 0.5)}}))
-    assert "energy-conflict" in codes(
-        analyze(CASES / "atp_cycle.xml", energies={"fuel_energy": {"ATP": (20, 0.5)}})
-    )
+    assert "energy-conflict" in codes(analyze(CASES / "atp_cycle.xml", energies={"fuel_energy": {"ATP": (20, 0.5)}}))
     with pytest.raises(s2c.ModelError, match="ambiguous"):
         s2c.read_energies({"ATP": 20})
 

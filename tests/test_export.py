@@ -24,9 +24,7 @@ def test_only_our_annotation_is_added():
     assert libsbml.readSBMLFromString(exported).getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
 
 
-@pytest.mark.parametrize(
-    "source", [BROKEN, CASES / "atp_cycle.xml", CASES / "inflow_above_capacity.xml", FOREIGN]
-)
+@pytest.mark.parametrize("source", [BROKEN, CASES / "atp_cycle.xml", CASES / "inflow_above_capacity.xml", FOREIGN])
 def test_the_annotation_reads_back_and_a_second_export_replaces_it(source):
     analysis = analyze(source)
     exported = analysis.to_sbml()
@@ -49,13 +47,9 @@ def test_each_annotation_sits_on_what_it_describes():
 def test_a_prefixed_document_and_awkward_names():
     text = sbml_of(BROKEN).replace('xmlns="http://www.sbml', 'xmlns:s="http://www.sbml')
     text = re.sub(
-        r"<(/?)(sbml|model|listOf\w+|compartment|species\w*|parameter|reaction|kineticLaw)\b",
-        r"<\1s:\2",
-        text,
+        r"<(/?)(sbml|model|listOf\w+|compartment|species\w*|parameter|reaction|kineticLaw)\b", r"<\1s:\2", text
     )
-    analysis = analyze(
-        text.replace('species id="A"', 'species name="&lt;/x&gt; &amp; &quot;β&quot;&#10;" id="A"')
-    )
+    analysis = analyze(text.replace('species id="A"', 'species name="&lt;/x&gt; &amp; &quot;β&quot;&#10;" id="A"'))
     assert s2c.read_annotation(analysis.to_sbml()) == analysis.to_dict()
 
 
@@ -89,7 +83,6 @@ def test_what_version_1_stored_still_opens_whole():
     assert s2c.read_annotation(STORED / "annotated.xml") == results
     assert keys_of(results) <= keys_of(s2c.analyze(STORED / "annotated.xml").to_dict())
     csv, lines = (
-        s2c.read_screening(STORED / name).drop(columns="seconds")
-        for name in ("screening.csv", "screening.jsonl")
+        s2c.read_screening(STORED / name).drop(columns="seconds") for name in ("screening.csv", "screening.jsonl")
     )
     assert csv.equals(lines) and list(csv["outcome"]) == ["analysed", "refused"]

@@ -45,9 +45,7 @@ def test_jacobian_matches_differences(formula):
 
     dynamics = Dynamics(s2c.load(f"x' = u*w; w' = 1; u := {formula}; x = 0.3; w = 2"))
     state, step = dynamics.start, 1e-6 * np.eye(2)
-    numeric = [
-        (dynamics.rates_of_change(0, state + h) - dynamics.rates_of_change(0, state - h)) / 2e-6 for h in step
-    ]
+    numeric = [(dynamics.rates_of_change(0, state + h) - dynamics.rates_of_change(0, state - h)) / 2e-6 for h in step]
     assert dynamics.jacobian(dynamics.elasticities(0, state)) == close(np.transpose(numeric), 1e-6, 1e-9)
 
 
@@ -62,21 +60,12 @@ def test_with_values_is_a_copy_and_reruns_initial_assignments():
 def test_a_local_parameter_shadows_a_global_one():
     local = '<listOfLocalParameters><localParameter id="k" value="7"/></listOfLocalParameters></kineticLaw>'
     network = s2c.load(document("<ci>k</ci>").replace("</kineticLaw>", local))
-    assert (network["J"], network.with_values({"J.k": 3})["J"], network.with_values({"k": 3})["J"]) == (
-        7,
-        3,
-        7,
-    )
+    assert (network["J"], network.with_values({"J.k": 3})["J"], network.with_values({"k": 3})["J"]) == (7, 3, 7)
 
 
 @pytest.mark.parametrize(
     ("values", "message"),
-    [
-        ({"kk1": 1}, "Did you mean 'k1'"),
-        ({"J1": 1}, "is a reaction"),
-        ({"k1": math.nan}, "finite"),
-        ({"T": 1}, "rule"),
-    ],
+    [({"kk1": 1}, "Did you mean 'k1'"), ({"J1": 1}, "is a reaction"), ({"k1": math.nan}, "finite"), ({"T": 1}, "rule")],
 )
 def test_bad_values_are_refused(values, message):
     with pytest.raises(s2c.ModelError, match=message):

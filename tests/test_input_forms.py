@@ -54,9 +54,7 @@ def test_names_in_any_script(name):
 
 
 def test_antimony_from_a_word_processor():
-    pasted = (
-        ANTIMONY.replace("->", "→").replace(" - ", "\u00a0−\u00a0").replace('"Protéine µ"', "“Protéine µ”")
-    )
+    pasted = ANTIMONY.replace("->", "→").replace(" - ", "\u00a0−\u00a0").replace('"Protéine µ"', "“Protéine µ”")
     assert essentials(pasted) == essentials(SBML)
 
 
@@ -87,9 +85,7 @@ def omex(files, listed=None):
             archive.writestr(name, text)
         if listed:
             form = "http://identifiers.org/combine.specifications/sbml"
-            entries = "".join(
-                f'<content location="./{n}" format="{form}" master="{m}"/>' for n, m in listed.items()
-            )
+            entries = "".join(f'<content location="./{n}" format="{form}" master="{m}"/>' for n, m in listed.items())
             archive.writestr("manifest.xml", f"<omexManifest>{entries}</omexManifest>")
     return buffer.getvalue()
 

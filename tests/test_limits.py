@@ -21,7 +21,8 @@ def doubling_functions(count):
     bodies = ["<apply><plus/><ci>x</ci><ci>x</ci></apply>"]
     bodies += [f"<apply><ci>f{i}</ci><apply><ci>f{i}</ci><ci>x</ci></apply></apply>" for i in range(count)]
     definitions = "".join(
-        f'<functionDefinition id="f{i}">{MATH}<lambda><bvar><ci>x</ci></bvar>{body}</lambda></math></functionDefinition>'
+        "<functionDefinition "
+        f'id="f{i}">{MATH}<lambda><bvar><ci>x</ci></bvar>{body}</lambda></math></functionDefinition>'
         for i, body in enumerate(bodies)
     )
     return document(
@@ -33,20 +34,20 @@ def doubling_functions(count):
 def chain_of_rules(count):
     """Each rule uses the next twice."""
     rules = "".join(
-        f'<assignmentRule variable="p{i}">{MATH}<apply><divide/>{used}<apply><plus/><cn>1</cn>{used}</apply></apply></math></assignmentRule>'
+        "<assignmentRule "
+        f'variable="p{i}">{MATH}<apply><divide/>{used}<apply><plus/><cn>1</cn>{used}</apply></apply></math></assignmentRule>'
         for i, used in enumerate([*(f"<ci>p{i}</ci>" for i in range(1, count)), "<ci>A</ci>"])
     )
-    text = document(
-        "<ci>p0</ci>", parameters="".join(f'<parameter id="p{i}" constant="false"/>' for i in range(count))
-    )
+    text = document("<ci>p0</ci>", parameters="".join(f'<parameter id="p{i}" constant="false"/>' for i in range(count)))
     return text.replace("<listOfReactions>", f"<listOfRules>{rules}</listOfRules><listOfReactions>")
 
 
 def with_submodel(source):
-    part = (
-        '<comp:listOfSubmodels><comp:submodel comp:id="s" comp:modelRef="e"/></comp:listOfSubmodels></model>'
+    part = '<comp:listOfSubmodels><comp:submodel comp:id="s" comp:modelRef="e"/></comp:listOfSubmodels></model>'
+    part += (
+        '<comp:listOfExternalModelDefinitions><comp:externalModelDefinition comp:id="e" '
+        f'comp:source="{source}"/></comp:listOfExternalModelDefinitions>'
     )
-    part += f'<comp:listOfExternalModelDefinitions><comp:externalModelDefinition comp:id="e" comp:source="{source}"/></comp:listOfExternalModelDefinitions>'
     return document().replace("level=", COMP).replace("</model>", part)
 
 
@@ -69,9 +70,7 @@ PAST_A_LIMIT = {
     "unpacked size is": lambda path: path.write_bytes(gzip.compress(b" " * 2**24) * 200),
     "unpacked size of m.xml": zip_bomb,
     "XML depth": writing(lambda: document(nested(200_000))),
-    "XML depth is": writing(
-        lambda: document(extra="<notes>" + "<p>" * 50_000 + "</p>" * 50_000 + "</notes>")
-    ),
+    "XML depth is": writing(lambda: document(extra="<notes>" + "<p>" * 50_000 + "</p>" * 50_000 + "</notes>")),
     "elements": writing(lambda: document(extra="<a/>" * 10_000_000)),
     "math depth": writing(lambda: document(nested(500))),
     "operands": writing(lambda: document("<apply><plus/>" + "<ci>A</ci>" * 100_000 + "</apply>")),
@@ -79,10 +78,7 @@ PAST_A_LIMIT = {
     "nested definitions": writing(lambda: "".join(f"p{i} := p{i + 1}/(1 + p{i + 1})\n" for i in range(99))),
     "A formula": writing(lambda: "J: A -> ; " + "(" * 100_000 + "A" + ")" * 100_000),
     "submodels": writing(
-        lambda: (
-            "model m0\nx = 1\nend\n"
-            + "".join(f"model m{i + 1}\na: m{i}(); b: m{i}()\nend\n" for i in range(40))
-        )
+        lambda: "model m0\nx = 1\nend\n" + "".join(f"model m{i + 1}\na: m{i}(); b: m{i}()\nend\n" for i in range(40))
     ),
 }
 # The caps are on CPU time and address space, so a busy machine cannot trip them.
@@ -191,13 +187,9 @@ def test_odd_numbers_are_refused_by_id(text, message):
 def test_odd_numbers_that_have_an_answer():
     assert s2c.analyze(document().replace(' value="1"', "")).steady_state["A"] == 0
     unset = s2c.analyze("A -> B; 2*A - B; B = 1")
-    assert (
-        "no initial value for A" in unset.steady_state.reason and unset.reactions["free_energy"].notna().all()
-    )
+    assert "no initial value for A" in unset.steady_state.reason and unset.reactions["free_energy"].notna().all()
     negative = s2c.analyze("J: A -> B; k*B; k = -1; -> B; 1; A -> ; A; A = 0; B = 0")
-    assert (
-        negative.steady_state["A"] == close(1) and "J can only run backwards" in negative.findings[0].message
-    )
+    assert negative.steady_state["A"] == close(1) and "J can only run backwards" in negative.findings[0].message
 
 
 def test_energies_whose_exponentials_overflow():

@@ -63,9 +63,7 @@ def test_markup_in_a_picture_stays_text():
 def test_plots_draw_on_the_axes_that_they_are_given():
     analysis, axes = analyze(BROKEN), Figure().subplots(1, 5)
     assert analysis.plot_landscape(ax=axes[0]) is axes[0]
-    assert [line.get_ydata()[0] for line in axes[0].lines[:4]] == close(
-        [0, -math.log(2), -math.log(6), -math.log(6)]
-    )
+    assert [line.get_ydata()[0] for line in axes[0].lines[:4]] == close([0, -math.log(2), -math.log(6), -math.log(6)])
     supplied, *spent = (bar.get_width() for bar in analysis.plot_dissipation(ax=axes[1]).patches)
     assert [supplied, sum(spent)] == close([analysis.entropy_production.value] * 2)
     heights = [bar.get_height() for bar in s2c.plot_amplification(analysis.circuit, ax=axes[2]).patches[:3]]
@@ -78,9 +76,7 @@ def test_plots_draw_on_the_axes_that_they_are_given():
 @pytest.fixture
 def page():
     """Headless Chromium, which must meet no script error and ask for nothing but the page."""
-    browser_path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
+    browser_path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not browser_path:
         pytest.skip("Chromium is not installed")
     from playwright.sync_api import sync_playwright
@@ -91,10 +87,7 @@ def page():
         opened = browser.new_page(offline=True)
         opened.on("pageerror", problems.append)
         opened.on("console", lambda message: message.type == "error" and problems.append(message.text))
-        opened.on(
-            "request",
-            lambda r: r.url.startswith("data:") or r.is_navigation_request() or problems.append(r.url),
-        )
+        opened.on("request", lambda r: r.url.startswith("data:") or r.is_navigation_request() or problems.append(r.url))
         yield opened
         assert opened.evaluate("[...document.images].every(i => i.naturalWidth > 0) && !window.hit")
         browser.close()
@@ -118,9 +111,7 @@ def test_the_overview_in_a_browser(page, tmp_path):
     (folder := tmp_path / "models").mkdir()
     (folder / "a #1.xml").write_text(MARKED_UP)
     (folder / "b.xml").write_text("<html>")
-    s2c.screen(
-        folder, tmp_path / "t.csv", check=False, keep=tmp_path / "kept files", overview=folder / "index.html"
-    )
+    s2c.screen(folder, tmp_path / "t.csv", check=False, keep=tmp_path / "kept files", overview=folder / "index.html")
     page.goto((folder / "index.html").as_uri())
     assert page.inner_text(".card strong") == "1 of 2" and MARKUP in page.inner_text("tbody")
     page.click("tbody a")

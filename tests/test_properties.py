@@ -12,14 +12,10 @@ def test_a_balanced_network_is_boltzmann_and_dissipates_nothing(model):
     energies, steps = model
     analysis = analyze(network_of(steps))
     partition = sum(math.exp(-g) for g in energies.values())
-    assert analysis.circuit.probabilities == close(
-        {s: math.exp(-g) / partition for s, g in energies.items()}, 1e-12
-    )
+    assert analysis.circuit.probabilities == close({s: math.exp(-g) / partition for s, g in energies.items()}, 1e-12)
     assert (analysis.balance.verdict, analysis.entropy_production.value) == ("balanced", 0)
     assert [node.potential for node in analysis.circuit.nodes.values()] == close([1] * len(energies))
-    assert analysis.free_energy_difference("X0", "X1").value == close(
-        energies["X1"] - energies["X0"], abs=1e-12
-    )
+    assert analysis.free_energy_difference("X0", "X1").value == close(energies["X1"] - energies["X0"], abs=1e-12)
 
 
 @given(balanced(bimolecular=True, spread=5))
@@ -27,9 +23,7 @@ def test_a_balanced_nonlinear_network_reaches_equilibrium(model):
     _, steps = model
     analysis = analyze(network_of(steps))
     for step in steps:
-        forward, backward = (
-            math.prod(analysis.steady_state[s] for s in side) for side in (step.left, step.right)
-        )
+        forward, backward = (math.prod(analysis.steady_state[s] for s in side) for side in (step.left, step.right))
         assert step.forward * forward == close(step.backward * backward)
     assert analysis.entropy_production.value == 0
     assert list(analysis.species["potential"]) == close([1] * len(analysis.species))
@@ -52,12 +46,7 @@ def test_linear_circuits_match_exact_arithmetic(steps):
         assert state[s.id] == close(float((forward - backward) * len(exact)), 1e-12)
 
 
-@given(
-    driven(bimolecular=True, spread=4),
-    st.sampled_from([(), ("X0",), ("X0", "X2")]),
-    st.booleans(),
-    decades(-2, 2),
-)
+@given(driven(bimolecular=True, spread=4), st.sampled_from([(), ("X0",), ("X0", "X2")]), st.booleans(), decades(-2, 2))
 def test_the_budget_equals_the_direct_sum_and_the_flow_equation_holds(steps, held, one_way, rate):
     steps = [*steps, Step("leak", ("X1",), ("X2",), rate, 0)] if one_way else steps
     analysis = analyze(network_of(steps, held))

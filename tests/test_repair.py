@@ -25,9 +25,7 @@ def assert_sound(repair):
 
 def test_the_change_is_spread_evenly_in_log_space():
     repair = s2c.repair(BROKEN)
-    assert factors(repair) == close(
-        {f"{k}{i}": 6 ** (sign / 6) for k, sign in (("k", -1), ("r", 1)) for i in "123"}
-    )
+    assert factors(repair) == close({f"{k}{i}": 6 ** (sign / 6) for k, sign in (("k", -1), ("r", 1)) for i in "123"})
     assert repair.shifts["A"] == close((s2c.steady_state(BROKEN)["A"], s2c.steady_state(repair.network)["A"]))
     assert "steady state moves" in str(repair)
     assert_sound(repair)
@@ -37,9 +35,7 @@ def test_the_change_is_spread_evenly_in_log_space():
 @given(driven(bimolecular=True, spread=4))
 def test_the_distance_is_the_residual_shared_between_two_constants(steps):
     repair = s2c.repair(network_of(steps))
-    assert math.hypot(*map(math.log, factors(repair).values())) == close(
-        repair.before.residual / math.sqrt(2)
-    )
+    assert math.hypot(*map(math.log, factors(repair).values())) == close(repair.before.residual / math.sqrt(2))
     assert repair.after.worst < 1e-9
 
 
@@ -56,9 +52,7 @@ def test_pinned_parameters_and_driven_cycles():
 
 
 def test_a_shared_parameter_stays_shared():
-    repair = s2c.repair(
-        "A -> B; k*A - B; B -> C; k*B - C; C -> A; C - r*A; A = 1; B = 0; C = 0; k = 3; r = 1"
-    )
+    repair = s2c.repair("A -> B; k*A - B; B -> C; k*B - C; C -> A; C - r*A; A = 1; B = 0; C = 0; k = 3; r = 1")
     assert factors(repair) == close({"k": 9 ** (-2 / 5), "r": 9 ** (1 / 5)})
 
 

@@ -58,12 +58,7 @@ def test_one_row_for_each_source_in_a_stable_order(tmp_path):
     ]
     assert list(table["outcome"]) == ["analysed", "refused", "analysed", "analysed"]
     first = table.iloc[0]
-    assert [first[c] for c in ("cycles", "verdict", "hidden_batteries", "cross_check")] == [
-        1,
-        "violated",
-        1,
-        "agrees",
-    ]
+    assert [first[c] for c in ("cycles", "verdict", "hidden_batteries", "cross_check")] == [1, "violated", 1, "agrees"]
     assert (first["worst_affinity"], table["fuel_batteries"][3]) == (close(math.log(6)), 1)
     assert s2c.read_annotation(folder / first["annotated"])["balance"]["verdict"] == "violated"
     assert len(list((folder / "kept").iterdir())) == 6 and [p.name for p in tmp_path.iterdir()] == ["models"]
@@ -74,28 +69,18 @@ def test_one_row_for_each_source_in_a_stable_order(tmp_path):
 def test_model_text_is_no_formula_in_a_spreadsheet(tmp_path):
     names = ["=1+1", "+x", "-x", "@x", "'x"]
     folder = folder_of(
-        tmp_path,
-        {f"{i}.xml": sbml_of(BROKEN).replace("<model ", f'<model name="{n}" ') for i, n in enumerate(names)},
+        tmp_path, {f"{i}.xml": sbml_of(BROKEN).replace("<model ", f'<model name="{n}" ') for i, n in enumerate(names)}
     )
     s2c.screen(folder, path := tmp_path / "t.csv", check=False, jobs=1)
-    assert [row["name"] for row in csv.DictReader(path.read_text().splitlines())] == [
-        "'" + name for name in names
-    ]
+    assert [row["name"] for row in csv.DictReader(path.read_text().splitlines())] == ["'" + name for name in names]
     assert list(s2c.read_screening(path)["name"]) == names
 
 
 def test_a_model_that_hangs_dies_or_swells_costs_only_its_own_row(tmp_path):
-    folder = folder_of(
-        tmp_path, dict.fromkeys(["a", "b", "dies", "e", "hangs", "i", "raises", "swells", "t"], BROKEN)
-    )
+    folder = folder_of(tmp_path, dict.fromkeys(["a", "b", "dies", "e", "hangs", "i", "raises", "swells", "t"], BROKEN))
     with closing(Journal(tmp_path / "journal")) as journal:
         run = Run(
-            [folder],
-            tmp_path / "t.csv",
-            journal,
-            Settings(False, False, 5, 500),
-            lambda: LocalPool(1),
-            task=misbehave,
+            [folder], tmp_path / "t.csv", journal, Settings(False, False, 5, 500), lambda: LocalPool(1), task=misbehave
         )
         run.execute(lambda *_: None)
     table = s2c.read_screening(tmp_path / "t.csv")
@@ -107,10 +92,7 @@ def test_a_model_that_hangs_dies_or_swells_costs_only_its_own_row(tmp_path):
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_run_that_is_stopped_resumes(how, tmp_path):
-    folder, table = (
-        folder_of(tmp_path, {f"{i:02}.ant": SLOW.format(i) for i in range(40)}),
-        tmp_path / "t.csv",
-    )
+    folder, table = (folder_of(tmp_path, {f"{i:02}.ant": SLOW.format(i) for i in range(40)}), tmp_path / "t.csv")
     arguments = ["screen", str(folder), "-o", str(table), "--jobs", "1", "--no-check"]
     with subprocess.Popen(
         [sys.executable, "-m", "sbml2circuit", *arguments], stderr=subprocess.PIPE, text=True
@@ -124,9 +106,7 @@ def test_a_run_that_is_stopped_resumes(how, tmp_path):
     assert 0 < len(partial) < 40
     assert command(*arguments).returncode == 0
     whole = s2c.read_screening(table)
-    assert list(whole["source"]) == sorted(map(str, folder.iterdir())) and set(whole["steady_state"]) == {
-        "oscillating"
-    }
+    assert list(whole["source"]) == sorted(map(str, folder.iterdir())) and set(whole["steady_state"]) == {"oscillating"}
     assert whole[: len(partial)].equals(partial)
 
 
@@ -137,9 +117,7 @@ def test_only_what_changed_is_redone(tmp_path, monkeypatch):
     (folder / "c").rename(folder / "d")
     submitted, submit = [], LocalPool.submit
     monkeypatch.setattr(
-        LocalPool,
-        "submit",
-        lambda pool, task, job, s: submitted.append(job.source[-1]) or submit(pool, task, job, s),
+        LocalPool, "submit", lambda pool, task, job, s: submitted.append(job.source[-1]) or submit(pool, task, job, s)
     )
     assert list(s2c.screen(folder, tmp_path / "t.csv", check=False, jobs=1)["verdict"]) == [
         "violated",
@@ -158,9 +136,7 @@ def test_dask_gives_the_same_table_even_when_a_worker_is_killed(tmp_path, monkey
     with ExitStack() as stack:
 
         def start(*arguments, **options):
-            process = subprocess.Popen(
-                [sys.executable, "-m", *arguments], stderr=subprocess.DEVNULL, **options
-            )
+            process = subprocess.Popen([sys.executable, "-m", *arguments], stderr=subprocess.DEVNULL, **options)
             stack.callback(process.wait)
             stack.callback(process.kill)
             return process
@@ -176,14 +152,7 @@ def test_dask_gives_the_same_table_even_when_a_worker_is_killed(tmp_path, monkey
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
         run = start(
-            "sbml2circuit",
-            "screen",
-            "models",
-            "-o",
-            "dask.csv",
-            "--scheduler",
-            address,
-            stdout=subprocess.DEVNULL,
+            "sbml2circuit", "screen", "models", "-o", "dask.csv", "--scheduler", address, stdout=subprocess.DEVNULL
         )
         wait_for(lambda: rows_in(tmp_path / "dask.csv") >= 1 and psutil.Process(workers[0].pid).children())
         workers[0].kill()

@@ -125,11 +125,7 @@ def test_the_cross_check_fails_when_our_answer_is_perturbed(key):
 def test_the_cross_check_fails_on_a_root_that_is_not_reached():
     network = s2c.load("example:schlogl")
     reached, *others = s2c.steady_states(network)
-    assert [cross_check(network, state).status for state in (reached, *others)] == [
-        "agrees",
-        "disagrees",
-        "disagrees",
-    ]
+    assert [cross_check(network, state).status for state in (reached, *others)] == ["agrees", "disagrees", "disagrees"]
 
 
 def test_the_cross_check_runs_the_users_model_and_not_our_reading_of_it():

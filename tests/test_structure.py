@@ -5,9 +5,7 @@ from helpers import BROKEN, TRIANGLE, analyze, close, codes
 
 import sbml2circuit as s2c
 
-VALUES = (
-    "; A = 1; B = 1; species E = 1; E' = 0; const species H = 0.5; k = 2; r = 4; K = 3; off = 0; u := k*A"
-)
+VALUES = "; A = 1; B = 1; species E = 1; E' = 0; const species H = 0.5; k = 2; r = 4; K = 3; off = 0; u := k*A"
 
 
 @pytest.mark.parametrize(
@@ -91,8 +89,7 @@ def test_a_small_mismatch_is_rounding_but_stays_in_the_circuit():
 def test_the_hidden_battery_goes_on_the_step_that_two_bad_cycles_share():
     steps = ["ab", "bc", "ca", "bd", "da"]
     text = "\n".join(
-        f"{s}: {s[0].upper()} -> {s[1].upper()}; {5 if s == 'ab' else 1}*{s[0].upper()} - {s[1].upper()}"
-        for s in steps
+        f"{s}: {s[0].upper()} -> {s[1].upper()}; {5 if s == 'ab' else 1}*{s[0].upper()} - {s[1].upper()}" for s in steps
     )
     analysis = analyze(text + "\nA = 1; B = 1; C = 1; D = 1")
     assert {n: e.drive for n, e in analysis.circuit.elements.items() if e.drive} == {"ab": close(math.log(5))}
@@ -119,31 +116,25 @@ def test_a_closed_cycle_is_found_behind_two_open_ones():
 
 
 def test_what_is_determined_and_what_is_convention():
-    analysis = analyze(
-        "J1: A -> B; 2*A - B; J2: B + L -> C; B*L - C; J3: D -> ; D; A = 1; B = 0; C = 0; L = 1; D = 1"
-    )
+    analysis = analyze("J1: A -> B; 2*A - B; J2: B + L -> C; B*L - C; J3: D -> ; D; A = 1; B = 0; C = 0; L = 1; D = 1")
     assert analysis.free_energy_difference("A", "B") == (close(-math.log(2)), None, "determined")
     assert analysis.free_energy_difference("B", "C").basis == "convention"
     assert analysis.to_dict()["species"]["D"]["free_energy"] is None
 
 
 def fuel_of(label, annotation=""):
-    return analyze(f'J: S -> P; S; S = 1; P = 0; S is "{label}"\n{annotation}').to_dict()["species"]["S"][
-        "fuel"
-    ]
+    return analyze(f'J: S -> P; S; S = 1; P = 0; S is "{label}"\n{annotation}').to_dict()["species"]["S"]["fuel"]
 
 
 @pytest.mark.parametrize(
-    "label",
-    ["ATP", "atp_c", "ATPm", "Cytosolic ATP", "MgATP", "ATP [cytoplasm]", "adenosine 5'-triphosphate"],
+    "label", ["ATP", "atp_c", "ATPm", "Cytosolic ATP", "MgATP", "ATP [cytoplasm]", "adenosine 5'-triphosphate"]
 )
 def test_names_of_free_atp(label):
     assert fuel_of(label) == "ATP"
 
 
 @pytest.mark.parametrize(
-    "label",
-    ["RasGTP", "Ras_GTP", "G_GTP", "ATPase", "cAMP", "dATP", "ATP8", "E:ATP", "ATP_E", "STATP", "ADP"],
+    "label", ["RasGTP", "Ras_GTP", "G_GTP", "ATPase", "cAMP", "dATP", "ATP8", "E:ATP", "ATP_E", "STATP", "ADP"]
 )
 def test_lookalikes_are_not_fuel(label):
     assert fuel_of(label) is None
@@ -176,10 +167,7 @@ def test_transport_is_not_coupling():
         ('J: S -> P; S; S = 1; P = 0; J hypernym "http://identifiers.org/go/GO:0003924"', "GTP"),
         ("J: S -> P; S*ATP/(1 + ATP); S = 1; P = 0; ATP = 2", "ATP"),
         ("J: S -> P; S/(1 + ATP); S = 1; P = 0; ATP = 2", None),
-        (
-            'J: S + E -> P; S*E - P; S = 1; E = 1; P = 0; J hypernym "http://identifiers.org/ec-code/2.7.11.1"',
-            None,
-        ),
+        ('J: S + E -> P; S*E - P; S = 1; E = 1; P = 0; J hypernym "http://identifiers.org/ec-code/2.7.11.1"', None),
     ],
 )
 def test_implied_fuel(text, fuel):
@@ -188,7 +176,10 @@ def test_implied_fuel(text, fuel):
 
 
 def test_the_user_adds_and_overrules_fuels():
-    text = "a: E + $NADH -> F; E*NADH - F; b: F -> E + $NAD; 9*F - E*NAD; c: E + $ATP -> ; 0; E = 1; F = 0; NADH = 1; NAD = 3; ATP = 1"
+    text = (
+        "a: E + $NADH -> F; E*NADH - F; b: F -> E + $NAD; 9*F - E*NAD; c: E + $ATP -> ; 0; E = 1; F = 0; "
+        "NADH = 1; NAD = 3; ATP = 1"
+    )
     analysis = analyze(text, fuels={"NADH": "NADH", "c": None})
     assert [(e.fuel, e.kind) for e in analysis.circuit.elements.values()] == [
         ("NADH", "battery"),

@@ -39,11 +39,7 @@ def test_a_live_model_does_not_rerun_its_initial_assignments():
 def test_a_result_goes_back_as_a_simulator_at_rest():
     analysis = s2c.analyze(s2c.load(BROKEN + "k2 = A/3").with_values({"k1": 5}))
     runner = analysis.to_roadrunner()
-    assert (
-        isinstance(runner, roadrunner.RoadRunner)
-        and hasattr(runner, "plot")
-        and (runner.k1, runner.k2) == (5, 3)
-    )
+    assert isinstance(runner, roadrunner.RoadRunner) and hasattr(runner, "plot") and (runner.k1, runner.k2) == (5, 3)
     assert runner.simulate(0, 100, 3)["[A]"] == close([analysis.steady_state["[A]"]] * 3)
 
 
@@ -51,23 +47,14 @@ def test_at_time_runs_the_events_first():
     assert s2c.analyze(PULSE).steady_state["X"] == close(1)
     later = s2c.analyze(PULSE, at_time=11)
     assert (later.steady_state["X"], later.cross_check.status) == (close(5), "agrees")
-    assert later.network["X"] == close(5 - (4 + math.exp(-10)) / math.e, 1e-7) and "run-to-time" in codes(
-        later
-    )
+    assert later.network["X"] == close(5 - (4 + math.exp(-10)) / math.e, 1e-7) and "run-to-time" in codes(later)
     timed = s2c.analyze("-> X; 1 + time; X -> ; X; X = 0; start = time", at_time=3)
-    assert (timed.steady_state["X"], timed.steady_state["start"], timed.cross_check.status) == (
-        close(4),
-        0,
-        "agrees",
-    )
+    assert (timed.steady_state["X"], timed.steady_state["start"], timed.cross_check.status) == (close(4), 0, "agrees")
 
 
 @pytest.mark.parametrize(
     "imports",
-    [
-        "import tellurium as te, sbml2circuit as s2c",
-        "import sbml2circuit as s2c; s2c.analyze; import tellurium as te",
-    ],
+    ["import tellurium as te, sbml2circuit as s2c", "import sbml2circuit as s2c; s2c.analyze; import tellurium as te"],
 )
 def test_either_import_order_in_a_fresh_process(imports):
     run = python(
@@ -76,9 +63,7 @@ def test_either_import_order_in_a_fresh_process(imports):
         "    a = s2c.analyze(source); print(a.balance.verdict, *set(a.reactions['law']), a.cross_check.status)"
     )
     assert (run.stderr, run.returncode) == ("", 0)
-    assert run.stdout.splitlines() == [
-        f"{verdict} mass-action agrees" for verdict in ("violated", "acyclic", "driven")
-    ]
+    assert run.stdout.splitlines() == [f"{verdict} mass-action agrees" for verdict in ("violated", "acyclic", "driven")]
 
 
 def test_results_show_themselves_in_jupyter():

@@ -16,7 +16,10 @@ import sbml2circuit as s2c
 
 GAINS = decades(-6, 12)
 DIRECTIONS = st.sampled_from([1, -1])
-ENZYME = "a: E + S -> C; 2*E*S - C; b: C -> E + P; 3*C - 0.1*E*P; i: $In -> S; In - S; o: P -> $Out; P - Out; E = 2; C = 0; S = 0; P = 0; In = 5; Out = 0.1"
+ENZYME = (
+    "a: E + S -> C; 2*E*S - C; b: C -> E + P; 3*C - 0.1*E*P; i: $In -> S; In - S; o: P -> $Out; P - Out; "
+    "E = 2; C = 0; S = 0; P = 0; In = 5; Out = 0.1"
+)
 
 
 def at_rest(model):
@@ -57,9 +60,7 @@ def test_load_dissipation_efficiency_and_the_amplification_bound(model, gain, si
 @given(balanced(spread=3))
 def test_resistances_match_the_laplacian(model):
     circuit = at_rest(model)
-    graph = nx.MultiGraph(
-        [(e.source, e.target, e.id, {"r": e.resistance}) for e in circuit.elements.values()]
-    )
+    graph = nx.MultiGraph([(e.source, e.target, e.id, {"r": e.resistance}) for e in circuit.elements.values()])
     assert circuit.equivalent_resistance("X0", "X2") == close(nx.resistance_distance(graph, "X0", "X2", "r"))
     graph.remove_edge("X0", "X1", "J0")
     assert circuit.load_resistance("J0") == close(nx.resistance_distance(graph, "X0", "X1", "r"))
@@ -89,9 +90,7 @@ def test_the_load_takes_most_power_when_it_matches_the_battery():
     best = engine(1).load_dissipation("0->1")
     for load in 0.1, 1, 3:
         assert engine(load).power_transfer("0->1").share == close(4 * load / (1 + load) ** 2)
-        assert engine(load).load_dissipation("0->1") == close(
-            best * engine(load).power_transfer("0->1").share
-        )
+        assert engine(load).load_dissipation("0->1") == close(best * engine(load).power_transfer("0->1").share)
 
 
 @given(balanced(), GAINS, st.sampled_from([[], ["X2"]]))
@@ -104,20 +103,12 @@ def test_reduction_keeps_potentials_and_battery_currents(model, gain, keep):
     )
     assert reduced.elements["J0"].current == close(circuit.elements["J0"].current)
     assert reduced.load_resistance("J0") == close(circuit.load_resistance("J0"))
-    assert reduced.with_battery("J0", 3).probabilities["X0"] == close(
-        circuit.with_battery("J0", 3).probabilities["X0"]
-    )
+    assert reduced.with_battery("J0", 3).probabilities["X0"] == close(circuit.with_battery("J0", 3).probabilities["X0"])
 
 
 def test_reduction_names_its_steps_and_a_current_gives_the_lumped_resistance():
     circuit = analyze("example:engine").circuit
-    assert [step.rule for step in circuit.reduce().steps] == [
-        "star-mesh",
-        "parallel",
-        "parallel",
-        "series",
-        "parallel",
-    ]
+    assert [step.rule for step in circuit.reduce().steps] == ["star-mesh", "parallel", "parallel", "series", "parallel"]
     assert circuit.resistance_from_current("B", "A", circuit.elements["motor"].current) == close(
         circuit.load_resistance("motor")
     )
@@ -185,8 +176,7 @@ def test_graphs():
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
 def test_ngspice_solves_the_netlist_to_our_answer(tmp_path):
     circuits = [
-        analyze(source).circuit
-        for source in ("example:engine", "example:proofreading", CASES / "two_grounds.xml")
+        analyze(source).circuit for source in ("example:engine", "example:proofreading", CASES / "two_grounds.xml")
     ]
     for circuit in [
         *circuits,
@@ -195,9 +185,7 @@ def test_ngspice_solves_the_netlist_to_our_answer(tmp_path):
         analyze(ENZYME).follow("E"),
     ]:
         (tmp_path / "in.cir").write_text(circuit.to_spice())
-        subprocess.run(
-            ["ngspice", "-b", "-r", "out.raw", "in.cir"], cwd=tmp_path, check=True, capture_output=True
-        )
+        subprocess.run(["ngspice", "-b", "-r", "out.raw", "in.cir"], cwd=tmp_path, check=True, capture_output=True)
         header, _, data = (tmp_path / "out.raw").read_bytes().partition(b"Binary:\n")
         values = dict(zip(re.findall(r"\t\d+\t(\S+)", header.decode()), np.frombuffer(data)))
         for i, node in enumerate(circuit.nodes.values(), 1):

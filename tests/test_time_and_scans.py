@@ -20,15 +20,7 @@ def test_relaxation_with_its_thermodynamics():
         ((4 * a - 4) * np.log(3 * a / (4 - a + 1e-300)))[1:4], 1e-6
     )
     assert list(run.entropy_production["complete"][:2]) == [False, True]
-    assert list(run.to_frame().columns) == [
-        "[A]",
-        "[B]",
-        "V(A)",
-        "V(B)",
-        "I(J)",
-        "entropy_production",
-        "complete",
-    ]
+    assert list(run.to_frame().columns) == ["[A]", "[B]", "V(A)", "V(B)", "I(J)", "entropy_production", "complete"]
 
 
 @pytest.mark.parametrize(
@@ -71,7 +63,8 @@ def test_simulate_refuses_by_name(text, times, message):
 @pytest.mark.parametrize("key", ["[S]", "k", "[E]"])
 def test_a_scan_equals_separate_analyses(key):
     network = s2c.load(
-        "a: $S + E -> C; k*S*E - C; b: C -> E + P; C - E*P; c: P -> $W; P - W; S = 1; W = 0.1; E = 1; C = 0; P = 0; k = 2"
+        "a: $S + E -> C; k*S*E - C; b: C -> E + P; C - E*P; c: P -> $W; P - W; S = 1; W = 0.1; E = "
+        "1; C = 0; P = 0; k = 2"
     )
     table = s2c.scan(network, key, np.geomspace(0.5, 20, 40))
     assert set(table["status"]) == {"steady"} and "continuation" in set(table["method"])
@@ -110,9 +103,7 @@ def test_hysteresis_and_folds_match_the_discriminant():
         for ends in ((1, 4), (4, 8))
     ]
     assert sorted(table[table["sweep"] == "fold"]["[Input]"]) == close(folds, 1e-8)
-    up, down = (
-        table[(table["sweep"] == way) & (table["[Input]"] == 4)]["[X1]"].item() for way in ("up", "down")
-    )
+    up, down = (table[(table["sweep"] == way) & (table["[Input]"] == 4)]["[X1]"].item() for way in ("up", "down"))
     assert down > 10 * up
 
 

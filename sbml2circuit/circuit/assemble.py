@@ -96,14 +96,10 @@ def _element(
     cause, evidence = _cause(point, transition, drive)
     if cause in ("fuel", "declared") and drive == 0 and not _on_a_cycle(point, transition):
         drive = None
-    kind: Kind = (
-        "battery" if cause else "resistor" if law.two_way else "source" if law.form == "other" else "diode"
-    )
+    kind: Kind = "battery" if cause else "resistor" if law.two_way else "source" if law.form == "other" else "diode"
     constants = None
     if linear:
-        forward, backward = (
-            1.0 if end.ground else point.volumes[next(iter(end.species))] for end in transition.ends
-        )
+        forward, backward = (1.0 if end.ground else point.volumes[next(iter(end.species))] for end in transition.ends)
         constants = law.forward / forward, law.backward / backward
     return Element(
         id=transition.id,
@@ -117,10 +113,10 @@ def _element(
         resistance=resistance,
         drive=drive,
         emf=None if drive is None else emf_of(drive, potentials),
-        current=flow and flow.current,
-        affinity=flow and flow.affinity,
-        dissipation=flow and flow.dissipation,
-        fuel=transition.coupling and transition.coupling.fuel,
+        current=flow.current if flow else None,
+        affinity=flow.affinity if flow else None,
+        dissipation=flow.dissipation if flow else None,
+        fuel=transition.coupling.fuel if transition.coupling else None,
         cause=cause,
         evidence=evidence,
         rate_constants=constants,
@@ -141,9 +137,7 @@ def _resistance(point: OperatingPoint, transition: Transition, drive: float) -> 
     return exp_or_none(point.energies.total(end.species) - math.log(flux)) if 0 < flux < math.inf else None
 
 
-def _cause(
-    point: OperatingPoint, transition: Transition, drive: float | None
-) -> tuple[Cause | None, str | None]:
+def _cause(point: OperatingPoint, transition: Transition, drive: float | None) -> tuple[Cause | None, str | None]:
     energies, name = point.energies, transition.id
     if transition.coupling:
         return "fuel", transition.coupling.evidence

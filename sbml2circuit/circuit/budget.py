@@ -33,7 +33,5 @@ def entropy_budget(point: OperatingPoint, conserved: Collection[str]) -> dict[st
             elif species not in conserved:
                 supplied[species] -= c * current
     levels = {species: point.log_potential({species: 1}) for species in supplied}
-    one_way = [
-        supplied[s] * level for s, level in levels.items() if level is not None and math.isfinite(level)
-    ]
+    one_way = [supplied[s] * level for s, level in levels.items() if level is not None and math.isfinite(level)]
     return {"batteries": math.fsum(batteries), "grounds": math.fsum(grounds), "one_way": math.fsum(one_way)}

@@ -72,9 +72,7 @@ class Circuit:
             return element.resistance
         if element.kind == "diode" or (not element.two_way and self.linear):
             return math.inf
-        raise PremiseError(
-            f"A resistance needs a two-way step with a known state, and {transition} is not one."
-        )
+        raise PremiseError(f"A resistance needs a two-way step with a known state, and {transition} is not one.")
 
     def equivalent_resistance(self, a: Hashable, b: Hashable) -> float:
         """The resistance between two states with all drives removed; infinite if no two-way path joins them.
@@ -88,9 +86,7 @@ class Circuit:
         """(V_a − V_b) / current: the lumped resistor that a measured current from `a` to `b` implies."""
         high, low = self._netlist.node(a).potential, self._netlist.node(b).potential
         if high is None or low is None:
-            raise PremiseError(
-                f"Inferring a resistance needs the potentials of {a} and {b}, which are not known."
-            )
+            raise PremiseError(f"Inferring a resistance needs the potentials of {a} and {b}, which are not known.")
         if not (high - low) * current > 0:
             raise PremiseError(
                 f"A resistor's current runs from high to low potential, but V({a}) = {high:.6g}, "

@@ -59,9 +59,7 @@ def follow(point: OperatingPoint, moiety: Moiety, preferences: Preferences, time
     if reason := obstacle(point.transitions, moiety):
         raise PremiseError(f"{subject}: {reason}.")
     if point.flows is None:
-        raise PremiseError(
-            f"{subject}: everything else must be held at a steady state, and the model reaches none."
-        )
+        raise PremiseError(f"{subject}: everything else must be held at a steady state, and the model reaches none.")
     amounts = np.array([c * point.volumes[s] * point.values[concentration_key(s)] for s, c in moiety.items()])
     if not amounts.sum() > 0 or amounts.min() < -1e-9 * amounts.sum():
         raise PremiseError(f"{subject}: it needs molecules to follow, but their amount is zero or negative.")
@@ -74,13 +72,9 @@ def follow(point: OperatingPoint, moiety: Moiety, preferences: Preferences, time
     # The rest of a split reaction is the last thing that should count as a drive.
     spent = {*preferences.compounds, *(_rest_of(e.id) for e in edges)}
     preferences = replace(preferences, compounds=spent, anchors=())
-    netlist = markov_netlist(
-        list(moiety), edges, fractions, preferences, point.balance.tolerance, f"1/{time_unit}"
-    )
+    netlist = markov_netlist(list(moiety), edges, fractions, preferences, point.balance.tolerance, f"1/{time_unit}")
     if not np.allclose([netlist.nodes[s].amount or 0.0 for s in moiety], fractions, rtol=1e-3, atol=1e-6):
-        raise PremiseError(
-            f"{subject}: reactions alone must move it, but a rule or conversion factor does too."
-        )
+        raise PremiseError(f"{subject}: reactions alone must move it, but a rule or conversion factor does too.")
     return Circuit(netlist)
 
 
@@ -92,8 +86,7 @@ def _carriers(transition: Transition, moiety: Moiety) -> list[dict[str, float]]:
     """How many of the moiety each species brings to each side."""
     change = transition.change if _can_run(transition) else {}
     return [
-        {s: float(sign * c * moiety[s]) for s, c in change.items() if s in moiety and sign * c > 0}
-        for sign in (-1, 1)
+        {s: float(sign * c * moiety[s]) for s, c in change.items() if s in moiety and sign * c > 0} for sign in (-1, 1)
     ]
 
 
@@ -104,9 +97,7 @@ def _edges(point: OperatingPoint, transition: Transition, moiety: Moiety) -> Ite
         for b in right:
             moved = min(left[a], right[b])
             forward, backward = (
-                moved
-                / (moiety[s] * point.volumes[s])
-                * transition.law.flux(ahead, point.values, without={s: 1})
+                moved / (moiety[s] * point.volumes[s]) * transition.law.flux(ahead, point.values, without={s: 1})
                 for s, ahead in ((a, True), (b, False))
             )
             whole = len(left) == len(right) == 1
@@ -116,12 +107,5 @@ def _edges(point: OperatingPoint, transition: Transition, moiety: Moiety) -> Ite
                 partners[_rest_of(name)] = 1
             reactions = tuple(transition.reactions)
             yield Edge(
-                name,
-                states.index(a),
-                states.index(b),
-                forward,
-                backward,
-                reactions,
-                partners,
-                transition.coupling,
+                name, states.index(a), states.index(b), forward, backward, reactions, partners, transition.coupling
             )

@@ -31,8 +31,4 @@ def to_graphml(netlist: Netlist) -> str:
                 data[key] = " ".join(value)
             elif value is None or isinstance(value, tuple):
                 del data[key]
-    return (
-        '<?xml version="1.0" encoding="UTF-8"?>\n'
-        + "\n".join(nx.generate_graphml(graph, named_key_ids=True))
-        + "\n"
-    )
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + "\n".join(nx.generate_graphml(graph, named_key_ids=True)) + "\n"

@@ -53,9 +53,7 @@ def markov_netlist(
     ends = np.minimum(np.array([(e.source, e.target) for e in edges], dtype=int).reshape(-1, 2), size)
     rates = np.array([(e.forward, e.backward) for e in edges], dtype=float).ravel()
     positions = np.repeat(np.arange(len(edges)), 2), np.tile([1.0, -1.0], len(edges))
-    amounts, currents = _solved(
-        Hops(ends.ravel(), ends[:, ::-1].ravel(), rates, start, *positions), len(edges), labels
-    )
+    amounts, currents = _solved(Hops(ends.ravel(), ends[:, ::-1].ravel(), rates, start, *positions), len(edges), labels)
     # A label can be anything, so the thermodynamics works on names of its own.
     names = [f"#{i:09d}" for i in range(len(labels))]
     transitions = {}
@@ -68,23 +66,14 @@ def markov_netlist(
     levels, volumes = dict(zip(names, amounts.tolist())), dict.fromkeys(names[:size], 1.0)
     values = {concentration_key(name): level for name, level in levels.items()}
     balance = check_balance(transitions, cycle_basis(transitions), tolerance)
-    flows = {
-        name: flow_of(t, current, values)
-        for (name, t), current in zip(transitions.items(), currents.tolist())
-    }
+    flows = {name: flow_of(t, current, values) for (name, t), current in zip(transitions.items(), currents.tolist())}
     energies = Energies(transitions, balance, levels, volumes, preferences)
     netlist = assemble(OperatingPoint(transitions, balance, energies, values, volumes, flows), rate_unit, "")
     label: dict[Hashable, Hashable] = dict(zip(names, labels))
     return replace(
         netlist,
-        nodes={
-            label[name]: replace(netlist.nodes[name], id=label[name])
-            for name in names
-            if name in netlist.nodes
-        },
-        elements={
-            n: replace(e, source=label[e.source], target=label[e.target]) for n, e in netlist.elements.items()
-        },
+        nodes={label[name]: replace(netlist.nodes[name], id=label[name]) for name in names if name in netlist.nodes},
+        elements={n: replace(e, source=label[e.source], target=label[e.target]) for n, e in netlist.elements.items()},
     )
 
 
@@ -123,9 +112,7 @@ def circuit_from_rates(
         raise ModelError("A circuit needs at least one rate constant.")
     if (bad := np.flatnonzero(~(rate >= 0) | np.isinf(rate))).size:
         i = bad[0]
-        raise ModelError(
-            f"The rate from {labels[source[i]]} to {labels[target[i]]} must be finite and not negative."
-        )
+        raise ModelError(f"The rate from {labels[source[i]]} to {labels[target[i]]} must be finite and not negative.")
     for label, level in (*(grounds or {}).items(), *(initial or {}).items()):
         if not 0 <= level < np.inf:
             raise ModelError(f"The level of {label} must be finite and not negative, not {level}.")
@@ -134,16 +121,10 @@ def circuit_from_rates(
     if grounds:
         order = np.argsort([label in grounds for label in labels], kind="stable")
         rate = rate * np.array([grounds.get(label, 1.0) for label in labels])[source]
-        labels, source, target = (
-            [labels[i] for i in order],
-            np.argsort(order)[source],
-            np.argsort(order)[target],
-        )
+        labels, source, target = ([labels[i] for i in order], np.argsort(order)[source], np.argsort(order)[target])
     size = len(labels) - len(grounds or ())
     start = (
-        np.array([initial.get(label, 0.0) for label in labels[:size]])
-        if initial
-        else np.full(size, 1 / max(size, 1))
+        np.array([initial.get(label, 0.0) for label in labels[:size]]) if initial else np.full(size, 1 / max(size, 1))
     )
     return _RateCircuit(labels, source, target, rate, start, set(driven), ambiguous_start=not initial)
 
@@ -159,18 +140,14 @@ def _as_arrays(rates: Any) -> tuple[list[Hashable], np.ndarray, np.ndarray, np.n
         raise ModelError("The graph must be directed, since each direction has its own rate.")
     index: dict[Hashable, int] = {}
     try:
-        triples = (
-            rates.edges(data="rate") if hasattr(rates, "edges") else ((*pair, k) for pair, k in rates.items())
-        )
+        triples = rates.edges(data="rate") if hasattr(rates, "edges") else ((*pair, k) for pair, k in rates.items())
         rows = [
             (index.setdefault(a, len(index)), index.setdefault(b, len(index)), float(k))
             for a, b, k in triples
             if a != b
         ]
     except (AttributeError, TypeError, ValueError):
-        raise ModelError(
-            "Rates must be {(from, to): k}, a matrix, or a graph whose edges all have a `rate`."
-        ) from None
+        raise ModelError("Rates must be {(from, to): k}, a matrix, or a graph whose edges all have a `rate`.") from None
     source, target, rate = np.array(rows, dtype=float).reshape(-1, 3).T
     return list(index), source.astype(int), target.astype(int), rate
 
@@ -194,9 +171,7 @@ class _RateCircuit(Circuit):
         if ambiguous_start:
             _, closed, _ = closed_classes(source[live], target[live], rate[live], size)
             if closed.sum() + (closed.any() and (target[live] == size).any()) > 1:
-                raise ModelError(
-                    "Where this circuit settles depends on where it starts. Give `initial` amounts."
-                )
+                raise ModelError("Where this circuit settles depends on where it starts. Give `initial` amounts.")
         unused = np.zeros(len(rate), dtype=int)
         self._amounts = _solved(Hops(source, target, rate, start, unused, unused), 1, labels)[0]
 

@@ -40,9 +40,7 @@ def unit_current(
     """
     tied = {name: _GROUND if node.ground else name for name, node in netlist.nodes.items()}
     resistors = [
-        (tied[e.source], tied[e.target], e)
-        for e in netlist.elements.values()
-        if e.two_way and e.id != without
+        (tied[e.source], tied[e.target], e) for e in netlist.elements.values() if e.two_way and e.id != without
     ]
     reached = connected_to(tied[outlet], ((a, b) for a, b, _ in resistors))
     index = {name: i for i, name in enumerate([*reached[1:], reached[0]])}
@@ -51,10 +49,7 @@ def unit_current(
     edges = [(index[a], index[b], conductance(e)) for a, b, e in resistors if a in index]
     outside = len(index) - 1
     hops = [(i, j, g) for a, b, g in edges for i, j in ((a, b), (b, a)) if i != outside]
-    potentials = [
-        *settle([*hops, (outside, index[tied[inlet]], Decimal(1))], [Decimal(0)] * outside),
-        Decimal(0),
-    ]
+    potentials = [*settle([*hops, (outside, index[tied[inlet]], Decimal(1))], [Decimal(0)] * outside), Decimal(0)]
     return {name: potentials[index[tied[name]]] for name in netlist.nodes if tied[name] in index}
 
 

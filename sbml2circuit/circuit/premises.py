@@ -21,22 +21,14 @@ def closed_part(netlist: Netlist, around: Hashable | None, purpose: str) -> Netl
     if around is None and len(elements) < len(live):
         raise PremiseError(f"{purpose} needs one connected circuit. Follow one molecule of this one.")
     if grounds := [str(name) for name, node in netlist.nodes.items() if node.ground and name in nodes]:
-        raise PremiseError(
-            f"{purpose} needs a closed circuit, but this one has a ground: {listing(grounds)}."
-        )
+        raise PremiseError(f"{purpose} needs a closed circuit, but this one has a ground: {listing(grounds)}.")
     if one_way := [name for name, e in elements.items() if not e.two_way]:
-        raise PremiseError(
-            f"{purpose} needs every step to be two-way, but {listing(one_way)} can only run one way."
-        )
-    return replace(
-        netlist, nodes={name: n for name, n in netlist.nodes.items() if name in nodes}, elements=elements
-    )
+        raise PremiseError(f"{purpose} needs every step to be two-way, but {listing(one_way)} can only run one way.")
+    return replace(netlist, nodes={name: n for name, n in netlist.nodes.items() if name in nodes}, elements=elements)
 
 
 def at_most_one_battery(part: Netlist, purpose: str, ignore_rounding: bool = False) -> Element | None:
-    batteries = [
-        e for e in part.elements.values() if e.drive and not (ignore_rounding and e.cause == "rounding")
-    ]
+    batteries = [e for e in part.elements.values() if e.drive and not (ignore_rounding and e.cause == "rounding")]
     if len(batteries) > 1:
         rounding = any(e.cause == "rounding" for e in batteries)
         raise PremiseError(

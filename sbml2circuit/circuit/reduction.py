@@ -42,9 +42,7 @@ def reduce(netlist: Netlist, keep: Iterable[Hashable]) -> tuple[Netlist, list[St
     for a, links in mesh.links.items():
         for b in (b for b in links if order[a] < order[b]):
             element = mesh.untouched.get(frozenset((a, b)))
-            element = element or Element(
-                f"{a}~{b}", "resistor", a, b, True, resistance=1 / links[b], drive=0.0
-            )
+            element = element or Element(f"{a}~{b}", "resistor", a, b, True, resistance=1 / links[b], drive=0.0)
             elements[element.id] = element
     return resolved(replace(netlist, nodes=nodes, elements=elements)), mesh.steps
 
@@ -64,9 +62,7 @@ class _Mesh:
     def remove(self, name: Hashable) -> list[Hashable]:
         star = self.links.pop(name)
         total = sum(star.values())
-        self.steps.append(
-            Step("dead end" if len(star) == 1 else "series" if len(star) == 2 else "star-mesh", (name,))
-        )
+        self.steps.append(Step("dead end" if len(star) == 1 else "series" if len(star) == 2 else "star-mesh", (name,)))
         for neighbour, g in star.items():
             del self.links[neighbour][name]
             # Its potential is a weighted mean of its neighbours', so they carry its share of the total.

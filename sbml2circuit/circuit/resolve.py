@@ -41,8 +41,7 @@ def resolved(netlist: Netlist) -> Netlist:
             node, amount=amount, potential=finite(amount / node.capacity) if node.capacity else None
         )
     solved = {
-        e.id: _carrying(e, current, nodes[e.source], nodes[e.target])
-        for e, current in zip(elements, currents.tolist())
+        e.id: _carrying(e, current, nodes[e.source], nodes[e.target]) for e, current in zip(elements, currents.tolist())
     }
     return replace(netlist, nodes=nodes, elements=solved)
 
@@ -53,17 +52,13 @@ def _rates(element: Element, netlist: Netlist) -> list[Decimal]:
     if not element.two_way:
         assert element.rate_constants
         return [Decimal(k / end.lumping) for k, end in zip(element.rate_constants, ends)]
-    if element.resistance is None or any(
-        (end.potential if end.ground else end.capacity) is None for end in ends
-    ):
+    if element.resistance is None or any((end.potential if end.ground else end.capacity) is None for end in ends):
         raise PremiseError(f"The resistance or an end of {element.id} is beyond the range of floating point.")
     drive, rates = element.drive or 0.0, []
     with localcontext(PRECISE):
         for end, push in zip(ends, (drive, -drive)):
             level = (
-                Decimal(end.potential or 0)
-                if end.ground
-                else 1 / (Decimal(end.capacity or 0) * Decimal(end.lumping))
+                Decimal(end.potential or 0) if end.ground else 1 / (Decimal(end.capacity or 0) * Decimal(end.lumping))
             )
             rates.append(level * Decimal(max(push, 0.0)).exp() / Decimal(element.resistance))
     return rates
@@ -77,18 +72,13 @@ def _carrying(element: Element, current: float, source: Node, target: Node) -> E
     if not (element.two_way and element.resistance):
         return element
     drive = element.drive or 0.0
+    resistance = element.resistance
     element = replace(element, emf=None if element.drive is None else emf_of(drive, potentials))
     if not (source.potential and target.potential):
         return element
     affinity = math.log(source.potential) - math.log(target.potential) + drive
     if abs(affinity) < 0.5:
-        affinity = math.log1p(current * element.resistance / target.potential * math.exp(min(drive, 0.0)))
-    constants = [
-        (end.potential if end.ground else 1 / (end.capacity or math.nan)) or 0.0 for end in (source, target)
-    ]
-    forward, backward = (
-        k * math.exp(max(push, 0.0)) / element.resistance for k, push in zip(constants, (drive, -drive))
-    )
-    return replace(
-        element, affinity=affinity, dissipation=current * affinity, rate_constants=(forward, backward)
-    )
+        affinity = math.log1p(current * resistance / target.potential * math.exp(min(drive, 0.0)))
+    constants = [(end.potential if end.ground else 1 / (end.capacity or math.nan)) or 0.0 for end in (source, target)]
+    forward, backward = (k * math.exp(max(push, 0.0)) / resistance for k, push in zip(constants, (drive, -drive)))
+    return replace(element, affinity=affinity, dissipation=current * affinity, rate_constants=(forward, backward))

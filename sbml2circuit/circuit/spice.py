@@ -17,8 +17,7 @@ def to_spice(netlist: Netlist) -> str:
     for name, node in netlist.nodes.items():
         bare = not node.ground and node.capacity is None
         lines.append(
-            f"* node {names[name]} = {json.dumps(str(name))}"
-            + " (no free energy: volts are its amount)" * bare
+            f"* node {names[name]} = {json.dumps(str(name))}" + " (no free energy: volts are its amount)" * bare
         )
         if node.ground:
             lines.append(f"V{names[name]} {names[name]} 0 DC {_level(node)!r}")
@@ -31,9 +30,7 @@ def to_spice(netlist: Netlist) -> str:
         at = names[members[0].id]
         lines.append("* Normalisation: these sources cancel only when the amounts add up to their total.")
         lines.append(f"Iz{i} 0 {at} DC {gain * total!r}")
-        lines += [
-            f"Gz{i}{names[n.id]} {at} 0 {names[n.id]} 0 {gain * _capacity(n) * n.lumping!r}" for n in members
-        ]
+        lines += [f"Gz{i}{names[n.id]} {at} 0 {names[n.id]} 0 {gain * _capacity(n) * n.lumping!r}" for n in members]
     return "\n".join([*lines, ".options pivtol=1e-300", ".op", ".end", ""])
 
 
@@ -75,7 +72,5 @@ def _closed_classes(netlist: Netlist) -> list[tuple[list[Node], float]]:
         for (a, b), k in zip(((e.source, e.target), (e.target, e.source)), e.rate_constants or (1.0, 1.0)):
             if k and not netlist.nodes[a].ground:
                 graph.add_edge(a, b, conductance=k * _capacity(netlist.nodes[a]))
-    classes = [
-        [n for name, n in netlist.nodes.items() if name in part] for part in nx.attracting_components(graph)
-    ]
+    classes = [[n for name, n in netlist.nodes.items() if name in part] for part in nx.attracting_components(graph)]
     return [(c, graph.out_degree(c[0].id, weight="conductance") or 1.0) for c in classes if not c[0].ground]

@@ -70,15 +70,11 @@ def single_loop(netlist: Netlist) -> LoopSolution:
 def amplification(netlist: Netlist) -> dict[Hashable, float]:
     part = closed_part(netlist, None, "The amplification")
     level, _ = _equilibrium(part, "The amplification")
-    return {
-        name: (node.amount or 0) / (node.capacity or math.nan) / level for name, node in part.nodes.items()
-    }
+    return {name: (node.amount or 0) / (node.capacity or math.nan) / level for name, node in part.nodes.items()}
 
 
 def amplification_bound(netlist: Netlist) -> float:
-    battery = at_most_one_battery(
-        closed_part(netlist, None, "The amplification bound"), "The amplification bound"
-    )
+    battery = at_most_one_battery(closed_part(netlist, None, "The amplification bound"), "The amplification bound")
     return abs(battery.drive or 0.0) if battery else 0.0
 
 
@@ -99,9 +95,7 @@ def load_resistance(netlist: Netlist, name: str) -> float:
 def _load_share(netlist: Netlist, name: str, purpose: str) -> tuple[Element, float]:
     _, element = driven_only_at(netlist, name, purpose)
     if (load := load_resistance(netlist, name)) == math.inf:
-        raise PremiseError(
-            f"{purpose} needs a load, but {name} is on no loop, so no current can flow through it."
-        )
+        raise PremiseError(f"{purpose} needs a load, but {name} is on no loop, so no current can flow through it.")
     return element, load / (load + (element.resistance or math.nan))
 
 
@@ -142,9 +136,7 @@ def reciprocity(netlist: Netlist, first: str, second: str) -> float:
     loops = [loop_resistance(netlist, name) for name in (first, second)]
     if math.inf in loops:
         bridge = first if loops[0] == math.inf else second
-        raise PremiseError(
-            f"The reciprocal relation needs both transitions on a loop, but {bridge} is on none."
-        )
+        raise PremiseError(f"The reciprocal relation needs both transitions on a loop, but {bridge} is on none.")
     return loops[0] / loops[1]
 
 

@@ -17,20 +17,12 @@ def analyze(
     export: Annotated[
         Path | None, Option(metavar="OUT.xml", help="Write the model with the results as annotations.")
     ] = None,
-    report: Annotated[
-        Path | None, Option(metavar="OUT.html", help="Write a report that works offline.")
-    ] = None,
-    schematic: Annotated[
-        Path | None, Option(metavar="OUT.svg", help="Draw the circuit as SVG, PNG or PDF.")
-    ] = None,
-    sbtab: Annotated[
-        Path | None, Option(metavar="OUT.tsv", help="Write the equilibrium constants as SBtab.")
-    ] = None,
+    report: Annotated[Path | None, Option(metavar="OUT.html", help="Write a report that works offline.")] = None,
+    schematic: Annotated[Path | None, Option(metavar="OUT.svg", help="Draw the circuit as SVG, PNG or PDF.")] = None,
+    sbtab: Annotated[Path | None, Option(metavar="OUT.tsv", help="Write the equilibrium constants as SBtab.")] = None,
     at_time: AtTime = None,
     check: Annotated[bool, Option(help="Confirm the steady state with libRoadRunner.")] = True,
-    strict: Annotated[
-        bool, Option("--strict", help="Exit with status 1 if any finding is an error.")
-    ] = False,
+    strict: Annotated[bool, Option("--strict", help="Exit with status 1 if any finding is an error.")] = False,
 ) -> None:
     """Detailed balance, batteries, free energies, steady state and dissipation."""
     from sbml2circuit import api
@@ -53,12 +45,8 @@ def analyze(
 
 def repair(
     model: ModelWithAssumptions,
-    output: Annotated[
-        Path, Option("--output", "-o", metavar="OUT.xml", help="Where to write the repaired model.")
-    ],
-    pin: Annotated[
-        list[str] | None, Option(metavar="PARAMETER", help="A parameter that must keep its value.")
-    ] = None,
+    output: Annotated[Path, Option("--output", "-o", metavar="OUT.xml", help="Where to write the repaired model.")],
+    pin: Annotated[list[str] | None, Option(metavar="PARAMETER", help="A parameter that must keep its value.")] = None,
     as_json: Json = False,
 ) -> None:
     """Change the parameters as little as possible so that every closed cycle obeys detailed balance."""

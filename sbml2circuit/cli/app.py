@@ -57,7 +57,5 @@ def main() -> None:
         sys.exit(2)
     except Exception:
         # Python's own status for this is 1, which would read as a verdict on the model.
-        terminal.note(
-            traceback.format_exc() + "This is a fault in sbml2circuit. Please report it, with the model."
-        )
+        terminal.note(traceback.format_exc() + "This is a fault in sbml2circuit. Please report it, with the model.")
         sys.exit(3)

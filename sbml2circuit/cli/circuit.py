@@ -20,9 +20,7 @@ def circuit(
         list[str] | None,
         Option(metavar="SPECIES", help="Follow one molecule of a conserved moiety.", rich_help_panel=_SHAPE),
     ] = None,
-    reference: Annotated[
-        bool, Option("--reference", help="Remove every drive.", rich_help_panel=_SHAPE)
-    ] = False,
+    reference: Annotated[bool, Option("--reference", help="Remove every drive.", rich_help_panel=_SHAPE)] = False,
     battery: Annotated[
         list[str] | None,
         Option(metavar="ID=DRIVE", help="Put a drive, in kT, on a transition.", rich_help_panel=_SHAPE),
@@ -32,33 +30,25 @@ def circuit(
         list[str] | None, Option(metavar="STATE", help="Reduce, but keep this state.", rich_help_panel=_SHAPE)
     ] = None,
     theorems: Annotated[
-        bool,
-        Option("--theorems", help="Load, efficiency, amplification and sensitivity.", rich_help_panel=_ASK),
+        bool, Option("--theorems", help="Load, efficiency, amplification and sensitivity.", rich_help_panel=_ASK)
     ] = False,
     loop: Annotated[bool, Option("--loop", help="The single-loop solution.", rich_help_panel=_ASK)] = False,
     load: Annotated[
         str | None, Option(metavar="ID", help="A transition's Thevenin load.", rich_help_panel=_ASK)
     ] = None,
     between: Annotated[
-        tuple[str, str] | None,
-        Option(metavar="A B", help="The resistance between two states.", rich_help_panel=_ASK),
+        tuple[str, str] | None, Option(metavar="A B", help="The resistance between two states.", rich_help_panel=_ASK)
     ] = None,
     current: Annotated[
         float | None,
-        Option(
-            metavar="I", help="With --between: infer it from this measured current.", rich_help_panel=_ASK
-        ),
+        Option(metavar="I", help="With --between: infer it from this measured current.", rich_help_panel=_ASK),
     ] = None,
     reciprocity: Annotated[
         tuple[str, str] | None,
         Option(metavar="ID ID", help="The reciprocal relations of two transitions.", rich_help_panel=_ASK),
     ] = None,
-    graphml: Annotated[
-        Path | None, Option(metavar="OUT.graphml", help="As a graph.", rich_help_panel=_WRITE)
-    ] = None,
-    spice: Annotated[
-        Path | None, Option(metavar="OUT.cir", help="As a SPICE netlist.", rich_help_panel=_WRITE)
-    ] = None,
+    graphml: Annotated[Path | None, Option(metavar="OUT.graphml", help="As a graph.", rich_help_panel=_WRITE)] = None,
+    spice: Annotated[Path | None, Option(metavar="OUT.cir", help="As a SPICE netlist.", rich_help_panel=_WRITE)] = None,
     schematic: Annotated[
         Path | None, Option(metavar="OUT.svg", help="As SVG, PNG or PDF.", rich_help_panel=_WRITE)
     ] = None,
@@ -99,9 +89,7 @@ def circuit(
         answers["onsager_coefficient"] = chosen.onsager_coefficient(*reciprocity)
         answers["reciprocity"] = chosen.reciprocity(*reciprocity)
 
-    texts = [
-        (path, render()) for path, render in ((graphml, chosen.to_graphml), (spice, chosen.to_spice)) if path
-    ]
+    texts = [(path, render()) for path, render in ((graphml, chosen.to_graphml), (spice, chosen.to_spice)) if path]
     if schematic:
         from sbml2circuit.report.schematic import draw
 

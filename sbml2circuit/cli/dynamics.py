@@ -46,16 +46,12 @@ def simulate(
 
 def scan(
     model: ModelWithAssumptions,
-    key: Annotated[
-        str, Argument(help="A parameter, or a concentration such as '[ATP]'.", show_default=False)
-    ],
+    key: Annotated[str, Argument(help="A parameter, or a concentration such as '[ATP]'.", show_default=False)],
     start: Annotated[float, Option("--from", metavar="VALUE", help="The first value.")],
     stop: Annotated[float, Option("--to", metavar="VALUE", help="The last value.")],
     points: Points = 50,
     log: Annotated[bool, Option("--log", help="Space the values evenly in the logarithm.")] = False,
-    hysteresis: Annotated[
-        bool, Option("--hysteresis", help="Sweep slowly up and down, and locate the folds.")
-    ] = False,
+    hysteresis: Annotated[bool, Option("--hysteresis", help="Sweep slowly up and down, and locate the folds.")] = False,
     output: TableOutput = None,
     plot: Plot = None,
     show: Annotated[str | None, Option(metavar="COLUMN", help="The column to plot, such as '[S]'.")] = None,
@@ -90,8 +86,4 @@ def states(
 
     network = model.load()
     found = api.steady_states(network, starts=starts, seed=seed)
-    say(
-        json.dumps(document.states_dict(network, found), indent=2)
-        if as_json
-        else text.states_summary(network, found)
-    )
+    say(json.dumps(document.states_dict(network, found), indent=2) if as_json else text.states_summary(network, found))

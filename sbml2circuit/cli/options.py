@@ -20,22 +20,15 @@ if TYPE_CHECKING:
 
 Json = Annotated[bool, Option("--json", help="Print strict JSON instead.")]
 AtTime = Annotated[
-    float | None,
-    Option(metavar="T", help="Let libRoadRunner run the full model, with its events, to time T first."),
+    float | None, Option(metavar="T", help="Let libRoadRunner run the full model, with its events, to time T first.")
 ]
-TableOutput = Annotated[
-    Path | None, Option("--output", "-o", metavar="TABLE.csv", help="Write the table to a file.")
-]
+TableOutput = Annotated[Path | None, Option("--output", "-o", metavar="TABLE.csv", help="Write the table to a file.")]
 Plot = Annotated[Path | None, Option(metavar="OUT.png", help="Draw it as PNG, SVG or PDF.")]
 
 
 def _assumption(*names: str, metavar: str, help: str) -> Any:
     return Option(
-        *names,
-        metavar=metavar,
-        help=help,
-        rich_help_panel="What you know about the model",
-        show_default=False,
+        *names, metavar=metavar, help=help, rich_help_panel="What you know about the model", show_default=False
     )
 
 
@@ -52,24 +45,16 @@ class Model:
     ]
     values: Annotated[
         list[str] | None,
-        Option(
-            "--set",
-            metavar="ID=VALUE",
-            help="Change k1, a local J1.kf, an amount S or a concentration '[S]'.",
-        ),
+        Option("--set", metavar="ID=VALUE", help="Change k1, a local J1.kf, an amount S or a concentration '[S]'."),
     ] = None
 
     def load(self) -> "Network":
         from sbml2circuit.sources.load import load
 
         piped = self.model == "-"
-        source: Any = (
-            read_limited(sys.stdin.buffer, limits.FILE_BYTES, "Standard input") if piped else Path(self.model)
-        )
+        source: Any = read_limited(sys.stdin.buffer, limits.FILE_BYTES, "Standard input") if piped else Path(self.model)
         network = load(source)
-        return (
-            network.with_values(dict(numbered(self.values, "--set", "ID=VALUE"))) if self.values else network
-        )
+        return network.with_values(dict(numbered(self.values, "--set", "ID=VALUE"))) if self.values else network
 
     def inputs(self) -> list[str | Path | None]:
         return [self.model]
@@ -87,15 +72,11 @@ class Model:
 class ModelWithAssumptions(Model):
     fuel: Annotated[
         list[str] | None,
-        _assumption(
-            metavar="ID[=FUEL]", help="A species that is a fuel (NADH), or a reaction that uses one (J3=ATP)."
-        ),
+        _assumption(metavar="ID[=FUEL]", help="A species that is a fuel (NADH), or a reaction that uses one (J3=ATP)."),
     ] = None
     no_fuel: Annotated[
         list[str] | None,
-        _assumption(
-            "--no-fuel", metavar="ID", help="A species or reaction wrongly taken to be fuel or fuelled."
-        ),
+        _assumption("--no-fuel", metavar="ID", help="A species or reaction wrongly taken to be fuel or fuelled."),
     ] = None
     driven: Annotated[
         list[str] | None,
@@ -106,13 +87,11 @@ class ModelWithAssumptions(Model):
     ] = None
     unpaired: Annotated[
         list[str] | None,
-        _assumption(
-            metavar="REACTION", help="Do not pair this one-way reaction with its opposite; '*' for all."
-        ),
+        _assumption(metavar="REACTION", help="Do not pair this one-way reaction with its opposite; '*' for all."),
     ] = None
-    energies: Annotated[
-        Path | None, _assumption(metavar="TABLE", help="Measured energies, as CSV, TSV or SBtab.")
-    ] = None
+    energies: Annotated[Path | None, _assumption(metavar="TABLE", help="Measured energies, as CSV, TSV or SBtab.")] = (
+        None
+    )
     energy_unit: Annotated[
         str | None, _assumption(metavar="UNIT", help="kT, kJ/mol or kcal/mol, where the table states none.")
     ] = None
@@ -120,9 +99,7 @@ class ModelWithAssumptions(Model):
         float | None,
         _assumption(metavar="C", help="The measurements' standard state, in the model's unit. Default: 1."),
     ] = None
-    temperature: Annotated[
-        float | None, _assumption(metavar="KELVIN", help="For kJ/mol. Default: 310.15.")
-    ] = None
+    temperature: Annotated[float | None, _assumption(metavar="KELVIN", help="For kJ/mol. Default: 310.15.")] = None
     tolerance: Annotated[
         float | None, _assumption(metavar="KT", help="A smaller cycle affinity is rounding. Default: 0.05.")
     ] = None
@@ -140,10 +117,7 @@ class ModelWithAssumptions(Model):
             fuels[name] = fuel or name
         plain = "driven", "undriven", "unpaired", "standard_concentration", "temperature", "tolerance"
         chosen = {name: value for name in plain if (value := getattr(self, name)) is not None}
-        return chosen | {
-            "fuels": fuels,
-            "energies": self.energies and read_energies(self.energies, self.energy_unit),
-        }
+        return chosen | {"fuels": fuels, "energies": self.energies and read_energies(self.energies, self.energy_unit)}
 
 
 def numbered(entries: list[str] | None, flag: str, form: str) -> list[tuple[str, float]]:
@@ -164,9 +138,7 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        command(
-            first.annotation(**{parameter.name: given.pop(parameter.name) for parameter in shared}), **given
-        )
+        command(first.annotation(**{parameter.name: given.pop(parameter.name) for parameter in shared}), **given)
 
     parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in (shared[0], *own, *shared[1:])]
     vars(run)["__signature__"] = inspect.Signature(parameters)

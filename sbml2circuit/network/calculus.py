@@ -83,8 +83,6 @@ def gradient(expression: Expression, variables: Container[str]) -> dict[str, Exp
 def _piecewise_gradient(args: tuple[Expression, ...], variables: Container[str]) -> dict[str, Expression]:
     branches = [gradient(value, variables) for value in args[::2]]
     return {
-        key: Apply(
-            "piecewise", tuple(a if i % 2 else branches[i // 2].get(key, 0.0) for i, a in enumerate(args))
-        )
+        key: Apply("piecewise", tuple(a if i % 2 else branches[i // 2].get(key, 0.0) for i, a in enumerate(args)))
         for key in dict.fromkeys(key for branch in branches for key in branch)
     }

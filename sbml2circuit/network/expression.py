@@ -43,10 +43,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "factorial": (_factorial, lambda x: np.float64(_ieee_factorial(x))),
     "min": (min, min),
     "max": (max, max),
-    **{
-        name: (getattr(math, name), getattr(np, name))
-        for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-    },
+    **{name: (getattr(math, name), getattr(np, name)) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{
         f"arc{name}": (getattr(math, f"a{name}"), getattr(np, f"arc{name}"))
         for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")

@@ -22,9 +22,7 @@ def find_moieties(changes: Sequence[Mapping[str, Rational]]) -> list[dict[str, i
     search = _Farkas(effects)
     search.run()
     order = {s: i for i, s in enumerate(species)}
-    found = [
-        dict(sorted(integers(w).items(), key=lambda item: order[item[0]])) for w, _ in search.rows.values()
-    ]
+    found = [dict(sorted(integers(w).items(), key=lambda item: order[item[0]])) for w, _ in search.rows.values()]
     return sorted(found, key=lambda moiety: [order[s] for s in moiety])
 
 

@@ -71,9 +71,7 @@ class Network:
             initial[key] = overrides[key] = number
         copy = replace(self, initial=initial, overrides=overrides)
         # These depend on the rules alone, and a scan makes a copy at every point.
-        vars(copy).update(
-            {name: getattr(self, name) for name in ("states", "uses", "roles", "varying", "timed")}
-        )
+        vars(copy).update({name: getattr(self, name) for name in ("states", "uses", "roles", "varying", "timed")})
         return copy
 
     def _check_settable(self, key: str) -> None:

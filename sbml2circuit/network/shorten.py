@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 
-from sbml2circuit.network.exact import Key, combine, integers
+from sbml2circuit.network.exact import Key, Rational, combine, integers
 
 _WORK = 30_000_000
 
@@ -39,12 +39,12 @@ def shorten(basis: Sequence[dict[Key, int]]) -> list[dict[Key, int]]:
 
 
 def _shortened(vector: dict[Key, int], other: dict[Key, int]) -> dict[Key, int] | None:
-    ratios = Counter(
+    ratios: Counter[Rational] = Counter(
         vector[k] * c if abs(c) == 1 else Fraction(vector[k], c) for k, c in other.items() if k in vector
     )
     if not ratios:
         return None
-    factor = max(ratios, key=lambda r: (ratios[r], -abs(r)))
+    factor = max(ratios, key=lambda r: (ratios[r], -abs(float(r))))
     if ratios[factor] < len(other) - ratios.total():
         return None
     result = integers(combine([(1, vector), (-factor, other)]))

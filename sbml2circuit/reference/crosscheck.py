@@ -44,9 +44,7 @@ def cross_check(network: Network, state: SteadyState) -> CrossCheck:
         try:
             return _compare(partial(roadrunner.RoadRunner, held_sbml(network)), network, state.values)
         except RuntimeError as error:
-            return CrossCheck(
-                "unavailable", detail=f"libRoadRunner cannot run the model: {first_line(error)}."
-            )
+            return CrossCheck("unavailable", detail=f"libRoadRunner cannot run the model: {first_line(error)}.")
 
 
 def _compare(make_runner: Callable[[], Any], network: Network, values: Mapping[str, float]) -> CrossCheck:
@@ -66,13 +64,9 @@ def _compare(make_runner: Callable[[], Any], network: Network, values: Mapping[s
     what = max(found, key=lambda name: found[name], default="")
     error, worst = found.get(what, 0.0), what.rpartition(" ")[2] or None
     if error >= TOLERANCE:
-        return CrossCheck(
-            "disagrees", error, worst, f"libRoadRunner disagrees on {what}, by {error:.2g} (relative)."
-        )
+        return CrossCheck("disagrees", error, worst, f"libRoadRunner disagrees on {what}, by {error:.2g} (relative).")
     if run.errors is None:
-        return CrossCheck(
-            "unavailable", detail=f"{run.failure} It does confirm that nothing changes at our state."
-        )
+        return CrossCheck("unavailable", detail=f"{run.failure} It does confirm that nothing changes at our state.")
     return CrossCheck("agrees", error, worst, f"libRoadRunner agrees, to {error:.1g} (relative).")
 
 
@@ -93,9 +87,7 @@ def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float
     scale = np.where(largest > 0, largest, sizes[sizes > 0].min() if sizes.any() else 1.0)
     peak = np.maximum(np.abs(start), 0.01 * scale)
     scale = np.where(start != 0, np.minimum(scale, 1e3 * np.abs(start)), scale)
-    by_id = {
-        bare_id(key): atol * size * _amount_per_unit(runner, key) for key, size in zip(keys, scale.tolist())
-    }
+    by_id = {bare_id(key): atol * size * _amount_per_unit(runner, key) for key, size in zip(keys, scale.tolist())}
     runner.integrator.relative_tolerance = rtol
     runner.integrator.absolute_tolerance = [by_id.get(name, atol) for name in _state_ids(runner)]
     history, time, failure = [start], 0.0, ""
@@ -174,12 +166,8 @@ def _errors_at_our_state(
         for species, _ in (*reaction.reactants, *reaction.products):
             through[species] = through.get(species, 0.0) + rate
     difference = np.abs(theirs - np.concatenate([rates, np.zeros(len(changing))]))
-    scale = np.concatenate(
-        [np.abs(rates) + 1e-4 * gross[:count], gross[count:] + [through[name] for name in changing]]
-    )
-    errors = np.nan_to_num(
-        np.where(difference > 0, difference / np.maximum(scale, difference), difference), nan=1.0
-    )
+    scale = np.concatenate([np.abs(rates) + 1e-4 * gross[:count], gross[count:] + [through[name] for name in changing]])
+    errors = np.nan_to_num(np.where(difference > 0, difference / np.maximum(scale, difference), difference), nan=1.0)
     names = [f"the rate of {name}" for name in network.reactions] + [
         f"the rate of change of {name}" for name in changing
     ]

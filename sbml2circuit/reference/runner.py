@@ -33,9 +33,7 @@ def silent_roadrunner() -> Iterator[Any]:
 
 
 def first_line(error: Exception) -> str:
-    return (
-        (str(error).strip().splitlines() or ["no reason given"])[0].partition("; In ")[0][:200].rstrip(". ")
-    )
+    return (str(error).strip().splitlines() or ["no reason given"])[0].partition("; In ")[0][:200].rstrip(". ")
 
 
 def runner_at(network: Network, state: SteadyState) -> Any:
@@ -43,9 +41,7 @@ def runner_at(network: Network, state: SteadyState) -> Any:
     if state.status != "steady":
         raise ModelError(f"There is no steady state to start a simulator from. {state.reason}")
     # Constants that an initial assignment takes from the initial state must keep the values that they had.
-    fixed = {
-        k: state[k] for k, f in network.initial.items() if k not in network.rules and not isinstance(f, float)
-    }
+    fixed = {k: state[k] for k, f in network.initial.items() if k not in network.rules and not isinstance(f, float)}
     constants = {k: value for k, value in fixed.items() if k not in network.varying and math.isfinite(value)}
     sbml = current_sbml(network, constants | {key: state[key] for key in network.states})
     with silent_roadrunner() as roadrunner:
@@ -74,10 +70,6 @@ def run_to(network: Network, time: float) -> Network:
                 runner.integrator.maximum_time_step = (time - start) / 10_000
                 runner.simulate(start, time, 101)
         except RuntimeError as error:
-            raise ModelError(
-                f"libRoadRunner cannot run the model to t = {time:g}: {first_line(error)}."
-            ) from None
+            raise ModelError(f"libRoadRunner cannot run the model to t = {time:g}: {first_line(error)}.") from None
     message = f"libRoadRunner ran the full model to t = {time:g}, and the analysis starts from there."
-    return replace(
-        with_current_values(network, runner), findings=(*network.findings, Finding("run-to-time", message))
-    )
+    return replace(with_current_values(network, runner), findings=(*network.findings, Finding("run-to-time", message)))

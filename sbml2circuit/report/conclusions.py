@@ -49,11 +49,7 @@ def rounding_alone(result: Result) -> bool:
     balance, production = result.structure.balance, result.entropy_production
     inputs = abs(production.budget.get("one_way", 0)) + abs(production.budget.get("grounds", 0))
     return bool(
-        balance.verdict == "balanced"
-        and balance.rounding
-        and production.complete
-        and production.value
-        and not inputs
+        balance.verdict == "balanced" and balance.rounding and production.complete and production.value and not inputs
     )
 
 
@@ -81,13 +77,9 @@ def _balance(result: Result) -> Conclusion:
             f"{len(violations)} of {count(closed, 'closed cycle')} would turn with no fuel in the model. The worst is "
             f"{cycle_text(worst, 8)}, at {energy_text(result, worst.affinity)}."
         )
-        return Conclusion(
-            topic, "Violated", detail + " A fuel that is only implied may pay for it." * implied, "bad"
-        )
+        return Conclusion(topic, "Violated", detail + " A fuel that is only implied may pay for it." * implied, "bad")
     if not balance.cycles:
-        return Conclusion(
-            topic, "Nothing to test", "The two-way steps form no cycle, so any constants are possible."
-        )
+        return Conclusion(topic, "Nothing to test", "The two-way steps form no cycle, so any constants are possible.")
     if not closed:
         return Conclusion(
             topic, "Not violated", "Every cycle converts held species, so its affinity is legitimate.", "good"
@@ -95,9 +87,7 @@ def _balance(result: Result) -> Conclusion:
     if balance.rounding:
         detail = f"The mismatch is at most {balance.worst:.2g} kT on {count(closed, 'closed cycle')}."
         return Conclusion(topic, "Obeyed, up to rounding", detail, "good")
-    return Conclusion(
-        topic, "Obeyed", f"The constants balance exactly on {count(closed, 'closed cycle')}.", "good"
-    )
+    return Conclusion(topic, "Obeyed", f"The constants balance exactly on {count(closed, 'closed cycle')}.", "good")
 
 
 def _drive(result: Result) -> Conclusion:
@@ -132,9 +122,7 @@ def _steady_state(result: Result) -> Conclusion:
         return Conclusion(topic, f"None: {state.status}", state.reason, "bad")
     headline = {True: "Reached, and stable", False: "Reached, but unstable", None: "Reached"}[state.stable]
     detail = "It was not cross-checked." if check.status == "skipped" else check.detail
-    return Conclusion(
-        topic, headline, detail, {"agrees": "good", "disagrees": "bad"}.get(check.status, "plain")
-    )
+    return Conclusion(topic, headline, detail, {"agrees": "good", "disagrees": "bad"}.get(check.status, "plain"))
 
 
 def _dissipation(result: Result) -> Conclusion:
@@ -143,9 +131,7 @@ def _dissipation(result: Result) -> Conclusion:
         lacking = "reactions" if production.value is not None else "a steady state"
         return Conclusion(topic, "Not determined", f"It needs {lacking}.")
     units = result.network.units
-    figure = f"{production.value:.4g}" + (
-        f" ± {production.uncertainty:.2g}" if production.uncertainty else ""
-    )
+    figure = f"{production.value:.4g}" + (f" ± {production.uncertainty:.2g}" if production.uncertainty else "")
     figure += f" kT·{units.rate}"
     parts = []
     if not production.complete:
@@ -166,7 +152,8 @@ def _dissipation(result: Result) -> Conclusion:
     for fuel, use in production.fuels.items():
         if use.turnover and use.power is not None and use.basis != "model":
             parts.append(
-                f"{fuel} turnover is {use.turnover:.3g} {units.rate}: {use.power:.3g} kT·{units.rate} at {use.energy:.3g} kT each ({use.basis})."
+                f"{fuel} turnover is {use.turnover:.3g} {units.rate}: {use.power:.3g} kT·{units.rate} "
+                f"at {use.energy:.3g} kT each ({use.basis})."
             )
     if not (units.extent and units.time) and (production.value or parts[1:]):
         parts.append("Amount and time are in the model's own units.")

@@ -64,15 +64,12 @@ def to_dict(result: Result) -> dict[str, Any]:
 
 
 def _versioned(content: dict[str, Any]) -> dict[str, Any]:
-    return dict(
-        strict({"format_version": FORMAT_VERSION, "software": {"sbml2circuit": __version__}, **content})
-    )
+    return dict(strict({"format_version": FORMAT_VERSION, "software": {"sbml2circuit": __version__}, **content}))
 
 
 def circuit_dict(circuit: Circuit, answers: Mapping[str, object]) -> dict[str, Any]:
     nodes = {
-        name: {"ground": n.ground, "potential": n.potential, "amount": n.amount}
-        for name, n in circuit.nodes.items()
+        name: {"ground": n.ground, "potential": n.potential, "amount": n.amount} for name, n in circuit.nodes.items()
     }
     transitions = {name: _element(element) for name, element in circuit.elements.items()}
     steps = [step._asdict() for step in circuit.steps]
@@ -89,9 +86,7 @@ def circuit_dict(circuit: Circuit, answers: Mapping[str, object]) -> dict[str, A
 
 def states_dict(network: Network, found: SteadyStates) -> dict[str, Any]:
     keys = [*network.states, *map(concentration_key, network.species), *network.reactions]
-    states = [
-        {"stable": s.stable, "method": s.method, "values": {key: s[key] for key in keys}} for s in found
-    ]
+    states = [{"stable": s.stable, "method": s.method, "values": {key: s[key] for key in keys}} for s in found]
     return _versioned({"complete": found.complete, "steady_states": states})
 
 
@@ -103,9 +98,7 @@ def repair_dict(repair: Repair) -> dict[str, Any]:
 
 def _state(state: SteadyState, keys: tuple[str, ...]) -> dict[str, Any]:
     point = state.fixed_point
-    fields = {
-        name: getattr(state, name) for name in ("status", "stable", "reason", "period", "growing", "method")
-    }
+    fields = {name: getattr(state, name) for name in ("status", "stable", "reason", "period", "growing", "method")}
     return fields | {"fixed_point": point and {key: point[key] for key in keys}}
 
 
@@ -120,12 +113,7 @@ def _balance(balance: Balance) -> dict[str, Any]:
         }
         for c in balance.cycles
     ]
-    return {
-        "verdict": balance.verdict,
-        "residual": balance.residual,
-        "tolerance": balance.tolerance,
-        "cycles": cycles,
-    }
+    return {"verdict": balance.verdict, "residual": balance.residual, "tolerance": balance.tolerance, "cycles": cycles}
 
 
 def _element(element: Element) -> dict[str, Any]:
@@ -141,11 +129,7 @@ def free_energy(result: Result, species: str) -> Estimate | None:
 
 def reaction_energy(result: Result, reaction: str, transition: Transition) -> Estimate | None:
     """The standard ΔG of a reaction as it is written, held species included. Only a two-way step has one."""
-    vector = {
-        s: transition.reactions[reaction] * c
-        for s, c in transition.column.items()
-        if not is_declared_source(s)
-    }
+    vector = {s: transition.reactions[reaction] * c for s, c in transition.column.items() if not is_declared_source(s)}
     estimate = result.point.energies.estimate(vector) if transition.law.two_way and vector else None
     if estimate is None or estimate.basis == "convention":
         return None

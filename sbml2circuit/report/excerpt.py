@@ -51,9 +51,7 @@ def _excerpts(result: Result) -> Iterator[Sketch]:
     if balance.cycles and (small or balance.verdict != "balanced"):
         yield from _cycles(result)
     degree = _degrees(result)
-    touches: dict[str, set[Hashable]] = {
-        n: {s for s in _carriers_of(t, degree) if s} for n, t in transitions.items()
-    }
+    touches: dict[str, set[Hashable]] = {n: {s for s in _carriers_of(t, degree) if s} for n, t in transitions.items()}
     for part in busiest_parts(result.circuit.elements, touches):
         if sketch := _network(
             result, part, f"The busiest connected {len(part)} of {len(transitions)} transitions.", ()
@@ -98,9 +96,7 @@ def stations(result: Result, cycle: Cycle) -> list[str | None]:
 
 
 def _degrees(result: Result) -> Counter[str]:
-    return Counter(
-        species for transition in result.structure.transitions.values() for species in transition.change
-    )
+    return Counter(species for transition in result.structure.transitions.values() for species in transition.change)
 
 
 def _carriers_of(transition: Transition, degree: Counter[str]) -> list[str | None]:
@@ -116,11 +112,7 @@ def _pieces(carriers: Carriers) -> int:
 def _broken(carriers: Carriers, cycles: Sequence[Cycle]) -> int:
     """How many of the cycles would not look like loops. The grounds count as one node."""
     ends = (
-        [
-            (c * sign, {s: 1})
-            for name, c in cycle.transitions.items()
-            for sign, s in zip((-1, 1), carriers[name])
-        ]
+        [(c * sign, {s: 1}) for name, c in cycle.transitions.items() for sign, s in zip((-1, 1), carriers[name])]
         for cycle in cycles
     )
     return sum(bool(combine(terms)) for terms in ends)
@@ -139,8 +131,8 @@ def _choose_carriers(result: Result, names: Sequence[str], cycles: Sequence[Cycl
     # Where the only dynamic species is a cofactor, as NAD beside held ethanol, the wire goes to the ground.
     riding = Counter(s for name in names for s in transitions[name].change if s not in carriers[name])
     for name in set(names).difference(*(cycle.transitions for cycle in cycles)):
-        for side, species in enumerate(carriers[name]):
-            if species and riding[species] > 1 and _held_on(transitions[name], side):
+        for side, carrier in enumerate(carriers[name]):
+            if carrier and riding[carrier] > 1 and _held_on(transitions[name], side):
                 carriers[name][side] = None
     return carriers
 
@@ -180,10 +172,7 @@ def _cycles(result: Result) -> Iterator[Sketch]:
     first, cycles = chosen_cycle(result, None), result.structure.balance.cycles
     batteries = {name for name in first.transitions if result.circuit.elements[name].drive}
     for second in cycles[:20]:
-        shared, names = (
-            first.transitions.keys() & second.transitions,
-            [*{**first.transitions, **second.transitions}],
-        )
+        shared, names = (first.transitions.keys() & second.transitions, [*{**first.transitions, **second.transitions}])
         if len(shared) == 1 and shared <= batteries and len(names) <= MOST_WIRES / 2:
             subtitle = (
                 f"Two of {len(cycles)} cycles, which share the battery on {shared.pop()}. Their affinities are "
@@ -205,28 +194,20 @@ def _ring(result: Result, cycle: Cycle) -> Sketch:
     )
     handed = stations(result, cycle)
     for i, (name, c) in enumerate(cycle.transitions.items()):
-        sketch.junctions[i] = (
-            _junction(result, species) if (species := handed[i]) else Junction("", ground=True)
-        )
+        sketch.junctions[i] = _junction(result, species) if (species := handed[i]) else Junction("", ground=True)
         ends = ((i - 1) % len(handed), i)[:: 1 if c > 0 else -1]
         partners = _partners(result, result.structure.transitions[name], [handed[i - 1], handed[i]])
-        sketch.wires.append(
-            Wire(result.circuit.elements[name], ends[0], ends[1], partners, step_label(result, name))
-        )
+        sketch.wires.append(Wire(result.circuit.elements[name], ends[0], ends[1], partners, step_label(result, name)))
     return sketch
 
 
 def _junction(result: Result, species: str) -> Junction:
-    return Junction(
-        label_of(result, species), potential_text(exp_or_none(result.point.log_potential({species: 1})))
-    )
+    return Junction(label_of(result, species), potential_text(exp_or_none(result.point.log_potential({species: 1}))))
 
 
 def _partners(result: Result, transition: Transition, drawn: Sequence[str | None]) -> str:
     """Said for the direction of the current, which is the one that the arrow shows."""
     turn = -1 if (result.circuit.elements[transition.id].current or 0) < 0 else 1
-    others = {
-        s: turn * c for s, c in transition.column.items() if s not in drawn and not is_declared_source(s)
-    }
+    others = {s: turn * c for s, c in transition.column.items() if s not in drawn and not is_declared_source(s)}
     sides = ([label_of(result, s) for s, c in others.items() if sign * c > 0] for sign in (-1, 1))
     return "; ".join(f"{listing(names, 2)} {way}" for names, way in zip(sides, ("in", "out")) if names)

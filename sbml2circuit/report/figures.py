@@ -25,14 +25,8 @@ def plotted(draw: Callable[[Axes], object], size: tuple[float, float] = (6.4, 4.
 
 def render(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    undated = {
-        "svg": {"Date": None, "Creator": None, "Format": None, "Type": None},
-        "pdf": {"CreationDate": None},
-    }
-    with (
-        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "sbml2circuit"}),
-        warnings.catch_warnings(),
-    ):
+    undated = {"svg": {"Date": None, "Creator": None, "Format": None, "Type": None}, "pdf": {"CreationDate": None}}
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "sbml2circuit"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(buffer, format=kind, dpi=150, facecolor="white", metadata=undated.get(kind))
     return buffer.getvalue()
@@ -47,9 +41,7 @@ def svg_of(figure: Figure) -> str:
 def save(figure: Figure, path: PathLike) -> None:
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in _FORMATS:
-        raise ModelError(
-            f"Cannot tell the picture's format from the name {path}. End it in .svg, .png or .pdf."
-        )
+        raise ModelError(f"Cannot tell the picture's format from the name {path}. End it in .svg, .png or .pdf.")
     write_atomically(path, svg_of(figure) if kind == "svg" else render(figure, kind))
 
 

@@ -43,8 +43,6 @@ def report_page(result: Result) -> str:
         schematic=schematic_of(result, None, None).to_svg() if result.circuit.elements else None,
         plots={name: svg_of(plotted(plot, (5.6, 3.7))) for name, plot in plots.items()},
         limits=[performance_text(performance) for performance in result.performance],
-        cycles=[
-            (c, "" if c.closed else conversion_text(c.converts), cycle_text(c, 40)) for c in balance.cycles
-        ],
+        cycles=[(c, "" if c.closed else conversion_text(c.converts), cycle_text(c, 40)) for c in balance.cycles],
         versions={name: version(name) for name in packages} | {"Python": platform.python_version()},
     )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -48,10 +48,7 @@ def _font(line: Line) -> FontProperties:
 
 def extent(lines: Sequence[Line]) -> tuple[float, float]:
     known = ("".join(c if can_be_drawn(c) else "W" for c in line.text) for line in lines)
-    widths = (
-        _MEASURE.get_text_width_height_descent(text, _font(line), False)[0]
-        for text, line in zip(known, lines)
-    )
+    widths = (_MEASURE.get_text_width_height_descent(text, _font(line), False)[0] for text, line in zip(known, lines))
     return max(widths, default=0) / 72, sum(line.size * _LEADING for line in lines) / 72
 
 
@@ -59,10 +56,8 @@ def write(ax: Axes, lines: Sequence[Line], box: Box, align: str = "center") -> N
     x, y = box.x + box.width / 2 * {"left": -1, "center": 0, "right": 1}[align], box.y + extent(lines)[1] / 2
     for line in lines:
         height = line.size * _LEADING / 72
-        style = {"ha": align, "va": "center_baseline", "parse_math": False, "zorder": 6}
-        ax.text(
-            x, y - height / 2, printable(line.text), color=line.colour, fontproperties=_font(line), **style
-        )  # type: ignore[arg-type]
+        style: dict[str, Any] = {"ha": align, "va": "center_baseline", "parse_math": False, "zorder": 6}
+        ax.text(x, y - height / 2, printable(line.text), color=line.colour, fontproperties=_font(line), **style)
         y -= height
 
 
@@ -81,9 +76,7 @@ class Room:
     @property
     def crowded(self) -> bool:
         """Whether a label covers something, or is cut off from its symbol."""
-        covered = any(
-            label.overlap(box) > 1e-3 for label in self._claimed for box in self.boxes if box is not label
-        )
+        covered = any(label.overlap(box) > 1e-3 for label in self._claimed for box in self.boxes if box is not label)
         return covered or self._stranded
 
     def claim(self, size: tuple[float, float], at: np.ndarray, normal: np.ndarray) -> Box:
@@ -91,10 +84,7 @@ class Room:
         along = np.array([normal[1], -normal[0]])
         reach = (abs(normal[0]) * size[0] + abs(normal[1]) * size[1]) / 2
         options = [
-            (
-                abs(slide) + 2 * gap + 0.15 * (side < 0),
-                at + side * normal * (reach + 0.22 + gap) + slide * along,
-            )
+            (abs(slide) + 2 * gap + 0.15 * (side < 0), at + side * normal * (reach + 0.22 + gap) + slide * along)
             for side in (1, -1)
             for gap in (0, 0.1, 0.2, 0.35, 0.55)
             for slide in (0, 0.15, -0.15, 0.3, -0.3, 0.5, -0.5)

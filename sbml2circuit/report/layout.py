@@ -69,10 +69,7 @@ def _anneal(size: int, edges: list[tuple[int, int]], rng: random.Random) -> tupl
     for move in range(moves):
         i = rng.randrange(size)
         x, y = cells[rng.choice(neighbours[i]) if neighbours[i] else i]
-        target = (
-            min(max(x + rng.randint(-1, 1), 0), width - 1),
-            min(max(y + rng.randint(-1, 1), 0), height - 1),
-        )
+        target = (min(max(x + rng.randint(-1, 1), 0), width - 1), min(max(y + rng.randint(-1, 1), 0), height - 1))
         moved = [i, owner[target]] if target in owner else [i]
         before, origin = sum(map(strain, moved)), cells[i]
         for node, cell in zip(moved, (target, origin)):
@@ -102,10 +99,7 @@ def _untangled(cells: list[Cell], edges: list[tuple[int, int]]) -> list[Cell]:
             break
         reach = [(dx, dy) for dx in range(-2, 3) for dy in range(-2, 3)]
         moves = ((i, (x + dx, y + dy)) for i, (x, y) in enumerate(cells) for dx, dy in reach)
-        cells = min(
-            [cells, *([*cells[:i], cell, *cells[i + 1 :]] for i, cell in moves if cell not in cells)],
-            key=cost,
-        )
+        cells = min([cells, *([*cells[:i], cell, *cells[i + 1 :]] for i, cell in moves if cell not in cells)], key=cost)
     return cells
 
 

@@ -16,12 +16,7 @@ from sbml2circuit.study.trajectory import Trajectory
 from sbml2circuit.wording import printable
 
 _MOST_BARS = 10
-_SUPPLIES = {
-    "batteries": "batteries",
-    "grounds": "grounds",
-    "one_way": "one-way inflow",
-    "measured": "measured steps",
-}
+_SUPPLIES = {"batteries": "batteries", "grounds": "grounds", "one_way": "one-way inflow", "measured": "measured steps"}
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -41,12 +36,10 @@ def _literal(text: object, most: int = 26) -> str:
 
 def _name_ticks(ax: Axes, names: Sequence[object]) -> None:
     labels = [_literal(name, 18) for name in names]
-    crowded = len(labels) * max(map(len, labels)) > 42
-    ax.set_xticks(
-        range(len(labels)),
-        labels,
-        **({"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}),
-    )  # type: ignore[arg-type]
+    ax.set_xticks(range(len(labels)), labels)
+    if len(labels) * max(map(len, labels)) > 42:
+        for label in ax.get_xticklabels():
+            label.set(rotation=40, ha="right", rotation_mode="anchor")
 
 
 def plot_landscape(result: Result, position: int | None, ax: Axes | None) -> Axes:
@@ -60,11 +53,7 @@ def plot_landscape(result: Result, position: int | None, ax: Axes | None) -> Axe
     for i, (transition, _) in enumerate(steps):
         element = result.circuit.elements[transition.id]
         colour = (
-            MUTED
-            if not element.drive or element.cause == "rounding"
-            else RED
-            if element.cause == "hidden"
-            else BLUE
+            MUTED if not element.drive or element.cause == "rounding" else RED if element.cause == "hidden" else BLUE
         )
         label = None if colour == MUTED else f"battery on {_literal(step_label(result, transition.id))}"
         ax.plot(
@@ -86,10 +75,7 @@ def plot_landscape(result: Result, position: int | None, ax: Axes | None) -> Axe
         )
     ax.set_xlim(-0.5, end + 0.2)
     _name_ticks(ax, [label_of(result, s) if s else "ground" for s in (handed[-1], *handed)])
-    ax.set(
-        ylabel="free energy along the way (kT)",
-        title=f"One turn of the cycle releases {cycle.affinity:.3g} kT",
-    )
+    ax.set(ylabel="free energy along the way (kT)", title=f"One turn of the cycle releases {cycle.affinity:.3g} kT")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
     return ax
@@ -100,16 +86,12 @@ def plot_dissipation(result: Result, ax: Axes | None) -> Axes:
     if not production.value:
         raise ModelError("There is no dissipation to plot: the model is at rest, or does not determine any.")
     ax = _axes(ax)
-    spent = sorted(
-        ((e.dissipation, n) for n, e in result.circuit.elements.items() if e.dissipation), reverse=True
-    )
+    spent = sorted(((e.dissipation, n) for n, e in result.circuit.elements.items() if e.dissipation), reverse=True)
     bars = [(value, _literal(step_label(result, name))) for value, name in spent[:_MOST_BARS]]
     if rest := spent[_MOST_BARS:]:
         bars.append((sum(value for value, _ in rest), f"{len(rest)} others"))
     supplied = [
-        (value, _SUPPLIES[name])
-        for name, value in production.budget.items()
-        if abs(value) > 1e-6 * production.value
+        (value, _SUPPLIES[name]) for name, value in production.budget.items() if abs(value) > 1e-6 * production.value
     ]
     rows = [*range(len(supplied)), *(len(supplied) + 0.6 + i for i in range(len(bars)))]
     for group, places, colour, label in (
@@ -118,11 +100,7 @@ def plot_dissipation(result: Result, ax: Axes | None) -> Axes:
     ):
         drawn = ax.barh(places[: len(group)], [value for value, _ in group], color=colour, label=label)
         ax.bar_label(
-            drawn,
-            [f"{100 * value / production.value:.3g}%" for value, _ in group],
-            padding=3,
-            fontsize=8,
-            color=MUTED,
+            drawn, [f"{100 * value / production.value:.3g}%" for value, _ in group], padding=3, fontsize=8, color=MUTED
         )
     ax.set_yticks(rows, [name for _, name in (*supplied, *bars)])
     ax.yaxis.set_inverted(True)
@@ -136,9 +114,7 @@ def plot_dissipation(result: Result, ax: Axes | None) -> Axes:
 def plot_amplification(circuit: Circuit, ax: Axes | None = None) -> Axes:
     """ln(P/P*) of each state of a linear circuit with one battery, between the bounds of Eq. 8."""
     ratios, bound, ax = circuit.amplification(), circuit.amplification_bound(), _axes(ax)
-    ax.bar(
-        range(len(ratios)), [math.log(r) if r else math.nan for r in ratios.values()], color=BLUE, width=0.6
-    )
+    ax.bar(range(len(ratios)), [math.log(r) if r else math.nan for r in ratios.values()], color=BLUE, width=0.6)
     edge = 1.2 * bound or 1
     for sign in 1, -1:
         ax.axhspan(sign * bound, sign * edge, color=ORANGE, alpha=0.2, lw=0)
@@ -193,7 +169,7 @@ def plot_scan(table: Any, column: str | None = None, ax: Axes | None = None) -> 
 
 
 def plot_trajectory(trajectory: Trajectory, quantity: str = "concentrations", ax: Axes | None = None) -> Axes:
-    """A time course's `concentrations`, `potentials`, `currents` or `entropy_production`; at most the ten that move most."""
+    """A time course's `concentrations`, `potentials`, `currents` (the ten that move most) or `entropy_production`."""
     choices = "concentrations", "potentials", "currents", "entropy_production"
     if quantity not in choices:
         raise unknown_id(quantity, choices, "quantity")

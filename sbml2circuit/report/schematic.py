@@ -80,9 +80,7 @@ def _wire_lines(wire: Wire) -> list[Line]:
         drive = f"{abs(e.drive):.3g} kT" if e.drive else ""
         lines.append(Line(", ".join(filter(None, (what, drive))), 9.5, _battery_colour(wire), True))
     lines += [
-        Line(text, 8.5, MUTED)
-        for part in wire.partners.split("; ")
-        for text in textwrap.wrap(_short(part, 44), 24)
+        Line(text, 8.5, MUTED) for part in wire.partners.split("; ") for text in textwrap.wrap(_short(part, 44), 24)
     ]
     lines += [Line(f"I = {abs(e.current):.3g}", 8.5, MUTED)] if e.current else []
     lines += [Line(f"σ = {e.dissipation:.3g}", 8.5, MUTED)] if e.dissipation else []
@@ -105,9 +103,7 @@ class _Page:
             max(tallest + 1.55, 1.5 * label_height + 0.8) + spread,
         )
         self.at = {key: zoom * np.multiply(cell, pitch) for key, cell in cells.items()}
-        self.boxes = {
-            key: Box(*self.at[key], *sizes[key]) for key, j in sketch.junctions.items() if not j.ground
-        }
+        self.boxes = {key: Box(*self.at[key], *sizes[key]) for key, j in sketch.junctions.items() if not j.ground}
         for key, box in self.boxes.items():
             self._junction(box, sketch.junctions[key])
         drawn: Counter[frozenset[Hashable]] = Counter()
@@ -123,21 +119,14 @@ class _Page:
         ):
             box = self.room.claim(size, middle, normal)
             beside = abs(normal[0]) > 0.5
-            write(
-                self.ax,
-                _wire_lines(wire),
-                box,
-                "center" if not beside else "left" if box.x > middle[0] else "right",
-            )
+            write(self.ax, _wire_lines(wire), box, "center" if not beside else "left" if box.x > middle[0] else "right")
         self._frame()
 
     def _junction(self, box: Box, junction: Junction) -> None:
         corner = box.x - box.width / 2, box.y - box.height / 2
         style = "round,pad=0,rounding_size=0.08"
         self.ax.add_patch(
-            FancyBboxPatch(
-                corner, box.width, box.height, boxstyle=style, fc="#f1f5f9", ec=INK, lw=1.1, zorder=5
-            )
+            FancyBboxPatch(corner, box.width, box.height, boxstyle=style, fc="#f1f5f9", ec=INK, lw=1.1, zorder=5)
         )
         write(self.ax, _junction_lines(junction), box)
         self.room.boxes.append(box)
@@ -152,13 +141,11 @@ class _Page:
     def _wire(self, wire: Wire, lane: float) -> tuple[np.ndarray, np.ndarray]:
         a, b = self.at[wire.source], self.at[wire.target]
         if wire.source == wire.target:
-            a, b, lane = a - (0.6, 0), b + (0.6, 0), lane + 1
+            a, b, lane = np.subtract(a, (0.6, 0)), np.add(b, (0.6, 0)), lane + 1
         along = (b - a) / math.dist(a, b)
         normal = np.array([-along[1], along[0]])
         normal *= 1 if normal @ (1.0, 2.0) > 0 else -1
-        share = (wire.element.dissipation or 0) / (
-            max(w.element.dissipation or 0 for w in self.sketch.wires) or 1
-        )
+        share = (wire.element.dissipation or 0) / (max(w.element.dissipation or 0 for w in self.sketch.wires) or 1)
         colour, width = to_hex(_HEAT(math.sqrt(max(share, 0)))), 1.4 + 1.8 * math.sqrt(max(share, 0))
         start, end = self._edge_of(wire.source, along), self._edge_of(wire.target, -along)
         if lane:
@@ -185,7 +172,7 @@ class _Page:
         blocked = [arm for arm in arms if arm[1] < -2 * abs(arm[0])]
         away = np.array([0.0, -1.0] if not blocked else [0.0, 1.0] if len(arms) == 1 else [-1.0, 0.0])
         draw_ground(self.ax, at, away, INK)
-        self.room.boxes.append(Box(*(at + 0.17 * away), 0.34, 0.34))
+        self.room.boxes.append(Box(at[0] + 0.17 * away[0], at[1] + 0.17 * away[1], 0.34, 0.34))
         if lines := _junction_lines(self.sketch.junctions[key]):
             write(self.ax, lines, self.room.claim(extent(lines), at + 0.17 * away, away))
 
@@ -202,8 +189,9 @@ class _Page:
         heading = [Line(text, 14, INK, True) for text in textwrap.wrap(_short(title, 140), int(8 * width))]
         heading += [Line(text, 10.5, MUTED) for text in textwrap.wrap(sketch.subtitle, int(12 * width))]
         key = (
-            f"Arrows show the current I, in {sketch.rate_unit}. Thicker, warmer wires dissipate more: σ, in kT·{sketch.rate_unit}. "
-            "V is a species' potential, its level over that at equilibrium."
+            f"Arrows show the current I, in {sketch.rate_unit}. "
+            f"Thicker, warmer wires dissipate more: σ, in kT·{sketch.rate_unit}. "
+            "V is the potential."
             if any(wire.element.current for wire in sketch.wires)
             else "No current is shown: the circuit is at rest, or has no steady state."
         )

@@ -41,9 +41,7 @@ class Sketch:
         self, element: Element, ends: Sequence[tuple[Hashable, Junction]], partners: str = "", name: str = ""
     ) -> None:
         """Each wire to a ground gets a ground symbol of its own, as in any schematic."""
-        keys = [
-            (key, element.id, side) if junction.ground else key for side, (key, junction) in enumerate(ends)
-        ]
+        keys = [(key, element.id, side) if junction.ground else key for side, (key, junction) in enumerate(ends)]
         self.junctions |= {key: junction for key, (_, junction) in zip(keys, ends)}
         self.wires.append(Wire(element, keys[0], keys[1], partners, name))
 
@@ -63,9 +61,7 @@ def busiest_parts(elements: Mapping[str, Element], touches: Mapping[str, set[Has
     while len(chosen) < _PART_SIZES[0] and (
         near := [name for name in waiting if not reached.isdisjoint(touches[name])]
     ):
-        best = max(
-            near, key=lambda name: (len(touches[name] & reached) > 1, abs(elements[name].current or 0))
-        )
+        best = max(near, key=lambda name: (len(touches[name] & reached) > 1, abs(elements[name].current or 0)))
         chosen.append(best)
         waiting.remove(best)
         reached |= touches[best]
@@ -81,10 +77,7 @@ def sketches_of_circuit(
         drawn = Sketch(title, f"{subtitle} {remark}".strip(), source.rate_unit)
         for element in (source.elements[name] for name in names):
             nodes = source.nodes[element.source], source.nodes[element.target]
-            ends = [
-                (n.id, Junction(labels.get(n.id, str(n.id)), potential_text(n.potential), n.ground))
-                for n in nodes
-            ]
+            ends = [(n.id, Junction(labels.get(n.id, str(n.id)), potential_text(n.potential), n.ground)) for n in nodes]
             drawn.join(element, ends)
         return drawn
 
@@ -94,9 +87,7 @@ def sketches_of_circuit(
     solved = circuit.linear and all(node.ground or node.amount is not None for node in nodes.values())
     if solved and 1 < len((reduced := circuit.reduce()).elements) < min(total, MOST_WIRES):
         yield sketch(reduced, reduced.elements, f"Reduced from {total} elements.")
-    touches = {
-        n: {end for end in (e.source, e.target) if not nodes[end].ground} for n, e in circuit.elements.items()
-    }
+    touches = {n: {end for end in (e.source, e.target) if not nodes[end].ground} for n, e in circuit.elements.items()}
     for part in busiest_parts(circuit.elements, touches):
         yield sketch(circuit, part, f"The busiest {len(part)} of {total} elements.")
 

@@ -1,6 +1,7 @@
 """Drawing one wire with its circuit symbol, in inches."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import schemdraw.elements as elm
@@ -14,7 +15,7 @@ from sbml2circuit.circuit.netlist import Element
 _INCHES = 0.5
 
 
-def _symbols_of(element: Element) -> list[tuple[elm.Element, bool]]:
+def _symbols_of(element: Element) -> Sequence[tuple[elm.Element, bool]]:
     """Each symbol from source to target, and whether it is turned round."""
     backward = (element.drive if element.drive else element.current or 0) < 0
     one_way = elm.SourceI if element.law == "other" else elm.Diode
@@ -26,9 +27,7 @@ def _symbols_of(element: Element) -> list[tuple[elm.Element, bool]]:
 
 
 def _paths(symbol: elm.Element) -> list[np.ndarray]:
-    return [
-        np.array(segment.path, dtype=float) for segment in symbol.segments if isinstance(segment, Segment)
-    ]
+    return [np.array(segment.path, dtype=float) for segment in symbol.segments if isinstance(segment, Segment)]
 
 
 def _scale(symbol: elm.Element) -> float:
@@ -49,9 +48,7 @@ def draw_symbol(
             centre = origin + np.array(segment.center) @ frame
             ax.add_patch(Circle(centre, _scale(symbol) * segment.radius, fill=False, color=colour, lw=width))
         elif isinstance(segment, SegmentPoly):
-            ax.add_patch(
-                Polygon(origin + np.array(segment.verts) @ frame, color=colour, lw=width, joinstyle="round")
-            )
+            ax.add_patch(Polygon(origin + np.array(segment.verts) @ frame, color=colour, lw=width, joinstyle="round"))
         elif isinstance(segment, Segment):
             points = origin + np.array(segment.path, dtype=float) @ frame
             draw_line(ax, points, colour, width)
@@ -64,22 +61,18 @@ def draw_ground(ax: Axes, at: np.ndarray, away: np.ndarray, colour: str) -> None
 
 
 def draw_line(ax: Axes, points: np.ndarray | list[np.ndarray], colour: str, width: float) -> None:
-    ax.plot(
-        *np.array(points).T, color=colour, lw=width, solid_capstyle="round", solid_joinstyle="round", zorder=2
-    )
+    ax.plot(*np.array(points).T, color=colour, lw=width, solid_capstyle="round", solid_joinstyle="round", zorder=2)
 
 
 def draw_arrowhead(ax: Axes, at: np.ndarray, along: np.ndarray, colour: str, size: float = 0.075) -> None:
     across = 0.75 * np.array([-along[1], along[0]])
-    ax.add_patch(
-        Polygon(at + size * np.array([along, across - along, -across - along]), color=colour, lw=0, zorder=3)
-    )
+    ax.add_patch(Polygon(at + size * np.array([along, across - along, -across - along]), color=colour, lw=0, zorder=3))
 
 
 def draw_element(
     ax: Axes, element: Element, start: np.ndarray, end: np.ndarray, colours: tuple[str, str], width: float
 ) -> None:
-    """The visible stretch of a wire: its symbols in the middle, and an arrow for the current. `colours` are (wire, battery)."""
+    """A wire with its symbols in the middle, and an arrow for the current. `colours` are (wire, battery)."""
     along = (end - start) / math.dist(start, end)
     symbols = _symbols_of(element)
     gap, arrow = 0.1, 0.26 * bool(element.current) * element.two_way
@@ -103,9 +96,5 @@ def draw_element(
     draw_line(ax, [drawn, end], colours[0], width)
     if arrow:
         draw_arrowhead(
-            ax,
-            middle + sign * along * (total / 2 + 0.7 * arrow),
-            sign * along,
-            colours[0],
-            0.06 + 0.012 * width,
+            ax, middle + sign * along * (total / 2 + 0.7 * arrow), sign * along, colours[0], 0.06 + 0.012 * width
         )

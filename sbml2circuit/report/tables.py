@@ -40,10 +40,7 @@ def frame(records: Mapping[Any, Mapping[str, Any]], index: str) -> "pd.DataFrame
 
 def to_sbtab(result: Result) -> str:
     network, assumptions = result.network, result.assumptions
-    standard, per_kt = (
-        assumptions.standard_concentration or 1.0,
-        1 / kt_per("kJ/mol", assumptions.temperature),
-    )
+    standard, per_kt = (assumptions.standard_concentration or 1.0, 1 / kt_per("kJ/mol", assumptions.temperature))
     rows = []
     for name, t in result.structure.transitions.items():
         levels = {s: network.values.get(concentration_key(s), math.nan) for s in t.held}
@@ -62,7 +59,8 @@ def to_sbtab(result: Result) -> str:
             rows.append(["standard chemical potential", "", name, mean, deviation, "kJ/mol"])
     lines = [
         "!!SBtab TableID='Quantity' TableType='Quantity' TableName='Thermodynamic constants' SBtabVersion='1.0' "
-        f"StandardConcentration='{standard:g} {network.units.concentration}' Temperature='{assumptions.temperature:g} K'",
+        f"StandardConcentration='{standard:g} {network.units.concentration}' "
+        f"Temperature='{assumptions.temperature:g} K'",
         "!QuantityType\t!Reaction:SBML:reaction:id\t!Compound:SBML:species:id\t!Mean\t!Std\t!Unit",
     ]
     return "\n".join([*lines, *map("\t".join, rows), ""])

@@ -22,19 +22,11 @@ def environment() -> Environment:
         lstrip_blocks=True,
     )
     style, script = (
-        (files("sbml2circuit.report") / "pages" / name).read_text("utf-8")
-        for name in ("style.css", "sort.js")
+        (files("sbml2circuit.report") / "pages" / name).read_text("utf-8") for name in ("style.css", "sort.js")
     )
     # The page's policy lets this one script run, and lets nothing be fetched.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    jinja.globals |= {
-        "style": Markup(style),
-        "script": Markup(script),
-        "script_digest": digest,
-        "version": __version__,
-    }
+    jinja.globals |= {"style": Markup(style), "script": Markup(script), "script_digest": digest, "version": __version__}
     jinja.filters["number"] = number
-    jinja.filters["image"] = lambda svg: (
-        "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
-    )
+    jinja.filters["image"] = lambda svg: "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
     return jinja

@@ -25,9 +25,7 @@ def number(value: float | None, digits: int = 4) -> str:
     return "?" if value is None else f"{value + 0.0:.{digits}g}"
 
 
-def table(
-    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], total: int | None = None
-) -> list[str]:
+def table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], total: int | None = None) -> list[str]:
     if not rows:
         return []
     cells = [[*(c if len(c) <= 34 else c[:31] + "..." for c in row[:-1]), row[-1]] for row in (header, *rows)]
@@ -43,62 +41,38 @@ def table(
 
 def paragraph(label: str, text: str, indent: int) -> list[str]:
     return textwrap.wrap(
-        text,
-        WIDTH,
-        initial_indent=f"{label:{indent}}",
-        subsequent_indent=" " * indent,
-        break_on_hyphens=False,
+        text, WIDTH, initial_indent=f"{label:{indent}}", subsequent_indent=" " * indent, break_on_hyphens=False
     )
 
 
 def summary(result: Result) -> str:
     network = result.network
-    lines = [
-        textwrap.shorten(network.name, WIDTH, placeholder="...") or "(unnamed model)",
-        overview(result),
-        "",
-    ]
+    lines = [textwrap.shorten(network.name, WIDTH, placeholder="...") or "(unnamed model)", overview(result), ""]
     for conclusion in conclusions(result):
         lines += paragraph(conclusion.topic, f"{conclusion.headline}. {conclusion.detail}", 18)
     for performance in result.performance[:1]:
         lines += paragraph("Limits", performance_text(performance), 18)
-    lines += [
-        *_cycles(result),
-        *_batteries(result),
-        *_energies(result),
-        *_species(result),
-        *_findings(result),
-    ]
+    lines += [*_cycles(result), *_batteries(result), *_energies(result), *_species(result), *_findings(result)]
     if any("?" in line.split() for line in lines):
         lines += ["", "A ? is a value that the model does not determine."]
     if names := [next(iter(moiety)) for moiety in result.followable]:
         lines += [
             "",
-            *paragraph(
-                "", f"Molecules that can be followed: {', '.join(names[:8])}" + ", ..." * (len(names) > 8), 0
-            ),
+            *paragraph("", f"Molecules that can be followed: {', '.join(names[:8])}" + ", ..." * (len(names) > 8), 0),
         ]
     return printable("\n".join(lines))
 
 
 def _cycles(result: Result) -> list[str]:
     balance = result.structure.balance
-    cycles = sorted(
-        balance.cycles, key=lambda c: (not (c.closed and c.affinity > balance.tolerance), -c.affinity)
-    )
+    cycles = sorted(balance.cycles, key=lambda c: (not (c.closed and c.affinity > balance.tolerance), -c.affinity))
     rows = []
     for cycle in (c for c in cycles[:4] if c.affinity):
         kind = "violated" if cycle.affinity > balance.tolerance else "rounding"
         rows.append(
-            [
-                number(cycle.affinity, 3),
-                kind if cycle.closed else conversion_text(cycle.converts),
-                cycle_text(cycle),
-            ]
+            [number(cycle.affinity, 3), kind if cycle.closed else conversion_text(cycle.converts), cycle_text(cycle)]
         )
-    return table(
-        "Cycles with an affinity", ["kT", "kind", "transitions"], rows, sum(bool(c.affinity) for c in cycles)
-    )
+    return table("Cycles with an affinity", ["kT", "kind", "transitions"], rows, sum(bool(c.affinity) for c in cycles))
 
 
 def _batteries(result: Result) -> list[str]:
@@ -115,9 +89,7 @@ def _batteries(result: Result) -> list[str]:
 
 def _energies(result: Result) -> list[str]:
     transitions, rows = result.structure.transitions, []
-    energies = {
-        name: energy for name, t in transitions.items() if (energy := reaction_energy(result, name, t))
-    }
+    energies = {name: energy for name, t in transitions.items() if (energy := reaction_energy(result, name, t))}
     for name in sorted(energies, key=lambda name: -abs(energies[name].value))[:6]:
         energy = energies[name]
         value = number(energy.value, 3) + (f" ± {energy.uncertainty:.2g}" if energy.uncertainty else "")
@@ -134,9 +106,7 @@ def _species(result: Result) -> list[str]:
     rows = []
     for name in sorted(names, key=lambda s: -state[concentration_key(s)])[:6]:
         label, potential = network.species[name].name, exp_or_none(result.point.log_potential({name: 1}))
-        rows.append(
-            [name, number(state[concentration_key(name)]), number(potential, 3), label[:50] * (label != name)]
-        )
+        rows.append([name, number(state[concentration_key(name)]), number(potential, 3), label[:50] * (label != name)])
     header = ["species", network.units.concentration, "potential", ""]
     return table("Steady state, most abundant first", header, rows, len(names))
 
@@ -154,10 +124,7 @@ def _findings(result: Result) -> list[str]:
 
 def circuit_summary(circuit: Circuit, answers: Mapping[str, object], most: int = 40) -> str:
     nodes, elements = list(circuit.nodes.values()), list(circuit.elements.values())
-    states = [
-        [str(n.id), "ground" if n.ground else number(n.amount, 6), number(n.potential, 6)]
-        for n in nodes[:most]
-    ]
+    states = [[str(n.id), "ground" if n.ground else number(n.amount, 6), number(n.potential, 6)] for n in nodes[:most]]
     rows = [
         [e.id, e.kind, f"{e.source} → {e.target}", number(e.resistance), number(e.drive), number(e.current)]
         for e in elements[:most]
@@ -171,9 +138,7 @@ def circuit_summary(circuit: Circuit, answers: Mapping[str, object], most: int =
         rules = Counter(step.rule for step in circuit.steps)
         lines += ["", "Reduced in these steps: " + ", ".join(f"{n} {rule}" for rule, n in rules.items())]
     lines += table(
-        "Theorems",
-        ["quantity", "value"],
-        [[name.replace("_", " "), _answer(a)] for name, a in answers.items()],
+        "Theorems", ["quantity", "value"], [[name.replace("_", " "), _answer(a)] for name, a in answers.items()]
     )
     return printable("\n".join(lines[1:]) or "The model has no reactions, so its circuit is empty.")
 
@@ -189,6 +154,4 @@ def states_summary(network: Network, found: SteadyStates) -> str:
     header = ["", *({True: "stable", False: "unstable", None: "neutral"}[state.stable] for state in found)]
     rows = [[key, *(number(state[key], 6) for state in found)] for key in keys] if found else []
     caveat = "A linear circuit has no other." if found.complete else "The search may be incomplete."
-    return printable(
-        "\n".join([f"Found {count(len(found), 'steady state')}. {caveat}", *table("", header, rows)[1:]])
-    )
+    return printable("\n".join([f"Found {count(len(found), 'steady state')}. {caveat}", *table("", header, rows)[1:]]))

@@ -14,19 +14,7 @@ VERSION = 1
 _FAMILY = "urn:sbml2circuit:annotation:"
 # Every other attribute holds JSON: a number, a truth value, null or a list.
 _TEXT = frozenset(
-    (
-        "name",
-        "role",
-        "fuel",
-        "law",
-        "transition",
-        "kind",
-        "source",
-        "target",
-        "cause",
-        "evidence",
-        "free_energy_basis",
-    )
+    ("name", "role", "fuel", "law", "transition", "kind", "source", "target", "cause", "evidence", "free_energy_basis")
 )
 _NULLABLE_TEXT = {
     "species": ("fuel", "evidence", "free_energy_basis"),
@@ -39,8 +27,7 @@ def annotate(text: str, results: Mapping[str, Any]) -> str:
     """`results` is `Analysis.to_dict()`. An annotation of ours that is already there is replaced."""
     tree = Tree(text)
     rest = {
-        key: dict(value) if key in ("species", "reactions", "transitions") else value
-        for key, value in results.items()
+        key: dict(value) if key in ("species", "reactions", "transitions") else value for key, value in results.items()
     }
     for tag in tree.model.find("listOfSpecies", "*"):
         if tag.id in rest["species"]:
@@ -106,16 +93,15 @@ def stored_results(text: str) -> dict[str, Any]:
     if not tree.root.find("model") or not (found := _ours(tree.model)):
         raise ModelError("The model has no sbml2circuit annotation. `analyze --export` writes one.")
     if (version := found[0].namespace.removeprefix(_FAMILY)) != str(VERSION):
-        raise ModelError(
-            f"The annotation is of version {version}, from a later release. Upgrade sbml2circuit."
-        )
+        raise ModelError(f"The annotation is of version {version}, from a later release. Upgrade sbml2circuit.")
     try:
         results = json.loads(fromstring(f"<json>{tree.content(found[0])}</json>").text or "")
         for group, path in ("species", "listOfSpecies"), ("reactions", "listOfReactions"):
             for owner in tree.model.find(path, "*"):
                 for tag in _ours(owner):
                     results[group][owner.id] = _fields(tag)
-                    results["transitions"] |= {owner.id: _fields(child) for child in tag.children}
+                    for transition in tag.children:
+                        results["transitions"][owner.id] = _fields(transition)
     except (ValueError, SyntaxError, KeyError, TypeError) as error:
         raise ModelError(f"The sbml2circuit annotation is damaged: {error}.") from None
     return dict(results)

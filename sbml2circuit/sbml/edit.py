@@ -31,9 +31,7 @@ def current_sbml(network: Network, values: Mapping[str, float] | None = None) ->
             attribute = {"compartment": size, "speciesReference": "stoichiometry"}.get(tag.name, "value")
             tree.set_attribute(tag, attribute, repr(value))
         elif key == name or first_level or network.species[name].compartment is None:
-            tree.set_attribute(
-                tag, "initialAmount", repr(network.values[name]), dropping="initialConcentration"
-            )
+            tree.set_attribute(tag, "initialAmount", repr(network.values[name]), dropping="initialConcentration")
         else:
             tree.set_attribute(tag, "initialConcentration", repr(value), dropping="initialAmount")
     overridden = set(map(bare_id, network.overrides))
@@ -47,7 +45,7 @@ def current_sbml(network: Network, values: Mapping[str, float] | None = None) ->
 
 
 def _valued_tags(model: Tag) -> dict[str, Tag]:
-    tags = {}
+    tags: dict[str, Tag] = {}
     for reaction in model.find("listOfReactions", "reaction"):
         tags |= {tag.id: tag for tag in reaction.find("*", "speciesReference")}
         tags |= {f"{reaction.id}.{tag.id}": tag for tag in reaction.find("kineticLaw", "*", "*")}
@@ -73,16 +71,10 @@ def with_own_parameter(text: str, parameter: str, value: float, reaction: str, n
     original = _valued_tags(tree.model)[parameter]
     naming = "id" if "id" in original.attributes else "name"
     kept = "".join(
-        f' {k}="{v}"'
-        for k, v in original.attributes.items()
-        if k in ("units", "constant") and v.isidentifier()
+        f' {k}="{v}"' for k, v in original.attributes.items() if k in ("units", "constant") and v.isidentifier()
     )
-    tree.insert_after(
-        original, f'<{tree.prefix(original)}parameter {naming}="{new}" value="{value!r}"{kept}/>'
-    )
-    [law] = next(r for r in tree.model.find("listOfReactions", "reaction") if r.id == reaction).find(
-        "kineticLaw"
-    )
+    tree.insert_after(original, f'<{tree.prefix(original)}parameter {naming}="{new}" value="{value!r}"{kept}/>')
+    [law] = next(r for r in tree.model.find("listOfReactions", "reaction") if r.id == reaction).find("kineticLaw")
     if formula := law.attributes.get("formula"):
         tree.set_attribute(law, "formula", re.sub(rf"\b{parameter}\b", new, formula))
     for tag in law.descendants():

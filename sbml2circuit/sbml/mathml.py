@@ -39,9 +39,7 @@ def _logarithm(*args: Expression) -> Expression:
 
 def _root(*args: Expression) -> Expression:
     degree, x = args if len(args) == 2 else (2.0, *args)
-    return call(
-        "power", x, 1 / degree if isinstance(degree, float) and degree else call("divide", 1.0, degree)
-    )
+    return call("power", x, 1 / degree if isinstance(degree, float) and degree else call("divide", 1.0, degree))
 
 
 def _xor(*args: Expression) -> Expression:
@@ -165,9 +163,7 @@ class MathReader:
         if kind == libsbml.AST_FUNCTION_DELAY:
             raise UnsupportedError(f"The {self._owner} uses a delay. Delay equations are not supported.")
         if kind not in _BUILDERS:
-            raise UnsupportedError(
-                f"The {self._owner} uses {name_of(node) or 'MathML'!r}, which is not supported."
-            )
+            raise UnsupportedError(f"The {self._owner} uses {name_of(node) or 'MathML'!r}, which is not supported.")
         try:
             return _BUILDERS[kind](*args)
         except (TypeError, ValueError):
@@ -209,9 +205,7 @@ class MathReader:
             raise ModelError(f"Function definitions are recursive, which SBML forbids: {loop}.")
         definition = self._definitions.get(name)
         if definition is None or definition.getBody() is None:
-            raise ModelError(
-                f"The {self._owner} calls the function {name!r}, which the model does not define."
-            )
+            raise ModelError(f"The {self._owner} calls the function {name!r}, which the model does not define.")
         arity = definition.getNumArguments()
         slots = {name_of(definition.getArgument(i)): f"#{i}" for i in range(arity)}
         self._calling.append(name)

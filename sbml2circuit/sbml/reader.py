@@ -55,9 +55,7 @@ class _Reader:
         model = self.model
         rules = self._with_math("Rule", "getVariable")
         assignments = self._with_math("InitialAssignment", "getSymbol")
-        sized = {
-            c.getId(): self._compartment(c, {*rules, *assignments}) for c in _items(model, "Compartment")
-        }
+        sized = {c.getId(): self._compartment(c, {*rules, *assignments}) for c in _items(model, "Compartment")}
         for parameter in _items(model, "Parameter"):
             self.parameters.append(name := parameter.getId())
             self._declare(name, parameter.getValue() if parameter.isSetValue() else math.nan)
@@ -77,9 +75,7 @@ class _Reader:
             self._rule(target, rule)
         self._tie_concentrations()
         self.rules.update(
-            rate_of_change_rules(
-                self.math.differentiated, self.species, reactions, self.rules, self.rate_rules
-            )
+            rate_of_change_rules(self.math.differentiated, self.species, reactions, self.rules, self.rate_rules)
         )
         if not reactions and not rules:
             raise UnsupportedError("The model has no kinetics: it has neither reactions nor rules.")
@@ -105,8 +101,7 @@ class _Reader:
         elements = [e for e in _items(self.model, kind) if e.isSetMath() or self._needs_math(e, target_of)]
         if kind == "Rule" and (algebraic := [i for i, rule in enumerate(elements, 1) if rule.isAlgebraic()]):
             raise UnsupportedError(
-                f"Rule {algebraic[0]} is an algebraic rule, which is not supported. "
-                "Rewrite it as an assignment rule."
+                f"Rule {algebraic[0]} is an algebraic rule, which is not supported. Rewrite it as an assignment rule."
             )
         targets = [getattr(element, target_of)() for element in elements]
         if repeated := [target for target, times in Counter(targets).items() if times > 1]:
@@ -115,9 +110,7 @@ class _Reader:
 
     def _needs_math(self, element: Any, target_of: str) -> bool:
         if (self.level, self.model.getVersion()) < (3, 2):
-            raise ModelError(
-                f"The rule or initial assignment for {getattr(element, target_of)()!r} has no formula."
-            )
+            raise ModelError(f"The rule or initial assignment for {getattr(element, target_of)()!r} has no formula.")
         return False
 
     def _declare(self, name: str, value: float | None = None) -> None:
@@ -211,11 +204,7 @@ class _Reader:
         if target not in self.initial:
             raise ModelError(f"A {kind} sets {target!r}, which is not a species, parameter or compartment.")
         key, formula = self.symbols[target], self.math.read(element.getMath(), f"{kind} for {target}")
-        return (
-            species_equations(self.species[target], key, formula)
-            if target in self.species
-            else {key: formula}
-        )
+        return species_equations(self.species[target], key, formula) if target in self.species else {key: formula}
 
     def _rule(self, target: str, rule: Any) -> None:
         equations = self._equations(target, rule, "rule")

@@ -69,9 +69,7 @@ class _Census:
 
     def _locate(self, source: str, file: Path | None) -> Path:
         if file is None or self._folder is None:
-            raise ModelError(
-                f"The model refers to the file {source!r}, so it must be loaded from its own folder."
-            )
+            raise ModelError(f"The model refers to the file {source!r}, so it must be loaded from its own folder.")
         target = (file.parent / source).resolve()
         plain = not urlsplit(source).scheme and not set(source) & set("\\?%")
         if not plain or not target.is_relative_to(self._folder):

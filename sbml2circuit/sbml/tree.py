@@ -31,10 +31,7 @@ class Tag:
         found = [self]
         for name in path:
             found = [
-                c
-                for tag in found
-                for c in tag.children
-                if name in (c.name, "*") and c.namespace == self.namespace
+                c for tag in found for c in tag.children if name in (c.name, "*") and c.namespace == self.namespace
             ]
         return found
 

@@ -38,11 +38,9 @@ class Job:
         return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
 
 
-def find_jobs(
-    inputs: Iterable[PathLike], ignored: Collection[Path] = ()
-) -> Iterator[tuple[str, Callable[[], Job]]]:
+def find_jobs(inputs: Iterable[PathLike], ignored: Collection[Path] = ()) -> Iterator[tuple[str, Callable[[], Job]]]:
     """Each source's name in a stable order, with a way to read it that holds until the next is asked for."""
-    for given in map(os.fspath, inputs):
+    for given in (os.fspath(path) for path in inputs):
         if os.path.isdir(given):
             for path in _files_in(given, ignored):
                 yield from _in_file(path)
@@ -58,9 +56,7 @@ def _files_in(folder: str, ignored: Collection[Path]) -> Iterator[str]:
     names = {path.name for path in ignored}
 
     def visible(parent: str, entries: list[str]) -> list[str]:
-        return sorted(
-            e for e in entries if e[0] != "." and not (e in names and Path(parent, e).resolve() in ignored)
-        )
+        return sorted(e for e in entries if e[0] != "." and not (e in names and Path(parent, e).resolve() in ignored))
 
     def refuse(error: OSError) -> None:
         raise ModelError(f"Cannot list {error.filename}: {error.strerror}.")
@@ -80,16 +76,9 @@ def _in_file(path: str) -> Iterator[tuple[str, Callable[[], Job]]]:
         if is_zip(head):
             with opened_zip(path) as archive:
                 names = member_names(archive)
-                if (
-                    names
-                    and not {MANIFEST, f"./{MANIFEST}"} & set(names)
-                    and not path.lower().endswith(".omex")
-                ):
+                if names and not {MANIFEST, f"./{MANIFEST}"} & set(names) and not path.lower().endswith(".omex"):
                     for name in names:
-                        yield (
-                            f"{path}/{name}",
-                            partial(_job, f"{path}/{name}", partial(read_member, archive, name)),
-                        )
+                        yield (f"{path}/{name}", partial(_job, f"{path}/{name}", partial(read_member, archive, name)))
                     return
         elif _is_tar(head):
             yield from _in_tar(path)
@@ -111,9 +100,7 @@ def _is_tar(head: bytes) -> bool:
 
 def _in_tar(path: str) -> Iterator[tuple[str, Callable[[], Job]]]:
     def read(member: tarfile.TarInfo) -> bytes:
-        return read_limited(
-            archive.extractfile(member) or io.BytesIO(), limits.UNPACKED_BYTES, "The unpacked size"
-        )
+        return read_limited(archive.extractfile(member) or io.BytesIO(), limits.UNPACKED_BYTES, "The unpacked size")
 
     with tarfile.open(path) as archive:
         for member in archive:

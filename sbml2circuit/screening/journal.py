@@ -19,30 +19,22 @@ class Journal:
         try:
             self._db = sqlite3.connect(path, isolation_level=None, timeout=0.5)
             # The lock keeps a second run out. With a write-ahead log, a kill loses nothing that was saved.
-            self._db.executescript(
-                "PRAGMA locking_mode=EXCLUSIVE; PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL"
-            )
+            self._db.executescript("PRAGMA locking_mode=EXCLUSIVE; PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL")
             if (version := self._db.execute("PRAGMA user_version").fetchone()[0]) > _VERSION:
-                raise ModelError(
-                    f"{path} is of version {version}, from a later release. Upgrade, or delete it."
-                )
+                raise ModelError(f"{path} is of version {version}, from a later release. Upgrade, or delete it.")
             self._db.executescript(
                 f"""PRAGMA user_version={_VERSION};
                 CREATE TABLE IF NOT EXISTS rows (source BLOB PRIMARY KEY, fingerprint TEXT, cells TEXT);
                 CREATE TEMP TABLE listed (position INTEGER PRIMARY KEY, source BLOB UNIQUE, seen INTEGER DEFAULT 0)"""
             )
         except sqlite3.Error as error:
-            cause = (
-                "another run is using it" if "locked" in str(error) else f"{error}. Delete it to start afresh"
-            )
+            cause = "another run is using it" if "locked" in str(error) else f"{error}. Delete it to start afresh"
             raise ModelError(f"Cannot use the record of progress {path}: {cause}.") from None
 
     def list_source(self, source: str) -> bool:
         """Give a source its place in the table. False if it has one already."""
         return bool(
-            self._db.execute(
-                "INSERT OR IGNORE INTO listed (source) VALUES (?)", [os.fsencode(source)]
-            ).rowcount
+            self._db.execute("INSERT OR IGNORE INTO listed (source) VALUES (?)", [os.fsencode(source)]).rowcount
         )
 
     def visit(self, source: str) -> bool:
@@ -60,9 +52,7 @@ class Journal:
         self._db.execute("DELETE FROM rows WHERE source = ?", [os.fsencode(source)])
 
     def save(self, source: str, fingerprint: str, cells: dict[str, Any]) -> None:
-        self._db.execute(
-            "REPLACE INTO rows VALUES (?, ?, ?)", [os.fsencode(source), fingerprint, json.dumps(cells)]
-        )
+        self._db.execute("REPLACE INTO rows VALUES (?, ?, ?)", [os.fsencode(source), fingerprint, json.dumps(cells)])
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """The rows of this run so far, in the order of its inputs."""

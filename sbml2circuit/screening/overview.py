@@ -59,9 +59,7 @@ def write_overview(path: Path, rows: Rows, table_folder: Path) -> None:
 
 
 def _linked(row: dict[str, Any], table_folder: Path, page_folder: Path) -> dict[str, Any]:
-    link = row["report"] and quote(
-        Path(os.path.relpath(table_folder / row["report"], page_folder)).as_posix()
-    )
+    link = row["report"] and quote(Path(os.path.relpath(table_folder / row["report"], page_folder)).as_posix())
     return row | {"link": link, "short": os.path.basename(row["source"])}
 
 
@@ -71,18 +69,14 @@ def _spelled(counter: Counter[str]) -> str:
 
 def _bars(counter: Counter[str], title: str, ax: Axes) -> None:
     names, numbers = zip(*counter.most_common()[::-1])
-    ax.bar_label(
-        ax.barh(names, numbers, color=[RED if name == "violated" else BLUE for name in names]), padding=3
-    )
+    ax.bar_label(ax.barh(names, numbers, color=[RED if name == "violated" else BLUE for name in names]), padding=3)
     ax.margins(x=0.15)
     ax.set(title=title, xticks=[])
     ax.spines[["top", "right", "bottom"]].set_visible(False)
 
 
 def _histogram(affinities: list[float], ax: Axes) -> None:
-    ax.hist(
-        affinities, bins=np.geomspace(min(affinities) / 1.5, max(affinities) * 1.5, 13).tolist(), color=RED
-    )
+    ax.hist(affinities, bins=np.geomspace(min(affinities) / 1.5, max(affinities) * 1.5, 13).tolist(), color=RED)
     ax.set(xscale="log", title="Worst closed cycle", xlabel="affinity (kT)", ylabel="violating models")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.spines[["top", "right"]].set_visible(False)

@@ -91,9 +91,7 @@ class Run:
         for column, text in outcome.files.items():
             write_atomically(self._kept(job, column), text)
             cells[column] = self._link(job, column)
-        self.journal.save(
-            job.source, self._fingerprint(job, cells["outcome"]), complete_row(job.source, cells)
-        )
+        self.journal.save(job.source, self._fingerprint(job, cells["outcome"]), complete_row(job.source, cells))
         self._count()
         if time.monotonic() > self._next_table:
             self._write_table()
@@ -102,10 +100,7 @@ class Run:
         """A name from an archive must not choose the folder, and two sources may share a base name."""
         assert self.keep
         stem = re.sub(r"[^A-Za-z0-9_-]+", "_", os.path.basename(job.source).split(".")[0])[:80]
-        return (
-            self.keep
-            / f"{stem}-{hashlib.sha256(os.fsencode(job.source)).hexdigest()[:10]}{_SUFFIXES[column]}"
-        )
+        return self.keep / f"{stem}-{hashlib.sha256(os.fsencode(job.source)).hexdigest()[:10]}{_SUFFIXES[column]}"
 
     def _link(self, job: Job, column: str) -> str:
         return Path(os.path.relpath(self._kept(job, column), self.output.parent)).as_posix()
@@ -129,6 +124,4 @@ def _outcome_of(future: "Future[Outcome]") -> Outcome:
     except Exception as error:
         if type(error).__name__ == "KilledWorker":
             return failure("crashed", "Each Dask worker that took this model died.")
-        raise ModelError(
-            f"The workers were lost ({error!r}). Run the same command again to resume."
-        ) from None
+        raise ModelError(f"The workers were lost ({error!r}). Run the same command again to resume.") from None

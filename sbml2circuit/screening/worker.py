@@ -37,10 +37,7 @@ class Worker:
             process.stdin.flush()
         outcome = self._wait(process, settings, begun)
         # What a large model leaves behind must not count against the next one.
-        if (
-            outcome.cells["outcome"] not in ("analysed", "refused")
-            or _megabytes(process) > 0.7 * settings.megabytes
-        ):
+        if outcome.cells["outcome"] not in ("analysed", "refused") or _megabytes(process) > 0.7 * settings.megabytes:
             self.close()
         outcome.cells["seconds"] = round(time.monotonic() - begun, 3)
         return outcome
@@ -55,11 +52,7 @@ class Worker:
 
     def _start(self, settings: Settings) -> "subprocess.Popen[bytes]":
         self.close()
-        modules = [
-            "sbml2circuit.api",
-            *["roadrunner"] * settings.check,
-            *["sbml2circuit.report.html"] * settings.keep,
-        ]
+        modules = ["sbml2circuit.api", *["roadrunner"] * settings.check, *["sbml2circuit.report.html"] * settings.keep]
         # Unlike multiprocessing, this needs no guard in the user's script and works inside a Dask worker.
         self._process = process = subprocess.Popen(
             [sys.executable, "-P", "-m", "sbml2circuit.screening.child", *modules],
@@ -75,23 +68,17 @@ class Worker:
             if self._replies.get(timeout=_START_SECONDS) == "ready":
                 return process
         self.close()
-        raise ModelError(
-            "A worker process could not start. Check that `sbml2circuit analyze example:ras` works."
-        )
+        raise ModelError("A worker process could not start. Check that `sbml2circuit analyze example:ras` works.")
 
     def _wait(self, process: "subprocess.Popen[bytes]", settings: Settings, begun: float) -> Outcome:
         while True:
             with suppress(queue.Empty):
                 outcome: Outcome | None = self._replies.get(timeout=_POLL_SECONDS)
-                return outcome or failure(
-                    "crashed", f"The worker process died (exit status {process.wait()})."
-                )
+                return outcome or failure("crashed", f"The worker process died (exit status {process.wait()}).")
             if time.monotonic() - begun > settings.seconds:
                 return failure("timeout", f"No result within the time limit of {settings.seconds:g} s.")
             if _megabytes(process) > settings.megabytes:
-                return failure(
-                    "memory", f"The analysis passed the memory limit of {settings.megabytes:g} MB."
-                )
+                return failure("memory", f"The analysis passed the memory limit of {settings.megabytes:g} MB.")
 
 
 def _megabytes(process: "subprocess.Popen[bytes]") -> float:

@@ -1,6 +1,7 @@
 """Following the dynamics until their fate is clear."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,9 +34,7 @@ class Fate:
 class Approach(Watch):
     """One integration from a state, with a bounded number of steps."""
 
-    def __init__(
-        self, dynamics: Dynamics, start: np.ndarray, scale: np.ndarray, rtol: float, budget: int
-    ) -> None:
+    def __init__(self, dynamics: Dynamics, start: np.ndarray, scale: np.ndarray, rtol: float, budget: int) -> None:
         super().__init__(dynamics, start, rtol, scale)
         self.rtol, self.budget = rtol, budget
         self.time, self.state = 0.0, start
@@ -138,16 +137,10 @@ class Approach(Watch):
             return None
         times, _, states = zip(*self._decades[-4:])
         rates = np.abs(self._own_rates())
-        patient = (
-            final
-            or times[-1] > 1e24
-            or times[-1] * rates[rates > 1e-24 * rates.max()].min(initial=1e-6) > 1e3
-        )
-        changes = np.array([self.change(a, b) for a, b in zip(states, states[1:])])
+        patient = final or times[-1] > 1e24 or times[-1] * rates[rates > 1e-24 * rates.max()].min(initial=1e-6) > 1e3
+        changes = np.array([self.change(a, b) for a, b in pairwise(states)])
         # Where production and loss cancel to the last digit, waiting longer only gathers rounding.
-        if changes[-2:].max() < 1e-6 and self._balanced(
-            states[-1], times[-1], 100 * self.rtol if patient else 1e-14
-        ):
+        if changes[-2:].max() < 1e-6 and self._balanced(states[-1], times[-1], 100 * self.rtol if patient else 1e-14):
             return self._at_rest(states[-1], states[-2])
         if not patient:
             return None
@@ -170,16 +163,12 @@ class Approach(Watch):
             flux, np.abs(dynamics.elasticities(time, state)) * size[of_state], len(fluxes)
         )
         allowed = tolerance * abs(dynamics.stoichiometry).dot(gross)
-        return bool(
-            (np.abs(dynamics.stoichiometry.dot(fluxes)) <= allowed + 1e-9 * self.rtol * size / time).all()
-        )
+        return bool((np.abs(dynamics.stoichiometry.dot(fluxes)) <= allowed + 1e-9 * self.rtol * size / time).all())
 
     def _at_rest(self, state: np.ndarray, earlier: np.ndarray) -> Fate:
         dynamics = self.dynamics
         lost = (np.abs(state) < 10 * self.atol) & (self.peak > 0)
-        if (
-            revived := lost & (dynamics.own_rates(self.time, np.where(lost, 0.0, state)) * self.time > 100)
-        ).any():
+        if (revived := lost & (dynamics.own_rates(self.time, np.where(lost, 0.0, state)) * self.time > 100)).any():
             name = dynamics.network.states[int(np.argmax(revived))]
             reason = f"{name} falls too low to follow, but would grow back from any trace."
             return Fate("unresolved", reason=reason, conclusive=True)
@@ -203,9 +192,7 @@ class Approach(Watch):
             if fate and fate.status == "unbounded" and self.time > 1e8 and self._past_all_time_scales():
                 return fate
         exploded = np.abs(self.state) > 1e-32 * self.ceiling
-        rising = (
-            self.state * self.dynamics.rates_of_change(self.time, self.state) * self.time > 10 * self.state**2
-        )
+        rising = self.state * self.dynamics.rates_of_change(self.time, self.state) * self.time > 10 * self.state**2
         return self._unbounded(exploded & rising) if not waiting and (exploded & rising).any() else None
 
     def _past_all_time_scales(self) -> bool:
@@ -214,11 +201,7 @@ class Approach(Watch):
     def _recent(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         half = len(self.times) // 2
         states = np.array(self.states[half:])
-        return (
-            np.array(self.times[half:]),
-            states,
-            1000 * (self.rtol * np.abs(states).max(axis=0) + self.atol),
-        )
+        return (np.array(self.times[half:]), states, 1000 * (self.rtol * np.abs(states).max(axis=0) + self.atol))
 
     def _cycle(self) -> Fate | None:
         times, states, noise = self._recent()
@@ -249,6 +232,5 @@ class Approach(Watch):
                 if not (root and root.attracts):
                     return Fate("oscillating", root)
         return Fate(
-            "unresolved",
-            reason=f"The model has not settled by t = {self.time:.4g}, the limit of the work allowed.",
+            "unresolved", reason=f"The model has not settled by t = {self.time:.4g}, the limit of the work allowed."
         )

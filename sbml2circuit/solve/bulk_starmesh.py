@@ -32,9 +32,7 @@ def closed_classes(
     return rates, closed, label
 
 
-def settle_in_bulk(
-    source: np.ndarray, target: np.ndarray, rate: np.ndarray, start: np.ndarray
-) -> np.ndarray | None:
+def settle_in_bulk(source: np.ndarray, target: np.ndarray, rate: np.ndarray, start: np.ndarray) -> np.ndarray | None:
     """As `starmesh.settle`, for positive rates. None if the numbers leave the range of floats."""
     size = len(start)
     rates, closed, label = closed_classes(source, target, rate, size)

@@ -64,9 +64,7 @@ class Program:
                 if (finite := np.isfinite(result)).all() or state.min(initial=0) >= 0:
                     return result
                 # An integrator may step a hair below zero, where roots and logarithms fail.
-                return np.where(
-                    finite, result, self._ieee_function(np.float64(time), np.maximum(state, 0))
-                ).tolist()
+                return np.where(finite, result, self._ieee_function(np.float64(time), np.maximum(state, 0))).tolist()
 
     @cached_property
     def _code(self) -> Any:
@@ -111,9 +109,7 @@ class Program:
 
     def _joined(self, operator: str, parts: list[str]) -> str:
         while len(parts) > _LONGEST:
-            parts = [
-                self._store(operator.join(parts[i : i + _LONGEST])) for i in range(0, len(parts), _LONGEST)
-            ]
+            parts = [self._store(operator.join(parts[i : i + _LONGEST])) for i in range(0, len(parts), _LONGEST)]
         return f"({operator.join(parts)})" if len(parts) > 1 else parts[0]
 
     def _code_for(self, formula: Expression) -> str:
@@ -134,9 +130,7 @@ class Program:
         if formula.op == "times" and codes.count(None) > 1:
             fixed = Apply("times", tuple([arg for arg, code in zip(formula.args, codes) if not code]))
             return self._joined("*", [self._constant(fixed), *filter(None, codes)])
-        return self._operation(
-            formula.op, [code or self._constant(arg) for arg, code in zip(formula.args, codes)]
-        )
+        return self._operation(formula.op, [code or self._constant(arg) for arg, code in zip(formula.args, codes)])
 
     def _operation(self, op: str, args: list[str]) -> str:
         if op in ("times", "plus"):

@@ -38,9 +38,7 @@ class Dynamics:
         if len(self._formulas) >= _VECTORISED_FLUXES and len(self._terms) >= _VECTORISED_FLUXES / 2:
             self._vectorised = Polynomials(self._terms, self.size, len(self._formulas))
             self._scalar = np.array([j for j in self._scalar if j not in self._terms], dtype=int)
-        self._coefficient_keys = [
-            c for column in self._entries for _, c in column if not isinstance(c, float)
-        ]
+        self._coefficient_keys = [c for column in self._entries for _, c in column if not isinstance(c, float)]
         self._coefficients: list[float] | None = None
         self._bound: list[Program | Polynomials] = [self._vectorised] if self._vectorised else []
         self.bind(network)
@@ -104,9 +102,7 @@ class Dynamics:
     def own_rates(self, time: float, state: np.ndarray) -> np.ndarray:
         """The Jacobian's diagonal."""
         rows, columns, entry, weight = self._scatter
-        return np.bincount(
-            rows, (rows == columns) * weight * self.elasticities(time, state)[entry], self.size
-        )
+        return np.bincount(rows, (rows == columns) * weight * self.elasticities(time, state)[entry], self.size)
 
     @cached_property
     def affine(self) -> Polynomials | None:
@@ -136,11 +132,7 @@ class Dynamics:
                 self._add(term, index[key], 1.0)
 
     def _add(self, flux: Expression, state: int, coefficient: Expression) -> int:
-        if (
-            isinstance(flux, Apply)
-            and flux.op == "negate"
-            and self.network.states[state] in self.network.rate_rules
-        ):
+        if isinstance(flux, Apply) and flux.op == "negate" and self.network.states[state] in self.network.rate_rules:
             flux, coefficient = flux.args[0], negate(coefficient)
         column = self._fluxes.setdefault(flux, len(self._fluxes))
         if column == len(self._entries):
@@ -151,8 +143,7 @@ class Dynamics:
     def _bind_stoichiometry(self) -> None:
         values = self.network.values
         self.columns: list[dict[int, Rational]] = [
-            combine((rational(evaluate(c, values)), {state: 1}) for state, c in column)
-            for column in self._entries
+            combine((rational(evaluate(c, values)), {state: 1}) for state, c in column) for column in self._entries
         ]
         rows = np.array([state for column in self.columns for state in column], dtype=int)
         data = np.array([c for column in self.columns for c in column.values()], dtype=float)

@@ -29,13 +29,7 @@ def _jacobian(dynamics: Dynamics) -> Callable[[float, np.ndarray], Any]:
 
 
 def solver_steps(
-    dynamics: Dynamics,
-    time: float,
-    state: np.ndarray,
-    end: float,
-    rtol: float,
-    atol: np.ndarray,
-    careful: bool,
+    dynamics: Dynamics, time: float, state: np.ndarray, end: float, rtol: float, atol: np.ndarray, careful: bool
 ) -> Iterator[Any]:
     """The `OdeSolver` after each step, up to `end` or to a failure. The `careful` one is slower, and hardier."""
     method = LSODA if dynamics.size <= DENSE_STATES and not careful else BDF
@@ -48,9 +42,7 @@ def solver_steps(
                 yield solver
 
 
-def doublings(
-    dynamics: Dynamics, state: np.ndarray, end: float, rtol: float, atol: np.ndarray
-) -> Iterator[np.ndarray]:
+def doublings(dynamics: Dynamics, state: np.ndarray, end: float, rtol: float, atol: np.ndarray) -> Iterator[np.ndarray]:
     """The state each time that time has doubled, until that takes many steps. LSODA stays in C in between."""
     if dynamics.size > DENSE_STATES:
         return

@@ -26,7 +26,7 @@ class Expander:
 
     def expand(self, formula: Expression) -> list[Term] | None:
         if not isinstance(formula, Apply):
-            return self._known.get(formula) if formula in self._moving else [(formula, ())]  # type: ignore[arg-type]
+            return self._known.get(formula) if formula in self._moving else [(formula, ())]
         parts = []
         for argument in formula.args:
             if (part := self.expand(argument)) is None:
@@ -43,7 +43,7 @@ class Expander:
         if formula.op == "divide" and fixed[1]:
             return [(Apply("divide", (c, parts[1][0][0])), states) for c, states in parts[0]]
         if formula.op == "power" and formula.args[1] in (1.0, 2.0, 3.0) and len(parts[0]) == 1:
-            return _product(parts[:1] * int(formula.args[1]))  # type: ignore[arg-type]
+            return _product(parts[:1] * int(formula.args[1]))
         return _product(parts) if formula.op == "times" else None
 
 

@@ -36,7 +36,7 @@ def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, toleran
     crossings = crossings[(crossings >= 2) & (crossings < len(times) - 3)][-2 * _LONGEST_PATTERN - 1 :]
     if len(crossings) < 3:
         return None
-    moments, points = map(np.array, zip(*(_on_section(times, states, signal, i) for i in crossings)))
+    moments, points = map(np.array, zip(*(_on_section(times, states, signal, i) for i in crossings.tolist())))
     for pattern in range(1, (len(crossings) + 1) // 2):
         first, middle, last = points[-1 - 2 * pattern], points[-1 - pattern], points[-1]
         recent = np.ptp(states[crossings[-1 - pattern] :], axis=0)
@@ -50,9 +50,7 @@ def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, toleran
     return None
 
 
-def _on_section(
-    times: np.ndarray, states: np.ndarray, signal: np.ndarray, i: int
-) -> tuple[float, np.ndarray]:
+def _on_section(times: np.ndarray, states: np.ndarray, signal: np.ndarray, i: int) -> tuple[float, np.ndarray]:
     near = slice(i - 2, i + 4)
     offsets = times[near] - times[i]
     spline = CubicSpline(offsets, np.column_stack([signal[near], states[near]]))

@@ -37,9 +37,7 @@ def steady_states(network: Network, starts: int, seed: int) -> SteadyStates:
     with quietly():
         search = _Search(dynamics, [np.array([s.values[key] for key in network.states]) for s in found])
         roots = list(search.run(starts, np.random.default_rng(seed)))
-    found += [
-        state_of(dynamics, root, "search") for root in sorted(roots, key=lambda root: root.state.tolist())
-    ]
+    found += [state_of(dynamics, root, "search") for root in sorted(roots, key=lambda root: root.state.tolist())]
     return found
 
 
@@ -74,9 +72,7 @@ class _Search:
             if (result := reduced.step(state, scale)) is None:
                 return
             # No species may cross zero, or leap by more than a factor of ten or so.
-            step = np.clip(
-                result[0], np.where(self._signed, -10 * scale, -0.9 * state), 10 * scale + self._scale
-            )
+            step = np.clip(result[0], np.where(self._signed, -10 * scale, -0.9 * state), 10 * scale + self._scale)
             state = state + step
             if np.abs(result[0] / scale).max() < 1e-6:
                 break
@@ -86,9 +82,7 @@ class _Search:
             return
         # A root with an eigenvalue of zero is a point of a continuum, or no root at all.
         rates = np.abs(root.eigenvalues)
-        if (root.state[~self._signed] >= 0).all() and rates.min(initial=np.inf) > 1e-14 * rates.max(
-            initial=0
-        ):
+        if (root.state[~self._signed] >= 0).all() and rates.min(initial=np.inf) > 1e-14 * rates.max(initial=0):
             self._known.append(root.state)
             yield root
 

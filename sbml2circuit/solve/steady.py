@@ -23,9 +23,7 @@ from sbml2circuit.wording import listing
 def steady_state(network: Network) -> SteadyState:
     check_numbers(network, allow_unset_species=True)
     if unset := unset_species(network):
-        reason = (
-            f"The model gives no initial value for {listing(unset)}. Set one with --set {unset[0]}=VALUE."
-        )
+        reason = f"The model gives no initial value for {listing(unset)}. Set one with --set {unset[0]}=VALUE."
         return SteadyState("unresolved", reason=reason)
     return settle(Dynamics(network))
 
@@ -48,7 +46,7 @@ def settle(dynamics: Dynamics, start: np.ndarray | None = None) -> SteadyState:
                 return _unbounded(dynamics, trap.states, "elimination")
             return state_of(dynamics, Root(amounts, fluxes, True, True, np.zeros(0)), "elimination")
         fate = _follow(dynamics, dynamics.start if start is None else start)
-    root = fate.root and state_of(dynamics, fate.root, "dynamics")
+    root = state_of(dynamics, fate.root, "dynamics") if fate.root else None
     if fate.status == "steady" and root:
         return root
     if fate.status == "unbounded":

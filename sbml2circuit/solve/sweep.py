@@ -50,9 +50,7 @@ class Sweep:
             yield from carried[:-1] if arrived else map(self._solve, stretch[:-1])
             yield anchor
 
-    def slowly(
-        self, values: Sequence[float], previous: Point | None = None
-    ) -> Iterator[tuple[Point, Point | None]]:
+    def slowly(self, values: Sequence[float], previous: Point | None = None) -> Iterator[tuple[Point, Point | None]]:
         """Each state reached from the one before, and the fold passed on the way, if the branch ended."""
         for value in values:
             point, fold = self._walk(previous, value) if previous else (None, None)

@@ -1,5 +1,7 @@
 """The times at which a formula jumps, which an integrator must not step over."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from sbml2circuit import limits
@@ -35,7 +37,7 @@ def switch_times(network: Network, start: float, end: float) -> list[tuple[float
         return [str(evaluate(step, values) + 0.0) for step in steps]
 
     grid = [(t, signature(t)) for t in np.linspace(start, end, _SAMPLES).tolist()]
-    waiting, found = list(zip(grid, grid[1:]))[::-1], []
+    waiting, found = list(pairwise(grid))[::-1], []
     while waiting:
         left, right = waiting.pop()
         if left[1] == right[1]:

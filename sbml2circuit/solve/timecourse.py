@@ -22,9 +22,7 @@ def checked_times(times: Iterable[float]) -> np.ndarray:
     try:
         array = np.array(list(times), dtype=float)
     except (TypeError, ValueError):
-        raise ModelError(
-            "The times must be a sequence of numbers, such as numpy.linspace(0, 10, 101)."
-        ) from None
+        raise ModelError("The times must be a sequence of numbers, such as numpy.linspace(0, 10, 101).") from None
     if array.ndim != 1 or not array.size or not np.isfinite(array).all() or (np.diff(array) < 0).any():
         raise ModelError("The times must be one or more finite numbers, in rising order.")
     return array
@@ -71,13 +69,9 @@ def _integrate(dynamics: Dynamics, times: np.ndarray, scale: np.ndarray) -> np.n
                     done = reached
                 steps += 10 if careful else 1
                 if steps > _MOST_STEPS:
-                    raise ModelError(
-                        f"The time course needs too many steps: it has only reached t = {time:.6g}."
-                    )
+                    raise ModelError(f"The time course needs too many steps: it has only reached t = {time:.6g}.")
         if end - time > 1e-14 * abs(end):
-            fastest = np.nanargmax(
-                np.nan_to_num(np.abs(dynamics.rates_of_change(time, state)) / scale, nan=np.inf)
-            )
+            fastest = np.nanargmax(np.nan_to_num(np.abs(dynamics.rates_of_change(time, state)) / scale, nan=np.inf))
             raise ModelError(
                 f"The time course cannot be followed past t = {time:.6g}, where "
                 f"{dynamics.network.states[fastest]} blows up or its rate is undefined."

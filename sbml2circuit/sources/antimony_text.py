@@ -10,9 +10,7 @@ from sbml2circuit.errors import ModelError
 
 _TEXT_OR_COMMENT = re.compile(r'"[^"]*"|```.*?```|/\*.*?\*/|(?:#|//)[^\n]*', re.S)
 # What a word processor or a PDF makes of the language's own characters.
-_TYPOGRAPHY = str.maketrans(
-    {"→": "->", "⇒": "=>", "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""}
-)
+_TYPOGRAPHY = str.maketrans({"→": "->", "⇒": "=>", "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""})
 
 
 def antimony_to_sbml(text: str) -> str:
@@ -22,10 +20,7 @@ def antimony_to_sbml(text: str) -> str:
     pieces = _TEXT_OR_COMMENT.split(text)
     _check(" ".join(pieces).translate(_TYPOGRAPHY))
     # Comments go, since Antimony's lexer trips over characters that they may well hold.
-    kept = [
-        t if t[0] == '"' else '""' if t[0] == "`" else "\n" * t.count("\n")
-        for t in _TEXT_OR_COMMENT.findall(text)
-    ]
+    kept = [t if t[0] == '"' else '""' if t[0] == "`" else "\n" * t.count("\n") for t in _TEXT_OR_COMMENT.findall(text)]
     code = "".join(piece.translate(_TYPOGRAPHY) + quoted for piece, quoted in zip(pieces, [*kept, "\n"]))
     antimony.clearPreviousLoads()
     try:
@@ -72,9 +67,7 @@ def _check_chains(code: str) -> None:
         for name in graphlib.TopologicalSorter(uses).static_order():
             paths[name] = 1 + sum(paths[used] for used in uses.get(name, ()))
             if paths[name] > limits.MATH_NODES:
-                raise limits.exceeded(
-                    f"The growth from nested definitions, at {name},", limits.MATH_NODES, "terms"
-                )
+                raise limits.exceeded(f"The growth from nested definitions, at {name},", limits.MATH_NODES, "terms")
 
 
 def _check_modules(code: str) -> None:

@@ -58,9 +58,7 @@ def model_in_archive(data: bytes) -> tuple[bytes, tuple[Finding, ...]]:
         candidates = candidates or [name for name in names if _looks_like_sbml(archive, name)]
         if not candidates:
             raise ModelError("The archive holds no SBML file.")
-        chosen = min(
-            candidates, key=lambda n: (not listed.get(posixpath.normpath(n)), not n.endswith("_url.xml"))
-        )
+        chosen = min(candidates, key=lambda n: (not listed.get(posixpath.normpath(n)), not n.endswith("_url.xml")))
         message = f"The archive holds several SBML files ({listing(candidates)}); {chosen} was used."
         return read_member(archive, chosen), (Finding("archive-choice", message),) * (len(candidates) > 1)
 

@@ -79,9 +79,7 @@ def _get(url: str) -> bytes:
     except ValueError:
         raise OSError("SBML2CIRCUIT_DOWNLOAD_TIMEOUT is not a number of seconds") from None
     deadline, data = time.monotonic() + seconds, bytearray()
-    with urlopen(
-        Request(url, headers={"User-Agent": f"sbml2circuit/{__version__}"}), timeout=seconds
-    ) as reply:
+    with urlopen(Request(url, headers={"User-Agent": f"sbml2circuit/{__version__}"}), timeout=seconds) as reply:
         # The socket's own limit restarts with every byte, so a trickle would never end.
         while chunk := reply.read1(1 << 16):
             data += chunk

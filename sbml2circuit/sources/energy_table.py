@@ -15,7 +15,8 @@ EnergySource = PathLike | Mapping[str, Any] | Sequence[Measurement]
 _QUANTITIES: dict[Quantity, str] = {
     "equilibrium_constant": r"equilibriumconstants?|keq",
     "fuel_energy": r"(fuel|hydrolysis)energy",
-    "free_energy": r"(standard)?((gibbs)?(free)?energy(of(reaction|formation))?|(delta|d|δ)[rf]?g0?|g)|standardchemicalpotential",
+    "free_energy": r"(standard)?((gibbs)?(free)?energy(of(reaction|formation))?|(delta|d|δ)[rf]?g0?|g)"
+    r"|standardchemicalpotential",
 }
 _COLUMNS = {
     "id": r"id|name",
@@ -46,11 +47,10 @@ def read_energies(source: EnergySource, unit: str | None = None) -> tuple[Measur
         return _from_table(decode(gunzipped(read_bytes(source)))[0], os.fspath(source), unit)
     if isinstance(source, Mapping):
         return _from_mapping(source, unit or "kT")
-    if isinstance(source, Sequence) and all(isinstance(item, Measurement) for item in source):
-        return tuple(source)
-    raise ModelError(
-        "Measured energies must be a mapping, the path of a table, or a list of Measurement records."
-    )
+    records = [item for item in source if isinstance(item, Measurement)] if isinstance(source, Sequence) else None
+    if records is not None and len(records) == len(source):
+        return tuple(records)
+    raise ModelError("Measured energies must be a mapping, the path of a table, or a list of Measurement records.")
 
 
 def _from_mapping(source: Mapping[str, Any], unit: str) -> tuple[Measurement, ...]:
@@ -58,9 +58,7 @@ def _from_mapping(source: Mapping[str, Any], unit: str) -> tuple[Measurement, ..
     for key, entry in source.items():
         nested = key in get_args(Quantity) and isinstance(entry, Mapping)
         for name, value in entry.items() if nested else [(key, entry)]:
-            quantity: Any = (
-                key if nested else _unstated_quantity(name, f"{{'fuel_energy': {{{name!r}: ...}}}}")
-            )
+            quantity: Any = key if nested else _unstated_quantity(name, f"{{'fuel_energy': {{{name!r}: ...}}}}")
             try:
                 number, deviation = map(float, value if isinstance(value, tuple | list) else (value, 0))
             except (TypeError, ValueError):
@@ -120,14 +118,10 @@ def _measurements(
 ) -> list[Measurement]:
     def cells(row: list[str], role: str) -> list[tuple[str, str]]:
         return [
-            (label, cell)
-            for label, cell in zip(header, row)
-            if _role(label) == role and cell.lower() not in _MISSING
+            (label, cell) for label, cell in zip(header, row) if _role(label) == role and cell.lower() not in _MISSING
         ]
 
-    numbers = Numbers(
-        cell for _, row in rows for role in ("value", "uncertainty") for _, cell in cells(row, role)
-    )
+    numbers = Numbers(cell for _, row in rows for role in ("value", "uncertainty") for _, cell in cells(row, role))
     width = max(i for i, label in enumerate(header, 1) if label)
     found = []
     for line, row in rows:
@@ -143,14 +137,10 @@ def _measurements(
             raise ModelError(
                 f"{where}: the quantity {stated[0]!r} is not free energy, equilibrium constant or fuel energy."
             )
-        names = sorted(cells(row, "subject"), key=lambda cell: "sbml" not in _word(cell[0])) or cells(
-            row, "id"
-        )
+        names = sorted(cells(row, "subject"), key=lambda cell: "sbml" not in _word(cell[0])) or cells(row, "id")
         values = cells(row, "value")
         if not names or not values or (len(values) > 1 and not is_sbtab):
-            raise ModelError(
-                f"{where} needs one id and one value, but has {', '.join(map(repr, filter(None, row)))}."
-            )
+            raise ModelError(f"{where} needs one id and one value, but has {', '.join(map(repr, filter(None, row)))}.")
         name, (label, value) = names[0][1], values[0]
         quantity = _quantity(stated[0] if stated else label) or _unstated_quantity(
             name, "a quantity column with 'fuel energy'"

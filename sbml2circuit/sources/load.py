@@ -79,9 +79,7 @@ def _text_of(source: Source) -> tuple[str, str | None, tuple[Finding, ...]]:
     if not text:
         raise ModelError("The input is empty.")
     if _HTML.match(text[:4000]):
-        raise ModelError(
-            "This is an HTML page, not SBML. It is probably an error page: download the model again."
-        )
+        raise ModelError("This is an HTML page, not SBML. It is probably an error page: download the model again.")
     if "\x00" in text[:4000]:
         raise ModelError("This is binary data, not SBML, Antimony or a COMBINE archive.")
     return text, path, findings
@@ -102,9 +100,7 @@ def _bytes_of(source: Source) -> tuple[bytes, str | None]:
             raise limits.exceeded("The size of the input", limits.FILE_BYTES, "bytes")
         return source, None
     if not isinstance(source, str | os.PathLike):
-        raise ModelError(
-            f"Cannot load a model from a {type(source).__name__}. Give a path, text or a RoadRunner."
-        )
+        raise ModelError(f"Cannot load a model from a {type(source).__name__}. Give a path, text or a RoadRunner.")
     name = os.fspath(source)
     if not os.path.exists(name):
         if is_biomodels_id(name):

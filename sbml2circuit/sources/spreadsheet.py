@@ -63,7 +63,5 @@ def _decimal_mark(text: str) -> str | None:
     if not marks or re.fullmatch(_GROUPED % re.escape(marks[0]), text):
         return None
     whole = text.rpartition(marks[-1])[0]
-    grouped = len(marks) == 1 or (
-        marks[0] != marks[-1] and re.fullmatch(_GROUPED % re.escape(marks[0]), whole)
-    )
+    grouped = len(marks) == 1 or (marks[0] != marks[-1] and re.fullmatch(_GROUPED % re.escape(marks[0]), whole))
     return marks[-1] if grouped else None

@@ -24,8 +24,7 @@ def cycle_text(cycle: Cycle, most: int = 12) -> str:
     steps = list(cycle.transitions.items())
     first = next((i for i, (_, c) in enumerate(steps) if c > 0), 0)
     terms = [
-        f"{'+' if c > 0 else '-'} {f'{abs(c)} ' * (abs(c) != 1)}{name}"
-        for name, c in steps[first:] + steps[:first]
+        f"{'+' if c > 0 else '-'} {f'{abs(c)} ' * (abs(c) != 1)}{name}" for name, c in steps[first:] + steps[:first]
     ]
     rest = f" and {len(terms) - most} more" if len(terms) > most else ""
     return re.sub(r"^\+ |(?<=^-) ", "", " ".join(terms[:most])) + rest
@@ -38,12 +37,12 @@ def model_findings(network: Network) -> Iterator[Finding]:
         yield Finding("events-ignored", message, network.events)
     formulas = [*network.rate_rules.values(), *network.reactions]
     if any(not network.timed.isdisjoint(keys_in(formula)) for formula in formulas):
-        message = f"The rates depend on time, which is held at {network.values[TIME]:g}. Use --at-time T for a later one."
+        message = (
+            f"The rates depend on time, which is held at {network.values[TIME]:g}. Use --at-time T for a later one."
+        )
         yield Finding("time-held", message)
     if not network.reactions:
-        yield Finding(
-            "no-reactions", "The model has rules but no reactions, so it says nothing about energy."
-        )
+        yield Finding("no-reactions", "The model has rules but no reactions, so it says nothing about energy.")
 
 
 def structure_findings(structure: Structure) -> Iterator[Finding]:
@@ -51,11 +50,12 @@ def structure_findings(structure: Structure) -> Iterator[Finding]:
     for cycle in balance.violations:
         reactions = tuple(name for t in cycle.transitions for name in transitions[t].reactions)
         start = f"The closed cycle {cycle_text(cycle)} has an affinity of {cycle.affinity:.3g} kT"
-        if fuelled := [
-            (t, c) for t in cycle.transitions if (c := transitions[t].coupling) and c.basis == "implied"
-        ]:
+        if fuelled := [(t, c) for t in cycle.transitions if (c := transitions[t].coupling) and c.basis == "implied"]:
             name, coupling = fuelled[0]
-            message = f"{start}. {name} seems to use {coupling.fuel}, which the model leaves out; if so, say --fuel {name}={coupling.fuel}."
+            message = (
+                f"{start}. {name} seems to use {coupling.fuel}, which the model leaves out; if so, say "
+                f"--fuel {name}={coupling.fuel}."
+            )
             yield Finding("implied-fuel-drives-cycle", message, reactions)
         else:
             paired = [t for t in cycle.transitions if len(transitions[t].reactions) > 1]
@@ -70,9 +70,7 @@ def structure_findings(structure: Structure) -> Iterator[Finding]:
             f"Detailed balance is missed by rounding alone on {count(len(rounded), 'closed cycle')}: "
             f"at most {rounded[0].affinity:.2g} kT, against a tolerance of {balance.tolerance:g}."
         )
-        yield Finding(
-            "balance-rounding", message, tuple(dict.fromkeys(t for c in rounded for t in c.transitions))
-        )
+        yield Finding("balance-rounding", message, tuple(dict.fromkeys(t for c in rounded for t in c.transitions)))
     if pairs := [t for t in transitions.values() if len(t.reactions) > 1]:
         message = (
             f"Opposite one-way reactions were paired into {count(len(pairs), 'two-way step')} "
@@ -81,7 +79,10 @@ def structure_findings(structure: Structure) -> Iterator[Finding]:
         )
         yield Finding("reactions-paired", message, tuple(name for t in pairs for name in t.reactions))
     if other := tuple(name for name, law in structure.laws.items() if law.form == "other"):
-        message = f"No thermodynamic claim is made about {listing(other, 4)}: the rate law does not split into two opposed fluxes."
+        message = (
+            f"No thermodynamic claim is made about {listing(other, 4)}: the rate law does not split into "
+            "two opposed fluxes."
+        )
         yield Finding("other-law", message, other)
 
 
@@ -93,20 +94,21 @@ def energy_findings(
         doubt = f" The place is not unique for {listing(movable, 4)}." if movable else ""
         yield Finding("hidden-battery", f"The unexplained drive was put on {listing(hidden)}.{doubt}", hidden)
     for name in sorted(energies.placement.conflicts & energies.hidden.keys()):
-        message = f"The rate constants of {name} disagree with the measured energies by {abs(energies.hidden[name]):.3g} kT."
-        yield Finding(
-            "energy-conflict", message + " The difference is shown as a battery.", elements[name].reactions
+        message = (
+            f"The rate constants of {name} disagree with the measured energies by {abs(energies.hidden[name]):.3g} kT."
         )
+        yield Finding("energy-conflict", message + " The difference is shown as a battery.", elements[name].reactions)
     for anchor in anchors:
         estimate = energies.estimate(anchor.vector)
         if estimate is None or (anchor.one_way and estimate.basis not in ("determined", "measured")):
             continue
         if (gap := abs(estimate.value - anchor.value)) > AGREEMENT * anchor.deviation + assumptions.tolerance:
-            message = f"The measured energy of {anchor.id} is {gap:.3g} kT from what the kinetics and the other measurements give."
+            message = (
+                f"The measured energy of {anchor.id} is {gap:.3g} kT from what the kinetics and the other "
+                "measurements give."
+            )
             yield Finding("energy-conflict", message, (anchor.id,))
-    if assumptions.standard_concentration is None and (
-        ids := tuple(a.id for a in anchors if a.needs_standard)
-    ):
+    if assumptions.standard_concentration is None and (ids := tuple(a.id for a in anchors if a.needs_standard)):
         message = (
             f"The measured energy of {listing(ids)} depends on the standard state, taken as 1 in the model's "
             "concentration unit. If it refers to 1 M, give that as --standard-concentration."
@@ -115,11 +117,7 @@ def energy_findings(
 
 
 def state_findings(
-    network: Network,
-    structure: Structure,
-    state: SteadyState,
-    production: EntropyProduction,
-    check: CrossCheck,
+    network: Network, structure: Structure, state: SteadyState, production: EntropyProduction, check: CrossCheck
 ) -> Iterator[Finding]:
     if state.status != "steady":
         hint = " If it is an end product, make it a boundary species." if state.status == "unbounded" else ""
@@ -127,23 +125,20 @@ def state_findings(
         return
     if state.stable is False:
         yield Finding(
-            "unstable-state",
-            "The steady state is unstable: the model stays only because nothing disturbs it.",
+            "unstable-state", "The steady state is unstable: the model stays only because nothing disturbs it."
         )
     elif state.stable is None:
         message = "Linear analysis cannot tell whether the steady state is stable. It is probably one of a continuum."
         yield Finding("neutral-state", message)
     if negative := tuple(
-        s
-        for s in network.species
-        if state[s] < -1e-9 * abs(network.values[s]) and network.roles[s] == "dynamic"
+        s for s in network.species if state[s] < -1e-9 * abs(network.values[s]) and network.roles[s] == "dynamic"
     ):
-        yield Finding(
-            "negative-amount", f"The model's own equations take {listing(negative)} below zero.", negative
-        )
+        yield Finding("negative-amount", f"The model's own equations take {listing(negative)} below zero.", negative)
     reversed_ = (name for name, law in structure.laws.items() if law.backward and not law.forward)
     if backward := tuple(name for name in reversed_ if state[name] < 0):
-        message = f"{listing(backward)} can only run backwards. Check for a negative rate constant, or a missing forward one."
+        message = (
+            f"{listing(backward)} can only run backwards. Check for a negative rate constant, or a missing forward one."
+        )
         yield Finding("negative-rate", message, backward)
     if steps := production.undetermined:
         message = (

@@ -34,9 +34,7 @@ def measured_flows(
         levels = [(c, point.values[concentration_key(s)]) for s, c in transition.change.items()]
         if transition.law.two_way or energy is None or not all(level > 0 for _, level in levels):
             continue
-        flow = Flow(
-            point.flows[name].current, -energy.value - math.fsum(c * math.log(level) for c, level in levels)
-        )
+        flow = Flow(point.flows[name].current, -energy.value - math.fsum(c * math.log(level) for c, level in levels))
         assert flow.affinity is not None
         if flow.current * flow.affinity >= 0:
             flows[name] = flow
@@ -59,9 +57,7 @@ def _direct(anchors: Sequence[Anchor]) -> Estimate:
     if exact:
         return Estimate(math.fsum(exact) / len(exact), 0.0, "measured")
     precision = math.fsum(anchor.deviation**-2 for anchor in anchors)
-    return Estimate(
-        math.fsum(a.value * a.deviation**-2 for a in anchors) / precision, precision**-0.5, "measured"
-    )
+    return Estimate(math.fsum(a.value * a.deviation**-2 for a in anchors) / precision, precision**-0.5, "measured")
 
 
 def _indirect(point: OperatingPoint, transition: Transition) -> Estimate | None:

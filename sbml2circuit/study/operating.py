@@ -14,9 +14,7 @@ from sbml2circuit.thermo.structure import Structure
 
 def preferences_of(network: Network, structure: Structure, assumptions: Assumptions) -> Preferences:
     undriven = {
-        name
-        for name, t in structure.transitions.items()
-        if not set(assumptions.undriven).isdisjoint(t.reactions)
+        name for name, t in structure.transitions.items() if not set(assumptions.undriven).isdisjoint(t.reactions)
     }
     return Preferences(
         structure.fuels.compounds, structure.fuels.free, undriven, anchors_of(network, structure, assumptions)
@@ -40,8 +38,7 @@ def steady_flows(structure: Structure, values: Mapping[str, float]) -> dict[str,
     """At equilibrium the currents are exactly zero, not the rounding that a solver leaves."""
     flows = flows_of(structure.transitions, values)
     at_rest = all(
-        flow.current == 0 if flow.affinity is None else abs(flow.affinity) <= NO_DRIVE
-        for flow in flows.values()
+        flow.current == 0 if flow.affinity is None else abs(flow.affinity) <= NO_DRIVE for flow in flows.values()
     )
     if at_rest and not structure.balance.residual:
         return {name: Flow(0.0, None if flow.affinity is None else 0.0) for name, flow in flows.items()}

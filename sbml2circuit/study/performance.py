@@ -32,9 +32,7 @@ class Performance:
 def single_battery_performance(circuit: Circuit, subject: str | None) -> Performance:
     """Raises `PremiseError` unless the circuit is linear, closed and two-way, with one battery."""
     if not (bound := circuit.amplification_bound()):
-        raise PremiseError(
-            "The theorems need a single battery, but the circuit has none. Add one with --battery."
-        )
+        raise PremiseError("The theorems need a single battery, but the circuit has none. Add one with --battery.")
     name = next(e.id for e in circuit.elements.values() if e.drive)
     resistance, load, share = circuit.power_transfer(name)
     return Performance(
@@ -54,9 +52,7 @@ def single_battery_performance(circuit: Circuit, subject: str | None) -> Perform
 
 def performance_of(circuit: Circuit, subject: str | None) -> Performance | None:
     """None where a premise fails, or where the only drive is rounding."""
-    if len(circuit.elements) <= MOST_TRANSITIONS and all(
-        e.cause != "rounding" for e in circuit.elements.values()
-    ):
+    if len(circuit.elements) <= MOST_TRANSITIONS and all(e.cause != "rounding" for e in circuit.elements.values()):
         with suppress(PremiseError):
             return single_battery_performance(circuit, subject)
     return None

@@ -73,7 +73,7 @@ class Repair:
         for c in self.changes:
             note = f"  split from {c.split_from}, since no shared value can work" if c.split_from else ""
             lines.append(
-                f"  {c.parameter:{width}}  {c.old:>11.6g} -> {c.new:<11.6g}  x {c.new / c.old:<9.6g}{note}".rstrip()
+                f"  {c.parameter:{width}}  {c.old:>11.6g} -> {c.new:<11.6g}  x {c.new / c.old:<11.8g}{note}".rstrip()
             )
         return printable("\n".join(lines))
 
@@ -82,15 +82,10 @@ class Repair:
 
     def _movement(self) -> str:
         if not self.shifts:
-            return (
-                f"The steady states cannot be compared: {self.statuses[0]} before, {self.statuses[1]} after."
-            )
+            return f"The steady states cannot be compared: {self.statuses[0]} before, {self.statuses[1]} after."
         # A species that has died out would otherwise show the ratio of two rounding errors.
         floor = 1e-12 * max(max(map(abs, pair)) for pair in self.shifts.values())
-        moves = {
-            s: abs(new - old) / (abs(old) + floor) if new != old else 0.0
-            for s, (old, new) in self.shifts.items()
-        }
+        moves = {s: abs(new - old) / (abs(old) + floor) if new != old else 0.0 for s, (old, new) in self.shifts.items()}
         name = max(moves, key=lambda s: moves[s])
         old, new = self.shifts[name]
         return f"The steady state moves by at most {100 * moves[name]:.3g}%: {name}, from {old:.6g} to {new:.6g}."
@@ -111,9 +106,7 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
         for parameter, reaction in problem.splits():
             names = (f"{parameter}_{reaction}{'_' * n}" for n in itertools.count())
             copies[new := next(name for name in names if name not in network.values)] = parameter
-            network = read_sbml(
-                with_own_parameter(network.origin.sbml, parameter, network[parameter], reaction, new)
-            )
+            network = read_sbml(with_own_parameter(network.origin.sbml, parameter, network[parameter], reaction, new))
         if copies:
             problem = Rebalancing(network, find_structure(network, assumptions), pinned)
         values = problem.solve()
@@ -126,10 +119,6 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
             )
     old, new_state = steady_state(original), steady_state(network)
     dynamic = [s for s, role in network.roles.items() if role == "dynamic"]
-    shifts = (
-        {s: (old[s], new_state[s]) for s in dynamic} if old.status == new_state.status == "steady" else {}
-    )
+    shifts = {s: (old[s], new_state[s]) for s in dynamic} if old.status == new_state.status == "steady" else {}
     changes.sort(key=lambda change: -abs(math.log(change.new / change.old)))
-    return Repair(
-        network, tuple(changes), before, after, (old.status, new_state.status), shifts, original.origin.path
-    )
+    return Repair(network, tuple(changes), before, after, (old.status, new_state.status), shifts, original.origin.path)

@@ -41,12 +41,8 @@ class Result:
         self.entropy_production = with_fuel_use(production, point, structure, assumptions)
         plain = {name for name in reacting if network.species[name].conversion_factor == 1.0}
         shown = replace(point, flows={**point.flows, **measured}) if point.flows else point
-        self.circuit = Circuit(
-            assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain))
-        )
-        self.cross_check = (
-            cross_check(network, self.state) if check else CrossCheck("skipped", detail="Not asked for.")
-        )
+        self.circuit = Circuit(assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain)))
+        self.cross_check = cross_check(network, self.state) if check else CrossCheck("skipped", detail="Not asked for.")
         self.findings = by_severity(
             [
                 *structure_findings(structure),
@@ -75,12 +71,7 @@ class Result:
         for moiety in moieties:
             if not obstacle(self._touching(moiety), moiety):
                 name = min(
-                    moiety,
-                    key=lambda s: (
-                        memberships[s],
-                        len(self.network.species[s].name),
-                        -self.network.values[s],
-                    ),
+                    moiety, key=lambda s: (memberships[s], len(self.network.species[s].name), -self.network.values[s])
                 )
                 found.append({name: moiety[name], **moiety})
         return found
@@ -115,6 +106,4 @@ class Result:
         return index
 
     def _touching(self, moiety: Moiety) -> dict[str, Transition]:
-        return {
-            name: self.structure.transitions[name] for species in moiety for name in self._by_species[species]
-        }
+        return {name: self.structure.transitions[name] for species in moiety for name in self._by_species[species]}

@@ -29,19 +29,13 @@ def scan_rows(
     for sweep, point in _points(Sweep(network, key, numbers), numbers, hysteresis):
         state = point.state
         row = {key: point.value, **({"sweep": sweep} if hysteresis else {})}
-        row |= {
-            "status": state.status,
-            "stable": None if sweep == "fold" else state.stable,
-            "method": state.method,
-        }
+        row |= {"status": state.status, "stable": None if sweep == "fold" else state.stable, "method": state.method}
         row |= dict.fromkeys(("verdict", "worst_affinity", "entropy_production", "complete"))
         if point.network is not None:
             structure = find_structure(point.network, assumptions, structure)
             row |= {"verdict": structure.balance.verdict, "worst_affinity": structure.balance.worst}
             if state.status == "steady":
-                row["entropy_production"], row["complete"] = _dissipation(
-                    point.network, structure, point, assumptions
-                )
+                row["entropy_production"], row["complete"] = _dissipation(point.network, structure, point, assumptions)
         row |= {f"steady {name}" if name in row else name: state.values.get(name) for name in shown}
         rows.append(row | {"reason": state.reason})
     return rows
@@ -58,9 +52,7 @@ def _points(sweep: Sweep, values: list[float], hysteresis: bool) -> Iterator[tup
             yield direction, (last := point)
 
 
-def _dissipation(
-    network: Network, structure: Structure, point: Point, assumptions: Assumptions
-) -> tuple[float, bool]:
+def _dissipation(network: Network, structure: Structure, point: Point, assumptions: Assumptions) -> tuple[float, bool]:
     flows = steady_flows(structure, point.state.values)
     if assumptions.energies:
         preferences = preferences_of(network, structure, assumptions)

@@ -51,31 +51,21 @@ class Trajectory:
     def concentrations(self) -> "pd.DataFrame":
         """One column for each species that is not held constant, in the model's unit."""
         network = self._network
-        moving = [
-            s
-            for s, role in network.roles.items()
-            if role != "ground" or concentration_key(s) in network.timed
-        ]
+        moving = [s for s, role in network.roles.items() if role != "ground" or concentration_key(s) in network.timed]
         return self._table({name: row[concentration_key(name)] for name in moving} for row in self._rows)
 
     @property
     def potentials(self) -> "pd.DataFrame":
         """V = x exp(G) for each species with a free energy. The totals at the last time set the convention."""
         return self._table(
-            {
-                s: exp_or_none(point.log_potential({s: 1}))
-                for s in point.energies.values
-                if s in self._network.species
-            }
+            {s: exp_or_none(point.log_potential({s: 1})) for s in point.energies.values if s in self._network.species}
             for point in self._points
         ).astype(float)
 
     @property
     def currents(self) -> "pd.DataFrame":
         """The net current of each transition, in the model's rate unit."""
-        return self._table(
-            {name: flow.current for name, flow in (point.flows or {}).items()} for point in self._points
-        )
+        return self._table({name: flow.current for name, flow in (point.flows or {}).items()} for point in self._points)
 
     @property
     def entropy_production(self) -> "pd.DataFrame":
@@ -87,9 +77,7 @@ class Trajectory:
         """Concentrations `[S]`, other variables, potentials `V(S)`, currents `I(J)` and the entropy production."""
         import pandas as pd
 
-        others = [
-            key for key in self._network.parameters if key in self._network.varying | self._network.timed
-        ]
+        others = [key for key in self._network.parameters if key in self._network.varying | self._network.timed]
         parts = [
             self.concentrations.add_prefix("[").add_suffix("]"),
             self._table({key: row[key] for key in others} for row in self._rows),
@@ -121,12 +109,7 @@ class Trajectory:
                 )
             flows = flows_of(structure.transitions, values)
             yield OperatingPoint(
-                structure.transitions,
-                structure.balance,
-                energies,
-                values,
-                volumes_of(self._network, values),
-                flows,
+                structure.transitions, structure.balance, energies, values, volumes_of(self._network, values), flows
             )
 
 

@@ -64,9 +64,7 @@ def _standard_anchor(
                     f"so its chemical potential is not finite. Give it a value (--set [{species}]=VALUE)."
                 )
             value += c * math.log(level)
-    return Anchor(
-        name, vector, value, deviation, one_way, name in network.reactions and sum(vector.values()) != 0
-    )
+    return Anchor(name, vector, value, deviation, one_way, name in network.reactions and sum(vector.values()) != 0)
 
 
 def _fuel_anchors(
@@ -85,9 +83,7 @@ def hydrolysis_vectors(fuel: str, structure: Structure) -> list[dict[str, Ration
     held = {s for t in structure.transitions.values() for s in t.held}
     vectors: list[dict[str, Rational]] = [{declared_source(fuel): 1}] if declared_source(fuel) in held else []
     roles = {fuel: 1, SPENT[fuel]: -1, "Pi": -1} if fuel in SPENT else {fuel: 1}
-    members = {
-        s: i.compound for s, i in structure.fuels.compounds.items() if s in held and i.compound in roles
-    }
+    members = {s: i.compound for s, i in structure.fuels.compounds.items() if s in held and i.compound in roles}
     # With a pool in each of two compartments, there is no one hydrolysis energy.
     if fuel in members.values() and len(set(members.values())) == len(members):
         vectors.append({s: roles[compound] for s, compound in members.items()})

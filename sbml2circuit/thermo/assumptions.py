@@ -51,9 +51,7 @@ class Measurement:
                 f"not {self.quantity!r}."
             )
         if not math.isfinite(self.value) or not 0 <= self.uncertainty < math.inf:
-            raise ModelError(
-                f"The measurement of {self.id} needs a finite value and an uncertainty of 0 or more."
-            )
+            raise ModelError(f"The measurement of {self.id} needs a finite value and an uncertainty of 0 or more.")
         if self.quantity == "equilibrium_constant" and self.value <= 0:
             raise ModelError(f"The equilibrium constant of {self.id} must be positive, not {self.value:g}.")
         kt_per(self.unit, 1.0)
@@ -104,8 +102,6 @@ class Assumptions:
         if not 0 <= self.tolerance < math.inf:
             raise ModelError(f"The tolerance must be 0 kT or more, not {self.tolerance}.")
         if self.standard_concentration is not None and not 0 < self.standard_concentration < math.inf:
-            raise ModelError(
-                f"The standard concentration must be positive, not {self.standard_concentration}."
-            )
+            raise ModelError(f"The standard concentration must be positive, not {self.standard_concentration}.")
         if both := set(self.driven) & set(self.undriven):
             raise ModelError(f"{min(both)} is declared both driven and undriven.")

@@ -16,13 +16,9 @@ _IDENTIFIERS = {
     "Pi": ("C00009", 18367, 26020, 26078, 35780, 39745, 43474),
     "PPi": ("C00013", 18361, 29888, 33017, 33019, 45212),
 }
-_BY_IDENTIFIER = {
-    i if isinstance(i, str) else f"CHEBI:{i}": name for name, ids in _IDENTIFIERS.items() for i in ids
-}
+_BY_IDENTIFIER = {i if isinstance(i, str) else f"CHEBI:{i}": name for name, ids in _IDENTIFIERS.items() for i in ids}
 _IDENTIFIER = re.compile(r"CHEBI:\d+|(?<=[/:])C\d{5}$")
-_MACROMOLECULE = re.compile(
-    r"uniprot|interpro|pirsf|ensembl|ncbigene|[/:]sgd|kegg\.(genes|orthology)|[/:]pr[/:]", re.I
-)
+_MACROMOLECULE = re.compile(r"uniprot|interpro|pirsf|ensembl|ncbigene|[/:]sgd|kegg\.(genes|orthology)|[/:]pr[/:]", re.I)
 _LONG_NAMES = {
     r"adenosine\W*(5\W*)?triphosphate": "ATP",
     r"adenosine\W*(5\W*)?diphosphate": "ADP",
@@ -48,10 +44,7 @@ class Identity(NamedTuple):
 
 def identify_compounds(network: Network) -> dict[str, Identity]:
     # In BiGG's convention ids begin M_; elsewhere M_ATP could be myosin's complex.
-    prefixed = (
-        sum(bool(re.fullmatch(r"M_\w+_[a-z]\d?", name)) for name in network.species)
-        > len(network.species) / 2
-    )
+    prefixed = sum(bool(re.fullmatch(r"M_\w+_[a-z]\d?", name)) for name in network.species) > len(network.species) / 2
     found = {name: _identify(species, prefixed) for name, species in network.species.items()}
     return {name: identity for name, identity in found.items() if identity}
 
@@ -64,9 +57,7 @@ def _identify(species: Species, prefixed: bool) -> Identity | None:
         for label in (species.name, species.id)
         if (compound := _from_name(label.removeprefix("M_") if prefixed else label, species.compartment))
     ]
-    annotated = {
-        c: a for a in species.annotations if a.qualifier in ("is", "isVersionOf") and (c := _from_uri(a))
-    }
+    annotated = {c: a for a in species.annotations if a.qualifier in ("is", "isVersionOf") and (c := _from_uri(a))}
     if len(annotated) == 1:
         [(compound, annotation)] = annotated.items()
         # A complex is often annotated as a version of its nucleotide.
@@ -90,9 +81,7 @@ def _from_name(label: str, compartment: str | None) -> str | None:
         return None
     position, core = cores[0]
     for i, word in enumerate(words):
-        suffix = i > position and (
-            re.fullmatch(r"[a-z]\d?|\d", word) or word.lower() == (compartment or "").lower()
-        )
+        suffix = i > position and (re.fullmatch(r"[a-z]\d?|\d", word) or word.lower() == (compartment or "").lower())
         if not (suffix or _FILLER.fullmatch(word) or _CORE.fullmatch(word)):
             return None
     # PI is phosphatidylinositol.

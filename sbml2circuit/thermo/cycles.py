@@ -91,9 +91,7 @@ def cycle_basis(transitions: Mapping[str, Transition]) -> list[dict[str, int]]:
     return [_in_walking_order(cycle, transitions) for cycle in cycles]
 
 
-def check_balance(
-    transitions: Mapping[str, Transition], basis: list[dict[str, int]], tolerance: float
-) -> Balance:
+def check_balance(transitions: Mapping[str, Transition], basis: list[dict[str, int]], tolerance: float) -> Balance:
     cycles = []
     for cycle in basis:
         affinity = affinity_of(cycle, {name: transitions[name].law.log_ratio for name in cycle})
@@ -102,9 +100,7 @@ def check_balance(
         cycles.append(Cycle(cycle, abs(affinity), _conversion(cycle, transitions)))
     cycles.sort(key=lambda c: (not c.closed, -c.affinity))
     driving = [c.closed for c in cycles if c.affinity > tolerance]
-    verdict: Verdict = (
-        "violated" if any(driving) else "driven" if driving else "balanced" if cycles else "acyclic"
-    )
+    verdict: Verdict = "violated" if any(driving) else "driven" if driving else "balanced" if cycles else "acyclic"
     return Balance(verdict, _residual(cycles), tuple(cycles), tolerance)
 
 
@@ -119,9 +115,7 @@ def cycle_matrix(cycles: Iterable[Mapping[str, int]]) -> tuple[sparse.csr_array,
     """One row for each cycle, and the transition of each column."""
     columns: dict[str, int] = {}
     entries = [
-        (c, i, columns.setdefault(name, len(columns)))
-        for i, cycle in enumerate(cycles)
-        for name, c in cycle.items()
+        (c, i, columns.setdefault(name, len(columns))) for i, cycle in enumerate(cycles) for name, c in cycle.items()
     ]
     data, rows, indices = zip(*entries)
     return sparse.csr_array((np.array(data, dtype=float), (rows, indices))), list(columns)

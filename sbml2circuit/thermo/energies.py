@@ -72,14 +72,10 @@ class Energies:
         )
         anchored = {s for anchor in self.anchors for s in anchor.vector}
         self._held = sorted({s for t in self._two_way for s in t.held} | (anchored - concentrations.keys()))
-        self._varying = sorted(
-            {s for t in self._two_way for s in t.change} | (anchored & concentrations.keys())
-        )
+        self._varying = sorted({s for t in self._two_way for s in t.change} | (anchored & concentrations.keys()))
         equations = self._solve(())
         # A drive reads best on what is used up, so a partner that came out as an uphill product gives way.
-        if uphill := [
-            s for s in self._held if equations.values[s] < -NO_DRIVE and s not in preferences.fuels
-        ]:
+        if uphill := [s for s in self._held if equations.values[s] < -NO_DRIVE and s not in preferences.fuels]:
             equations = self._solve(uphill)
         self.values = {s: equations.values.get(s, 0.0) for s in (*self._varying, *self._held)}
         self.values |= {s: 0.0 for s in self._held if abs(self.values[s]) <= NO_DRIVE}
@@ -87,9 +83,7 @@ class Energies:
         self.hidden = {name: drive for name, drive in hidden.items() if abs(drive) > NO_DRIVE}
         live = reachable(self._steps, {s for s in self._varying if concentrations[s] > 0})
         usable = {s: max(0.0, concentrations[s]) for s in self._varying}
-        self.values = shift_to_equilibrium(
-            self.values, equations.null_space(self._varying), usable, volumes, live
-        )
+        self.values = shift_to_equilibrium(self.values, equations.null_space(self._varying), usable, volumes, live)
 
     def total(self, vector: Vector) -> float:
         return math.fsum(c * self.values[s] for s, c in vector.items())
@@ -110,9 +104,7 @@ class Energies:
     def deviation(self, vector: Vector) -> float:
         """The standard deviation that the measurements give to Σ coefficient × u."""
         free = self._kinetic.reduce(vector)[0]
-        return float(
-            np.linalg.norm(np.array([float(free.get(s, 0)) for s in self._fitted.rows]) @ self._spread)
-        )
+        return float(np.linalg.norm(np.array([float(free.get(s, 0)) for s in self._fitted.rows]) @ self._spread))
 
     def difference(self, start: str, end: str) -> Estimate:
         for species in start, end:
@@ -178,19 +170,12 @@ class Energies:
         """The steps whose energies do not depend on where a battery sits: those apart from every driven cycle."""
         doubtful = set(self.placement.sizes) if self.anchors else set()
         cycles = [
-            (c.transitions.keys(), c.closed and c.affinity > self._balance.tolerance)
-            for c in self._balance.cycles
+            (c.transitions.keys(), c.closed and c.affinity > self._balance.tolerance) for c in self._balance.cycles
         ]
         doubtful.update(name for names, violated in cycles if violated for name in names)
-        while spreading := [
-            names for names, _ in cycles if not doubtful.isdisjoint(names) and not doubtful >= names
-        ]:
+        while spreading := [names for names, _ in cycles if not doubtful.isdisjoint(names) and not doubtful >= names]:
             doubtful.update(*spreading)
-        return [
-            t
-            for t in self._steps
-            if t.id not in doubtful and not (t.coupling and t.coupling.basis == "implied")
-        ]
+        return [t for t in self._steps if t.id not in doubtful and not (t.coupling and t.coupling.basis == "implied")]
 
     @cached_property
     def _certain(self) -> Echelon[str]:

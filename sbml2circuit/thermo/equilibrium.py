@@ -42,9 +42,7 @@ def shift_to_equilibrium(
         return shifted
     names = sorted({s for law in laws for s in law})
     index = {s: i for i, s in enumerate(names)}
-    data, rows, columns = zip(
-        *((float(c), index[s], j) for j, law in enumerate(laws) for s, c in law.items())
-    )
+    data, rows, columns = zip(*((float(c), index[s], j) for j, law in enumerate(laws) for s, c in law.items()))
     matrix = sparse.csr_array((data, (rows, columns)))
     _, group_of_law = connected_components(abs(matrix).T @ abs(matrix))
     group_of_species = group_of_law[matrix.indices[matrix.indptr[:-1]]]
@@ -90,9 +88,7 @@ def _rescale(law: np.ndarray, log_state: np.ndarray, total: float) -> float:
     def log_sum(sign: int) -> float:
         members = sign * law > 0
         terms = log_state[members] + np.log(sign * law[members])
-        return float(
-            np.logaddexp.reduce(terms, initial=math.log(-sign * total) if sign * total < 0 else -math.inf)
-        )
+        return float(np.logaddexp.reduce(terms, initial=math.log(-sign * total) if sign * total < 0 else -math.inf))
 
     step = (log_sum(1) - log_sum(-1)) / (max(law.max(), 0) - min(law.min(), 0))
     return step if math.isfinite(step) else 0.0

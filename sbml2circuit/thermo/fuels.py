@@ -24,9 +24,7 @@ _ENZYMES = (
     (re.compile(r"3\.6\.(1\.3$|[34]\.)|5\.6\.|7\.[1-6]\.2\."), "ATP", "an ATPase"),
     (re.compile(r"3\.6\.5\."), "GTP", "a GTPase"),
 )
-_KINASE_TERMS = (
-    "0004672 0004674 0004707 0004708 0004709 0004713 0004714 0006468 0016301 0016310 0018108 0046777"
-)
+_KINASE_TERMS = "0004672 0004674 0004707 0004708 0004709 0004713 0004714 0006468 0016301 0016310 0018108 0046777"
 _ONTOLOGY_TERMS = {
     **{f"GO:{term}": ("ATP", "phosphorylation") for term in _KINASE_TERMS.split()},
     **{f"GO:{term}": ("ATP", "an ATPase") for term in ("0005388", "0006200", "0016887", "0042626")},
@@ -109,10 +107,7 @@ def _implied(
     overrides: Mapping[str, str | None],
 ) -> Coupling | None:
     before, after = (
-        combine(
-            (c, dict.fromkeys(nucleotides_in(network.species[s]), 1))
-            for s, c in side_of(network, side).items()
-        )
+        combine((c, dict.fromkeys(nucleotides_in(network.species[s]), 1)) for s, c in side_of(network, side).items())
         for side in (reaction.reactants, reaction.products)
     )
     # Where the fuel is a species, the step that takes it up already accounts for what happens to it once bound.
@@ -135,14 +130,12 @@ def _implied(
         return None
     coupling = _by_annotation(reaction)
     # A kinase that needs ADP to run forward, as pyruvate kinase does, makes ATP.
-    spent = (
-        k
-        for k in network.uses[reaction.id]
-        if coupling and compounds.get(bare_id(k), ("",))[0] == SPENT[coupling.fuel]
+    nucleotides = (
+        k for k in network.uses[reaction.id] if coupling and compounds.get(bare_id(k), ("",))[0] == SPENT[coupling.fuel]
     )
     return (
         replace(coupling, uptake=-1)
-        if coupling and any(_needs(network, reaction, k) for k in spent)
+        if coupling and any(_needs(network, reaction, k) for k in nucleotides)
         else coupling
     )
 
@@ -150,21 +143,13 @@ def _implied(
 def _needs(network: Network, reaction: Reaction, key: str) -> bool:
     """Whether the reaction cannot run forward without `key`, which an inhibitor or activator would allow."""
     rate, products = network.rules[reaction.id], {name for name, _ in reaction.products}
-    probe = {
-        k: float(bare_id(k) not in products)
-        for k in network.uses[reaction.id]
-        if bare_id(k) in network.species
-    }
+    probe = {k: float(bare_id(k) not in products) for k in network.uses[reaction.id] if bare_id(k) in network.species}
     without, given = (evaluate(rate, ChainMap({key: level}, probe, network.values)) for level in (0.0, 1.0))
     return without <= 0 < given
 
 
 def _by_annotation(reaction: Reaction) -> Coupling | None:
-    uris = [
-        unquote(a.uri)
-        for a in reaction.annotations
-        if a.qualifier in ("is", "isVersionOf", "hasVersion", "sbo")
-    ]
+    uris = [unquote(a.uri) for a in reaction.annotations if a.qualifier in ("is", "isVersionOf", "hasVersion", "sbo")]
     for number in (match[1] for uri in uris if (match := _ENZYME_CLASS.search(uri))):
         for pattern, fuel, what in _ENZYMES:
             if pattern.match(number):

@@ -64,9 +64,7 @@ def recognise_laws(network: Network, reactions: Collection[str]) -> dict[str, La
             {s: c for s, c in side_of(network, side).items() if s not in held}
             for side in (reaction.reactants, reaction.products)
         )
-        fixed = all(
-            network.varying.isdisjoint(keys_in(c)) for _, c in (*reaction.reactants, *reaction.products)
-        )
+        fixed = all(network.varying.isdisjoint(keys_in(c)) for _, c in (*reaction.reactants, *reaction.products))
         terms = expansion.expand(name) if fixed else None
         law = terms and (_fit(terms, reactants, products) or _fit(terms.cancelled(), reactants, products))
         laws[name] = law or Law("other", reactants, products)

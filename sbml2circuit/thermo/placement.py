@@ -86,15 +86,9 @@ def _fit(
     loose = [i for i, name in enumerate(names) if name in slack]
     matrix = sparse.hstack([matrix, matrix[:, loose]])
     cost = [costs.get(name, 0.0) for name in names] + [1e-3] * len(loose)
-    bounds = [(0.0, None if name in costs else 0.0) for name in names] + [
-        (0.0, slack[names[i]] / scale) for i in loose
-    ]
+    bounds = [(0.0, None if name in costs else 0.0) for name in names] + [(0.0, slack[names[i]] / scale) for i in loose]
     result = linprog(
-        cost * 2,
-        A_eq=sparse.hstack([matrix, -matrix]),
-        b_eq=affinities / scale,
-        bounds=bounds * 2,
-        method="highs-ds",
+        cost * 2, A_eq=sparse.hstack([matrix, -matrix]), b_eq=affinities / scale, bounds=bounds * 2, method="highs-ds"
     )
     if not result.success:
         return None

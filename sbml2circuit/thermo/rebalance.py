@@ -26,17 +26,11 @@ class Rebalancing:
         self._network, self._structure = network, structure
         self._cycles = [c for c in structure.balance.cycles if c.closed]
         matrix, names = cycle_matrix(c.transitions for c in self._cycles)
-        owners = [
-            (j, reaction)
-            for j, name in enumerate(names)
-            for reaction in structure.transitions[name].reactions
-        ]
+        owners = [(j, reaction) for j, name in enumerate(names) for reaction in structure.transitions[name].reactions]
         self._reactions = [reaction for _, reaction in owners]
         # Affinities are this matrix times each reaction's share of its transition's ln(k⁺/k⁻).
         self._matrix = matrix.toarray()[:, [j for j, _ in owners]]
-        self._signs = {
-            reaction: structure.transitions[names[j]].reactions[reaction] for j, reaction in owners
-        }
+        self._signs = {reaction: structure.transitions[names[j]].reactions[reaction] for j, reaction in owners}
         self._users: dict[str, list[str]] = {}
         for reaction in self._reactions:
             for key in _inputs(network, reaction):
@@ -62,7 +56,8 @@ class Rebalancing:
             for i, reaction in enumerate(self._reactions)
             if self._start_slopes[i, j] and key in network.uses[reaction] and len(self._users[key]) > 1
         }
-        columns, chosen = self._matrix @ self._start_slopes, []
+        columns = self._matrix @ self._start_slopes
+        chosen: list[tuple[str, str]] = []
         while True:
             spanned, sizes, _ = np.linalg.svd(columns, full_matrices=False)
             spanned = spanned[:, sizes > _RANK * max(sizes.max(initial=0), 1)]
@@ -71,9 +66,7 @@ class Rebalancing:
                 return chosen
             lengths = {o: np.linalg.norm(c - spanned @ (spanned.T @ c)) for o, c in options.items()}
             gains = {
-                o: round(abs(options[o] @ rest) / np.linalg.norm(rest) / n, 6)
-                for o, n in lengths.items()
-                if n > 1e-5
+                o: round(abs(options[o] @ rest) / np.linalg.norm(rest) / n, 6) for o, n in lengths.items() if n > 1e-5
             }
             if not gains or max(gains.values()) < 1e-5:
                 raise self._impossible(rest)
@@ -89,11 +82,7 @@ class Rebalancing:
             jacobian = self._matrix @ slopes
             step = np.linalg.lstsq(jacobian, jacobian @ change - affinities, rcond=_RANK)[0] - change
             change = np.where(np.abs(change + step) > 1e-14, change + step, 0.0)
-            values = {
-                key: float(v)
-                for key, v, moved in zip(self.parameters, start * np.exp(change), change)
-                if moved
-            }
+            values = {key: float(v) for key, v, moved in zip(self.parameters, start * np.exp(change), change) if moved}
             network = self._network.with_values(values)
             affinities = self._matrix @ self._shares(network, self._reactions)
             if not np.isfinite(affinities).all():
@@ -130,9 +119,7 @@ class Rebalancing:
         slopes = np.zeros((len(self._reactions), len(parameters)))
         for j, key in enumerate(parameters):
             users = self._users[key]
-            up, down = (
-                network.with_values({key: network.values[key] * math.exp(s * _NUDGE)}) for s in (1, -1)
-            )
+            up, down = (network.with_values({key: network.values[key] * math.exp(s * _NUDGE)}) for s in (1, -1))
             if self._keeps_pairs(up, users):
                 column = (self._shares(up, users) - self._shares(down, users)) / (2 * _NUDGE)
             else:
@@ -148,10 +135,7 @@ class Rebalancing:
         """Two one-way reactions are a pair only while they share their modulation."""
         paired = [name for name in reactions if not self._structure.laws[name].two_way]
         laws = recognise_laws(network, paired)
-        return all(
-            law.modulation.keys() == self._structure.laws[name].modulation.keys()
-            for name, law in laws.items()
-        )
+        return all(law.modulation.keys() == self._structure.laws[name].modulation.keys() for name, law in laws.items())
 
 
 def _inputs(network: Network, reaction: str) -> set[str]:

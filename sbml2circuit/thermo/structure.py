@@ -28,9 +28,7 @@ def find_structure(network: Network, assumptions: Assumptions, like: Structure |
     transitions = find_transitions(network, laws, fuels, assumptions)
     same = like and same and _columns(transitions) == _columns(like.transitions)
     basis = like.basis if like and same else cycle_basis(transitions)
-    return Structure(
-        laws, fuels, transitions, check_balance(transitions, basis, assumptions.tolerance), basis
-    )
+    return Structure(laws, fuels, transitions, check_balance(transitions, basis, assumptions.tolerance), basis)
 
 
 def _shape(law: Law) -> object:

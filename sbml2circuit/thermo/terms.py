@@ -116,9 +116,7 @@ class Expansion:
 
     def __init__(self, network: Network, needed: Container[str]) -> None:
         self._network, self._values = network, network.values
-        self._participants = {
-            name for r in network.reactions.values() for name, _ in (*r.reactants, *r.products)
-        }
+        self._participants = {name for r in network.reactions.values() for name, _ in (*r.reactants, *r.products)}
         self._open = network.varying | network.dependents(k for s in network.species for k in (s, f"[{s}]"))
         self._compartments = {s.compartment for s in network.species.values()}
         self._known: dict[str, Signed | None] = {}
@@ -150,8 +148,7 @@ class Expansion:
 
     def _holds_participants(self, keys: list[str]) -> bool:
         return any(
-            key in self._open
-            and (bare_id(key) in self._participants or bare_id(key) not in self._network.species)
+            key in self._open and (bare_id(key) in self._participants or bare_id(key) not in self._network.species)
             for key in keys
         )
 
@@ -188,9 +185,7 @@ class Expansion:
         if key != name or species.compartment is None:
             return concentration
         size = species.compartment
-        return _arithmetic(
-            "times", [concentration, _factor(size) if size in network.varying else self.expand(size)]
-        )
+        return _arithmetic("times", [concentration, _factor(size) if size in network.varying else self.expand(size)])
 
 
 def _too_large(terms: Signed, leeway: int = 1) -> bool:
