@@ -44,7 +44,7 @@ def test_analyze_writes_every_output(model, tmp_path):
 def test_strict_and_the_users_assumptions(model):
     assert command("analyze", model, "--no-check", "--strict").returncode == 1
     run = command("analyze", model, "--no-check", "--strict", "--fuel", "J2=ATP")
-    assert run.returncode == 0 and "imply 1.79 kT" in run.stdout
+    assert run.returncode == 0 and "releases 1.79" in run.stdout
 
 
 def test_a_disagreement_gives_status_1(model):

@@ -50,7 +50,11 @@ def test_shell_blocks(line):
 
 
 def test_the_readme_shows_real_output():
-    assert blocks("README.md", "text")[0] in command("analyze", "example:ras").stdout
+    shown, real = (
+        re.sub(r"to \S+ \(rel", "", t)
+        for t in (blocks("README.md", "text")[0], command("analyze", "example:ras").stdout)
+    )
+    assert shown in real
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)

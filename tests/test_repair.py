@@ -66,6 +66,14 @@ def test_a_parameter_is_split_only_when_nothing_else_works():
     assert_sound(repair)
 
 
+def test_plain_numbers_are_the_last_resort():
+    repair = s2c.repair("a: 2 A -> B; 4e0*A^2 - 1*B; b: 2 A -> B; A^2 - B; A = 1; B = 0")
+    assert {c.parameter: c.new for c in repair.changes} == close({"a_number1": 2, "a_number3": 2})
+    assert "a plain number" in str(repair)
+    assert_sound(repair)
+    assert set(factors(s2c.repair("A -> B; 4*A - B; A -> B; k*A - B; A = 1; B = 0; k = 1"))) == {"k"}
+
+
 def test_constants_behind_sums_and_assignments():
     repair = s2c.repair("A -> B; (a + b)*A - B; B -> A; h*B - A; A = 1; B = 0; h = 2*c; a = 1; b = 3; c = 1")
     assert set(factors(repair)) == {"a", "b", "c"}

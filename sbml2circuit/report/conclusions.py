@@ -98,7 +98,7 @@ def _drive(result: Result) -> Conclusion:
         heads.append(fuel)
         parts.append(f"{fuel} is coupled to {listing(steps, 4)}.")
         if use.basis == "model" and use.energy is not None:
-            parts.append(f"The constants imply {energy_text(result, use.energy)} for each {fuel}.")
+            parts.append(f"The constants imply that it releases {energy_text(result, use.energy)}.")
     driving = [c for c in balance.cycles if not c.closed and c.affinity > balance.tolerance]
     if driving and not any(use.basis == "model" for use in result.entropy_production.fuels.values()):
         declared = any(e.cause == "declared" for e in elements)

@@ -1,7 +1,7 @@
 """Small changes to the user's own SBML."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Container, Mapping
 
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
@@ -63,6 +63,33 @@ def held_sbml(network: Network) -> str:
         if tag.name == "csymbol" and tag.attributes.get("definitionURL", "").strip() == _TIME_SYMBOL:
             tree.replace(tag, f"<{tree.prefix(tag)}cn>{network.values[TIME]!r}</{tree.prefix(tag)}cn>")
     return tree.text()
+
+
+def with_named_numbers(
+    text: str, reactions: Collection[str], only: Container[str] | None = None
+) -> tuple[str, list[str]]:
+    """Turn the plain numbers in some rate laws into parameters, such as `J1_number2`. Gives their ids too."""
+    tree, named = Tree(text), {}
+    for reaction in tree.model.find("listOfReactions", "reaction"):
+        inside = reaction.find("kineticLaw")[0].descendants() if reaction.id in reactions else ()
+        for i, tag in enumerate(sorted((t for t in inside if t.name == "cn"), key=lambda t: t.start), 1):
+            name = f"{reaction.id}_number{i}"
+            parts = re.split(r"<[^>]*>", "".join(tree.content(tag).split()))
+            if f'"{name}"' not in text and (only is None or name in only):
+                rational = tag.attributes.get("type") == "rational"
+                named[name] = float(parts[0]) / float(parts[-1]) if rational else float("e".join(filter(None, parts)))
+                tree.replace(tag, f"<{tree.prefix(tag)}ci> {name} </{tree.prefix(tag)}ci>")
+    prefix = tree.prefix(tree.model)
+    elements = "".join(f'<{prefix}parameter id="{name}" value="{v!r}" constant="true"/>' for name, v in named.items())
+    if named and (parameters := tree.model.find("listOfParameters", "parameter")):
+        tree.insert_after(parameters[-1], elements)
+    elif named:
+        for empty in tree.model.find("listOfParameters"):
+            tree.replace(empty, "")
+        tree.insert_after(
+            tree.model.find("listOfSpecies")[0], f"<{prefix}listOfParameters>{elements}</{prefix}listOfParameters>"
+        )
+    return tree.text(), list(named)
 
 
 def with_own_parameter(text: str, parameter: str, value: float, reaction: str, new: str) -> str:

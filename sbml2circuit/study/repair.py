@@ -11,18 +11,20 @@ from sbml2circuit.files import PathLike, write_atomically
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.sbml.annotation import without_annotation
-from sbml2circuit.sbml.edit import current_sbml, with_own_parameter
+from sbml2circuit.sbml.edit import current_sbml, with_named_numbers, with_own_parameter
 from sbml2circuit.sbml.reader import read_sbml
 from sbml2circuit.solve.steady import steady_state
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import Balance
 from sbml2circuit.thermo.rebalance import Rebalancing
-from sbml2circuit.thermo.structure import find_structure
+from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.wording import count, printable
+
+_PLAIN_NUMBER = "a plain number"
 
 
 class Change(NamedTuple):
-    """A parameter's old and new value. `split_from` is the shared parameter that it is a new copy of."""
+    """A parameter's old and new value. For a new one, `split_from` is the shared parameter or "a plain number"."""
 
     parameter: str
     old: float
@@ -71,7 +73,7 @@ class Repair:
         ]
         width = max(len(c.parameter) for c in self.changes)
         for c in self.changes:
-            note = f"  split from {c.split_from}, since no shared value can work" if c.split_from else ""
+            note = f"  new, split from {c.split_from}: nothing else can work" if c.split_from else ""
             lines.append(
                 f"  {c.parameter:{width}}  {c.old:>11.6g} -> {c.new:<11.6g}  x {c.new / c.old:<11.8g}{note}".rstrip()
             )
@@ -91,6 +93,28 @@ class Repair:
         return f"The steady state moves by at most {100 * moves[name]:.3g}%: {name}, from {old:.6g} to {new:.6g}."
 
 
+def _with_enough_parameters(
+    network: Network, structure: Structure, pinned: Collection[str], assumptions: Assumptions
+) -> tuple[Network, dict[str, str]]:
+    """The model with the new parameters that a repair cannot do without, and what each was split from."""
+    copies: dict[str, str] = {}
+    try:
+        splits = Rebalancing(network, structure, pinned).splits()
+    except ModelError:
+        cycles = [cycle for cycle in structure.balance.cycles if cycle.closed]
+        reactions = {name for cycle in cycles for t in cycle.transitions for name in structure.transitions[t].reactions}
+        # Only a trial shows which of the numbers are rate constants, and which are exponents or the like.
+        trial = read_sbml(with_named_numbers(network.origin.sbml, reactions)[0])
+        problem = Rebalancing(trial, find_structure(trial, assumptions), pinned)
+        text, names = with_named_numbers(network.origin.sbml, reactions, problem.parameters)
+        network, splits, copies = read_sbml(text), problem.splits(), dict.fromkeys(names, _PLAIN_NUMBER)
+    for parameter, reaction in splits:
+        candidates = (f"{parameter}_{reaction}{'_' * n}" for n in itertools.count())
+        copies[new := next(name for name in candidates if name not in network.values)] = parameter
+        network = read_sbml(with_own_parameter(network.origin.sbml, parameter, network[parameter], reaction, new))
+    return network, copies
+
+
 def repair_network(original: Network, pinned: Collection[str], assumptions: Assumptions) -> Repair:
     for name in pinned:
         if name not in original.parameters:
@@ -101,15 +125,8 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
     before = after = structure.balance
     changes: list[Change] = []
     if before.worst:
-        problem = Rebalancing(network, structure, pinned)
-        copies = {}
-        for parameter, reaction in problem.splits():
-            names = (f"{parameter}_{reaction}{'_' * n}" for n in itertools.count())
-            copies[new := next(name for name in names if name not in network.values)] = parameter
-            network = read_sbml(with_own_parameter(network.origin.sbml, parameter, network[parameter], reaction, new))
-        if copies:
-            problem = Rebalancing(network, find_structure(network, assumptions), pinned)
-        values = problem.solve()
+        network, copies = _with_enough_parameters(network, structure, pinned, assumptions)
+        values = Rebalancing(network, find_structure(network, assumptions), pinned).solve()
         changes = [Change(key, network[key], value, copies.get(key)) for key, value in values.items()]
         network = read_sbml(without_annotation(current_sbml(network, values)))
         after = find_structure(network, assumptions).balance

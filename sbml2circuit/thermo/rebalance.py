@@ -98,7 +98,7 @@ class Rebalancing:
         cycle = self._cycles[int(np.argmax(np.abs(affinities)))]
         return ModelError(
             f"No change to the free parameters balances the cycle through {listing(cycle.transitions, 10)}: "
-            "its constants are pinned, or are plain numbers in the rate laws. Pin fewer, or declare a step driven."
+            "the constants that could are pinned, or there are none. Pin fewer, or declare a step driven."
         )
 
     def _shares(self, network: Network, reactions: Sequence[str]) -> np.ndarray:
