@@ -116,6 +116,9 @@ class Analysis:
         Everything else is held at the steady state, so its probabilities are the moiety's steady
         fractions, and its currents are for one molecule. If `species` holds several moieties, name
         `others` that share the one meant. Raises `PremiseError` where there is no such circuit.
+
+        A step that moves several of these molecules at once, such as dimerisation, shows its whole
+        affinity to each. Its drive and dissipation in this circuit are then not the model's.
         """
         return self._result.follow([species, *others])
 

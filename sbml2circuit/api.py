@@ -87,7 +87,15 @@ def scan(
     """
     import pandas as pd
 
-    table = pd.DataFrame(scan_rows(load(source), key, values, hysteresis, _assumptions(assumptions)))
+    network = load(source)
+    table = pd.DataFrame(scan_rows(network, key, values, hysteresis, _assumptions(assumptions)))
+    units = network.units
+    table.attrs["units"] = {
+        **{column: units.concentration for column in table.columns if column.startswith("[")},
+        **dict.fromkeys(network.reactions, units.rate),
+        "entropy_production": f"kT·{units.rate}",
+        "worst_affinity": "kT",
+    }
     flags, words = ("stable", "complete"), ("sweep", "status", "method", "verdict", "reason")
     return table.astype({c: "boolean" if c in flags else float for c in table.columns if c not in words})
 
@@ -105,7 +113,10 @@ def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) 
 def _assumptions(keywords: dict[str, Any]) -> Assumptions:
     known = [field.name for field in fields(Assumptions)]
     if unknown := keywords.keys() - set(known):
-        raise TypeError(f"Unexpected keyword argument {min(unknown)!r}. The assumptions are: {', '.join(known)}.")
+        raise TypeError(
+            f"Unexpected keyword argument {min(unknown)!r}. Beside those in the signature, there are: "
+            f"{', '.join(known)}."
+        )
     if (energies := keywords.pop("energies", None)) is not None:
         keywords["energies"] = read_energies(energies)
     return Assumptions(**keywords)

@@ -24,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NEVER_WRITTEN = (".ant", ".docx", ".jpeg", ".jpg", ".ods", ".omex", ".xls", ".xlsx", ".zip")
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.:-]+)")
 
 
@@ -95,6 +96,8 @@ def _wide_encoding(data: bytes) -> str | None:
 def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:
     """Refuse a destination that cannot be written, or that is one of the inputs."""
     target = Path(path)
+    if (suffix := target.suffix.lower()) in _NEVER_WRITTEN:
+        raise ModelError(f"Cannot write {path}: sbml2circuit writes no {suffix} files, so the name would mislead.")
     if target.is_dir():
         raise ModelError(f"Cannot write {path}: it is a folder.")
     if not target.parent.is_dir():

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 def listing(names: Iterable[str], most: int = 6) -> str:
     """`a, b and c`, cut short after `most` names."""
     items = list(names)
-    if len(items) > most:
+    if len(items) > most + 1:
         return f"{', '.join(items[:most])} and {len(items) - most} more"
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 

@@ -62,6 +62,7 @@ def test_a_disagreement_gives_status_1(model):
         (["analyze", "missing.xml"], "does not exist"),
         (["analyze", "a model.xml", "--export", "./a model.xml"], "never overwritten"),
         (["analyze", "a model.xml", "--report", "nowhere/out.html"], "does not exist"),
+        (["repair", "a model.xml", "-o", "out.ant"], "writes no .ant"),
         (["analyze", "a model.xml", "--set", "k1"], "ID=VALUE"),
         (["analyze", "a model.xml", "--fuel", "J1"], "J1=ATP"),
         (["circuit", CASES / "two_grounds.xml", "--load", "J1"], "has a ground"),
@@ -149,3 +150,21 @@ def test_repair(model, tmp_path):
         [math.log(6) / 5] * 5
     )
     assert analyze(tmp_path / "fixed.xml").balance.verdict == "balanced"
+
+
+def test_a_table_that_is_not_ours_is_not_replaced(model):
+    (table := model.with_name("mine.csv")).write_text("a,b\n")
+    assert (command("screen", model, "-o", table).returncode, table.read_text()) == (2, "a,b\n")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"), [({"temperature": 37}, "kelvin"), ({"fuels": {"J1": "APT"}}, "Did you mean ATP")]
+)
+def test_likely_slips_are_refused(options, message):
+    with pytest.raises(s2c.ModelError, match=message):
+        analyze(BROKEN, **options)
+
+
+def test_a_tie_in_sensitivity_is_no_result():
+    assert "induce most" not in " ".join(str(analyze(BROKEN)).split())
+    assert "induce most" in " ".join(str(analyze("example:engine")).split())

@@ -126,3 +126,27 @@ def test_our_sbtab_reads_back_without_conflict(tmp_path):
     constants = {m.id: m.value for m in s2c.read_energies(path) if m.quantity == "equilibrium_constant"}
     assert (constants["uptake"], math.prod(constants.values())) == (close(3), close(1e11))
     assert "energy-conflict" not in codes(analyze("example:ras", energies=path))
+
+
+def test_a_declared_fuel_adds_to_a_steps_own_energy():
+    text = "J1: $S -> X; S; J2: X -> $P; X - P; S = 1; P = 1; X = 0"
+    assert not analyze(text, fuels={"J1": "ATP"}, energies={"J1": -3}).entropy_production.complete
+    known = analyze(text, fuels={"J1": "ATP"}, energies={"J1": -3, "fuel_energy": {"ATP": 20}}).entropy_production
+    assert (known.value, known.complete) == (close(23), True)
+
+
+def test_the_users_own_fuel_is_checked_too():
+    text = "A + $NADH -> B + $NAD; 100*A*NADH - B*NAD; B -> A; B - A; A = 1; B = 0; NADH = 1; NAD = 1"
+    assert analyze(text, fuels=["NADH"]).entropy_production.fuels["NADH"].energy == close(math.log(100))
+    assert "energy-conflict" in codes(analyze(text, fuels=["NADH"], energies={"fuel_energy": {"NADH": 20}}))
+
+
+def test_repeated_fuel_energies_are_averaged():
+    energies = [s2c.Measurement("ATP", value, 1, "fuel_energy") for value in (20, 24)]
+    production = analyze("$ATP -> $ADP; ATP; ATP = 1; ADP = 1", energies=energies).entropy_production
+    assert [production.value, production.fuels["ATP"].power] == close([22, 22])
+
+
+def test_an_uphill_step_beside_a_two_way_one():
+    text = "J1: A -> B; A; J2: B -> A; B - A; A = 1; B = 0"
+    assert "energy-conflict" in codes(analyze(text, energies={"A": 0, "B": 0}))

@@ -72,6 +72,11 @@ def test_bad_values_are_refused(values, message):
         s2c.load(TRIANGLE + "T := A + B").with_values(values)
 
 
+def test_a_name_leads_to_its_id():
+    with pytest.raises(s2c.UnknownIdError, match="Did you mean 'A'"):
+        s2c.load(TRIANGLE + 'A is "Mos"').with_values({"[Mos]": 1})
+
+
 def test_networks_and_analyses_pickle():
     analysis = s2c.analyze(BROKEN, check=False)
     assert pickle.loads(pickle.dumps(analysis.network))["k1"] == 2
@@ -115,7 +120,7 @@ def test_submodels_are_flattened():
         ("Dear colleague,\nthe model is attached.", "neither SBML nor valid Antimony"),
         ("no_such_file.xml", "does not exist"),
         ("example:rass", "The examples are"),
-        (17, "Cannot load a model from a int"),
+        (17, "from an object of type int"),
     ],
 )
 def test_refusals_name_their_cause(text, message):

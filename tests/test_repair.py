@@ -2,7 +2,6 @@ import math
 
 import libsbml
 import pytest
-import roadrunner
 from helpers import BROKEN, TRIANGLE, analyze, close, sbml_of
 from hypothesis import given, settings
 from networks import driven, network_of
@@ -19,7 +18,7 @@ def assert_sound(repair):
     document.checkConsistency()
     assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
     assert analyze(repair.to_sbml()).balance.worst < 1e-9
-    runner = roadrunner.RoadRunner(repair.to_sbml())
+    runner = repair.to_roadrunner()
     assert [runner[c.parameter] for c in repair.changes] == close([c.new for c in repair.changes], 1e-14)
 
 

@@ -195,3 +195,14 @@ def test_bulk_elimination_matches_the_decimal_one(seed):
     rate, start = 10 ** random.uniform(-6, 6, 602), random.random(size + 1)
     exact = settle(zip(source.tolist(), target.tolist(), map(Decimal, rate)), list(map(Decimal, start)))
     assert settle_in_bulk(source, target, rate, start) == close(np.array(exact, dtype=float), 1e-11)
+
+
+def test_a_root_that_is_near_but_not_reached():
+    rings = "g := 1000*(0.01 - r)*(0.04 - r); r := (x - 100)^2 + (y - 100)^2; x = 100.15; y = 100"
+    state = s2c.steady_state(f"x' = -(x - 100)*g - (y - 100); y' = -(y - 100)*g + (x - 100); {rings}")
+    assert (state.status, state.period) == ("oscillating", close(2 * math.pi, 1e-5))
+
+
+def test_a_switch_just_before_the_root():
+    state = s2c.steady_state("-> X; 1 - X; -> Y; piecewise(1, X > 0.99 && X < 0.999, 0); X = 0; Y = 0")
+    assert state["Y"] == close(math.log(10), 1e-5)

@@ -203,3 +203,41 @@ def test_a_one_way_fuel_gives_turnover_and_an_assumed_power_but_no_drive():
 
 def test_a_fuel_on_no_cycle_has_no_drive_to_report():
     assert analyze("J: E + $ATP -> F; E*ATP - F; E = 1; F = 0; ATP = 2").circuit.elements["J"].drive is None
+
+
+def test_hydrolysis_and_exchange_are_not_called_free_of_cost():
+    text = "J1: RasGTP -> RasGDP; 10*RasGTP; J2: RasGDP -> RasGTP; RasGDP; RasGTP = 1; RasGDP = 0"
+    for options in {}, {"fuels": {"J1": "GTP"}}:
+        production = analyze(text, **options).entropy_production
+        assert (production.complete, production.fuels["GTP"].turnover) == (False, close(10 / 11))
+
+
+@pytest.mark.parametrize(
+    ("text", "turnover"),
+    [
+        ("E + ATP -> EA; E*ATP - EA; EA -> E + ATP; 0.5*EA; E = 1; EA = 0; ATP = 1", 0),
+        ("-> ATP_m; 1; E + ATP_m -> F; E*ATP_m - F; F -> E + ATP_c; F - E*ATP_c; ATP_c -> ; ATP_c; E = 9; F = 0", 1),
+        ("ATP -> ADP; ATP; ADP + $S -> ATP; ADP*S; ATP = 2; ADP = 0; S = 1", 1),
+    ],
+)
+def test_fuel_that_comes_back_unspent_is_no_turnover(text, turnover):
+    network = s2c.load(text)
+    network = network.with_values({s: 0 for s in network.species if math.isnan(network[s])})
+    assert analyze(network).entropy_production.fuels["ATP"].turnover == close(turnover, abs=1e-15)
+
+
+def test_a_fuel_with_two_fates_has_no_one_energy():
+    to_amp = "A + $ATP -> B + $AMP; 1000*A*ATP - B*AMP; B -> A; B - A; A = 1; B = 0; ATP = 1; AMP = 1"
+    assert analyze(to_amp).entropy_production.fuels["ATP"].energy == close(math.log(1000))
+    both = to_amp + "; A + $ATP -> C + $ADP; 10*A*ATP - C*ADP; C -> A; C - A; C = 0; ADP = 1"
+    assert analyze(both).entropy_production.fuels["ATP"].basis == "assumed"
+
+
+def test_a_contradiction_among_held_species_is_reported():
+    analysis = analyze("J1: $S -> $P; S - 100*P; $S -> A; S - A; A -> $P; A - P; S = 2; P = 1; A = 1")
+    assert analysis.findings[0].ids == ("J1",) and "4.61 kT" in str(analysis)
+
+
+@pytest.mark.parametrize("amount", range(1, 8))
+def test_a_current_of_zero_is_exactly_zero(amount):
+    assert analyze(f"A -> B; A*A - B; A = {amount}; B = 0").entropy_production.complete

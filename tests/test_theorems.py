@@ -192,3 +192,7 @@ def test_ngspice_solves_the_netlist_to_our_answer(tmp_path):
             assert values[f"v(n{i})"] == close(node.potential, 1e-7)
         for i, element in enumerate(circuit.elements.values(), 1):
             assert values[f"i(vt{i})"] == close(element.current, 1e-7)
+
+
+def test_only_moieties_with_molecules_are_listed():
+    assert analyze("A -> B; A - B; C -> D; C - D; A = 0; B = 0; C = 1; D = 0").moieties == [{"C": 1, "D": 1}]

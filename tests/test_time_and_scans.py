@@ -131,3 +131,7 @@ def test_the_search_keeps_the_totals_and_finds_boundary_states():
         (close(2), close(1), False),
     ]
     assert s2c.steady_states(BROKEN).complete
+
+
+def test_a_smooth_stimulus_is_not_stepped_over():
+    assert s2c.simulate("-> X; exp(-(time - 500)^2); X = 0", [0, 1000])["X"][-1] == close(math.sqrt(math.pi), 1e-7)

@@ -97,7 +97,7 @@ def _element(
     if cause in ("fuel", "declared") and drive == 0 and not _on_a_cycle(point, transition):
         drive = None
     kind: Kind = "battery" if cause else "resistor" if law.two_way else "source" if law.form == "other" else "diode"
-    constants = None
+    coupling, constants = transition.coupling, None
     if linear:
         forward, backward = (1.0 if end.ground else point.volumes[next(iter(end.species))] for end in transition.ends)
         constants = law.forward / forward, law.backward / backward
@@ -116,7 +116,8 @@ def _element(
         current=flow.current if flow else None,
         affinity=flow.affinity if flow else None,
         dissipation=flow.dissipation if flow else None,
-        fuel=transition.coupling.fuel if transition.coupling else None,
+        fuel=coupling.fuel if coupling else None,
+        makes_fuel=bool(coupling and coupling.uptake * (flow.current if flow and flow.current else 1) < 0),
         cause=cause,
         evidence=evidence,
         rate_constants=constants,
@@ -139,18 +140,20 @@ def _resistance(point: OperatingPoint, transition: Transition, drive: float) -> 
 
 def _cause(point: OperatingPoint, transition: Transition, drive: float | None) -> tuple[Cause | None, str | None]:
     energies, name = point.energies, transition.id
-    if transition.coupling:
-        return "fuel", transition.coupling.evidence
+    coupling, hidden = transition.coupling, abs(energies.hidden.get(name, 0.0))
+    # A fuel that is only implied is the likely payer; one that is a species has been counted already.
+    implied, also = coupling and coupling.basis == "implied", f"; also {coupling.evidence}" if coupling else ""
+    if name in energies.placement.conflicts and hidden and not implied:
+        return "measured", f"its rate constants disagree with the measured energies{also}"
+    if hidden > point.balance.tolerance and (point.balance.violations or not transition.change) and not implied:
+        elsewhere = "; its place is not unique" if name in energies.placement.movable else ""
+        return "hidden", f"an unpaid closed cycle{elsewhere}{also}"
+    if coupling:
+        return "fuel", coupling.evidence
     if any(map(is_declared_source, transition.held)):
         return "declared", "declared driven by the user"
     if not drive:
         return None, None
-    hidden = abs(energies.hidden.get(name, 0.0))
-    if name in energies.placement.conflicts:
-        return "measured", "its rate constants disagree with the measured energies"
-    if hidden > point.balance.tolerance and (point.balance.violations or not transition.change):
-        elsewhere = "; its place is not unique" if name in energies.placement.movable else ""
-        return "hidden", f"an unpaid closed cycle{elsewhere}"
     if partners := [s for s in transition.partners if energies.values[s]]:
         return "partner", f"driven by the held level of {listing(partners)}"
     return "rounding", "takes up the rounding of the rate constants"

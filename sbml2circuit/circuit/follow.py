@@ -78,6 +78,11 @@ def follow(point: OperatingPoint, moiety: Moiety, preferences: Preferences, time
     return Circuit(netlist)
 
 
+def moves_one(transition: Transition, moiety: Moiety) -> bool:
+    """A step that moves several molecules shows each of them its whole affinity."""
+    return sum(_carriers(transition, moiety)[0].values()) <= 1
+
+
 def _rest_of(edge: str) -> str:
     return f"the other molecules in {edge}"
 

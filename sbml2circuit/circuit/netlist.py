@@ -46,6 +46,7 @@ class Element:
         current: The net rate from source to target, in the model's rate unit.
         affinity: ln(J⁺/J⁻) in kT.
         dissipation: current × affinity, in kT × the model's rate unit.
+        makes_fuel: Whether its current runs the way that makes its `fuel`, not the way that uses it.
         cause: Why it is a battery: `fuel`, `partner`, `declared`, `measured`, `hidden` or `rounding`.
         evidence: The same in words.
         rate_constants: Forward and backward, for each unit of amount, in a linear circuit.
@@ -66,6 +67,7 @@ class Element:
     affinity: float | None = None
     dissipation: float | None = None
     fuel: str | None = None
+    makes_fuel: bool = False
     cause: Cause | None = None
     evidence: str | None = None
     rate_constants: tuple[float, float] | None = None

@@ -8,6 +8,7 @@ from typer import Exit, Option
 
 from sbml2circuit.cli.options import AtTime, Json, ModelWithAssumptions
 from sbml2circuit.cli.terminal import note, say
+from sbml2circuit.errors import ModelError
 from sbml2circuit.files import write_atomically
 
 
@@ -27,6 +28,8 @@ def analyze(
     """Detailed balance, batteries, free energies, steady state and dissipation."""
     from sbml2circuit import api
 
+    if report and report.suffix.lower() in (".pdf", ".png", ".svg"):
+        raise ModelError("The report is a web page, so end its name in .html. A browser can print it to PDF.")
     model.check_outputs(export, report, schematic, sbtab)
     network = model.load()
     analysis = api.analyze(network, check=check, at_time=at_time, **model.assumptions(network))

@@ -41,6 +41,7 @@ def simulate(
         from sbml2circuit.report import figures, plots
 
         figures.save_plot(plot, lambda ax: plots.plot_trajectory(trajectory, ax=ax))
+        note(f"Wrote {plot}")
     _deliver(trajectory.to_frame().to_csv(lineterminator="\n"), output)
 
 
@@ -71,6 +72,7 @@ def scan(
         from sbml2circuit.report import figures, plots
 
         figures.save_plot(plot, lambda ax: plots.plot_scan(table, show, ax=ax))
+        note(f"Wrote {plot}")
     _deliver(table.to_csv(index=False, lineterminator="\n"), output)
 
 

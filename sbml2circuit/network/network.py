@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
-from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.errors import ModelError, UnknownIdError, unknown_id
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.expression import TIME, Expression, call, evaluate, keys_in
 from sbml2circuit.network.records import Origin, Reaction, Species, Units, bare_id, concentration_key
@@ -21,14 +21,15 @@ class Network:
 
     `network[key]` gives an initial value in the model's units: `"S"` is an amount, `"[S]"` a
     concentration, `"k1"` a parameter, `"J1.kf"` a local parameter and `"J1"` a rate. The public
-    attributes are `id`, `name`, `parameters`, and the mappings `species` and `reactions`.
+    attributes are `id`, `name`, and the mappings `species`, `reactions` and `parameters`.
     """
 
     id: str
     name: str
     species: Mapping[str, Species]
     reactions: Mapping[str, Reaction]
-    parameters: tuple[str, ...]
+    # The name of each parameter, by its key.
+    parameters: Mapping[str, str]
     # A key's formula at the start. It takes precedence there over the key's rule.
     initial: Mapping[str, Expression]
     # Formulas that hold at all times, each after those that it uses.
@@ -80,6 +81,9 @@ class Network:
         if key in self.rules and key not in self.initial:
             raise ModelError(f"{key} is set by an assignment rule. Set a parameter of that rule instead.")
         if key not in self.initial:
+            names = {**self.parameters, **{s.id: s.name for s in self.species.values()}}
+            if meant := [name for name, label in names.items() if label == bare_id(key) != name]:
+                raise UnknownIdError(f"{bare_id(key)!r} is a name, not an id. Did you mean {meant[0]!r}?")
             raise unknown_id(key, self.initial)
 
     @cached_property
@@ -105,6 +109,11 @@ class Network:
     def timed(self) -> frozenset[str]:
         """Time, and every key whose rule depends on it."""
         return self.dependents([TIME])
+
+    @property
+    def depends_on_time(self) -> bool:
+        """Whether any rate does."""
+        return any(not self.timed.isdisjoint(keys_in(rate)) for rate in (*self.rate_rules.values(), *self.reactions))
 
     @cached_property
     def uses(self) -> dict[str, list[str]]:

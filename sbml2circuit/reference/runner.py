@@ -37,13 +37,18 @@ def first_line(error: Exception) -> str:
 
 
 def runner_at(network: Network, state: SteadyState) -> Any:
-    """A new simulator whose initial state is `state`; Tellurium's kind, with `plot`, if that is imported."""
+    """A new simulator whose initial state is `state`."""
     if state.status != "steady":
         raise ModelError(f"There is no steady state to start a simulator from. {state.reason}")
     # Constants that an initial assignment takes from the initial state must keep the values that they had.
     fixed = {k: state[k] for k, f in network.initial.items() if k not in network.rules and not isinstance(f, float)}
     constants = {k: value for k, value in fixed.items() if k not in network.varying and math.isfinite(value)}
-    sbml = current_sbml(network, constants | {key: state[key] for key in network.states})
+    return runner_of(network.with_values(constants | {key: state[key] for key in network.states}))
+
+
+def runner_of(network: Network) -> Any:
+    """Tellurium's kind of simulator, with `plot`, if Tellurium is imported."""
+    sbml = current_sbml(network)
     with silent_roadrunner() as roadrunner:
         tellurium = sys.modules.get("tellurium")
         try:

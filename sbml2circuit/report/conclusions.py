@@ -10,7 +10,7 @@ from sbml2circuit.study.diagnosis import cycle_text
 from sbml2circuit.study.performance import Performance
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.assumptions import kt_per
-from sbml2circuit.thermo.transitions import formula_of
+from sbml2circuit.thermo.transitions import formula_of, is_declared_source
 from sbml2circuit.wording import count, listing
 
 
@@ -40,7 +40,8 @@ def energy_text(result: Result, energy: float) -> str:
 
 
 def conversion_text(converts: Mapping[str, Rational]) -> str:
-    used, made = ({s: sign * c for s, c in converts.items() if sign * c > 0} for sign in (-1, 1))
+    named = {f"energy of {s[1:-1]}" if is_declared_source(s) else s: c for s, c in converts.items()}
+    used, made = ({s: sign * c for s, c in named.items() if sign * c > 0} for sign in (-1, 1))
     return f"{formula_of(used)} → {formula_of(made)}"
 
 
@@ -57,14 +58,19 @@ def performance_text(performance: Performance) -> str:
     p = performance
     logs = {state: math.log(ratio) for state, ratio in p.amplification.items() if ratio > 0}
     state = max(logs, key=lambda s: abs(logs[s]))
-    return (
-        f"{f'Following one {p.subject}, t' if p.subject else 'T'}he single battery {p.battery} has resistance "
-        f"{p.resistance:.3g} and a load of {p.load_resistance:.3g}, so at most {100 * p.max_efficiency:.3g}% of its "
-        f"power reaches the load. {state} is moved furthest from equilibrium: ln(P/P*) = {logs[state]:.3g}, against "
-        f"a bound of {p.amplification_bound:.3g}. The circuit is most sensitive to driving {next(iter(p.sensitivity))}."
-    ) + " The battery's place is a choice that these depend on; --driven sets it." * (
-        p.cause not in ("fuel", "declared")
-    )
+    top = [name for name, value in p.sensitivity.items() if math.isclose(value, max(p.sensitivity.values()))]
+    parts = [
+        f"One {p.subject} molecule, with all else held, has a" if p.subject else "The circuit has a",
+        f"single battery of {p.amplification_bound:.3g} kT, on {p.battery}.",
+        f"The load's resistance is {p.load_resistance / p.resistance:.3g} times the battery's own,",
+        f"so at most {100 * p.max_efficiency:.3g}% of the power reaches it.",
+        f"{state} is furthest from equilibrium, at {p.amplification[state]:.3g} times its level there.",
+    ]
+    if len(top) < len(p.sensitivity):
+        parts.append(f"Driving {listing(top, 3)} would induce most current elsewhere.")
+    if p.cause not in ("fuel", "declared"):
+        parts.append("These depend on the battery's place, which is a choice; --driven sets it.")
+    return " ".join(parts)
 
 
 def _balance(result: Result) -> Conclusion:
@@ -73,13 +79,21 @@ def _balance(result: Result) -> Conclusion:
     if violations := balance.violations:
         worst = violations[0]
         implied = not any(finding.code == "balance-violated" for finding in result.findings)
+        which = "Its closed cycle" if closed == 1 else f"{len(violations)} of {closed} closed cycles"
         detail = (
-            f"{len(violations)} of {count(closed, 'closed cycle')} would turn with no fuel in the model. The worst is "
+            f"{which} would turn with no fuel in the model{'; the worst is' if violations[1:] else ':'} "
             f"{cycle_text(worst, 8)}, at {energy_text(result, worst.affinity)}."
         )
         return Conclusion(topic, "Violated", detail + " A fuel that is only implied may pay for it." * implied, "bad")
+    if apart := [finding.message for finding in result.findings if finding.code == "balance-violated"]:
+        return Conclusion(topic, "Violated outside the cycles", apart[0], "bad")
     if not balance.cycles:
-        return Conclusion(topic, "Nothing to test", "The two-way steps form no cycle, so any constants are possible.")
+        steps = result.structure.transitions.values()
+        detail = (
+            f"Detailed balance constrains cycles of two-way steps, and there is none. Two-way steps, with a "
+            f"positive rate constant each way: {sum(t.law.two_way for t in steps)} of {len(steps)}."
+        )
+        return Conclusion(topic, "Nothing to test", detail)
     if not closed:
         return Conclusion(
             topic, "Not violated", "Every cycle converts held species, so its affinity is legitimate.", "good"
@@ -94,9 +108,10 @@ def _drive(result: Result) -> Conclusion:
     balance, elements = result.structure.balance, result.circuit.elements.values()
     heads, parts = [], []
     for fuel, use in result.entropy_production.fuels.items():
-        steps = [e.id for e in elements if e.fuel == fuel]
-        heads.append(fuel)
-        parts.append(f"{fuel} is coupled to {listing(steps, 4)}.")
+        used, made = ([e.id for e in elements if e.fuel == fuel and e.makes_fuel == makes] for makes in (False, True))
+        heads += [fuel] * bool(used)
+        verbs = [f"{verb} {listing(steps, 4)}" for verb, steps in (("coupled to", used), ("made by", made)) if steps]
+        parts.append(f"{fuel} is {', and '.join(verbs)}.")
         if use.basis == "model" and use.energy is not None:
             parts.append(f"The constants imply that it releases {energy_text(result, use.energy)}.")
     driving = [c for c in balance.cycles if not c.closed and c.affinity > balance.tolerance]
@@ -156,5 +171,5 @@ def _dissipation(result: Result) -> Conclusion:
                 f"at {use.energy:.3g} kT each ({use.basis})."
             )
     if not (units.extent and units.time) and (production.value or parts[1:]):
-        parts.append("Amount and time are in the model's own units.")
+        parts.append("Where the model declares no unit, amount and time stand for its own.")
     return Conclusion(topic, headline, " ".join(parts))

@@ -186,15 +186,19 @@ def _cycles(result: Result) -> Iterator[Sketch]:
 
 
 def _ring(result: Result, cycle: Cycle) -> Sketch:
+    shown, total = len(cycle.transitions), len(result.structure.transitions)
+    share = f" It has {shown} of the {total} transitions." * (shown < total)
     kind = "A closed cycle" if cycle.closed else f"The cycle {conversion_text(cycle.converts)}"
     sketch = Sketch(
         result.network.name,
-        f"{kind}, with an affinity of {energy_text(result, cycle.affinity)}.",
+        f"{kind}, with an affinity of {energy_text(result, cycle.affinity)}.{share}",
         result.circuit.rate_unit,
     )
     handed = stations(result, cycle)
     for i, (name, c) in enumerate(cycle.transitions.items()):
-        sketch.junctions[i] = _junction(result, species) if (species := handed[i]) else Junction("", ground=True)
+        sketch.junctions[i] = (
+            _junction(result, species) if (species := handed[i]) else Junction("held species", ground=True)
+        )
         ends = ((i - 1) % len(handed), i)[:: 1 if c > 0 else -1]
         partners = _partners(result, result.structure.transitions[name], [handed[i - 1], handed[i]])
         sketch.wires.append(Wire(result.circuit.elements[name], ends[0], ends[1], partners, step_label(result, name)))

@@ -13,7 +13,7 @@ from sbml2circuit.errors import ModelError
 from sbml2circuit.files import PathLike, write_atomically
 
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#d5dbe1"
-BLUE, ORANGE, RED, GREEN = "#1f6fb2", "#d9730d", "#c0262d", "#2b8a5c"
+BLUE, ORANGE, RED = "#1f6fb2", "#d9730d", "#c0262d"
 _FORMATS = ("svg", "png", "pdf")
 
 

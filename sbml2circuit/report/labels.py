@@ -84,7 +84,7 @@ class Room:
         along = np.array([normal[1], -normal[0]])
         reach = (abs(normal[0]) * size[0] + abs(normal[1]) * size[1]) / 2
         options = [
-            (abs(slide) + 2 * gap + 0.15 * (side < 0), at + side * normal * (reach + 0.22 + gap) + slide * along)
+            (abs(slide) + 2 * gap + 0.15 * (side < 0), at + side * normal * (reach + 0.27 + gap) + slide * along)
             for side in (1, -1)
             for gap in (0, 0.1, 0.2, 0.35, 0.55)
             for slide in (0, 0.15, -0.15, 0.3, -0.3, 0.5, -0.5)

@@ -16,6 +16,7 @@ from sbml2circuit.study.trajectory import Trajectory
 from sbml2circuit.wording import printable
 
 _MOST_BARS = 10
+_STATUSES = {"oscillating": RED, "unbounded": INK, "unresolved": MUTED}
 _SUPPLIES = {"batteries": "batteries", "grounds": "grounds", "one_way": "one-way inflow", "measured": "measured steps"}
 
 
@@ -55,15 +56,10 @@ def plot_landscape(result: Result, position: int | None, ax: Axes | None) -> Axe
         colour = (
             MUTED if not element.drive or element.cause == "rounding" else RED if element.cause == "hidden" else BLUE
         )
-        label = None if colour == MUTED else f"battery on {_literal(step_label(result, transition.id))}"
-        ax.plot(
-            [i + 0.28, i + 0.72],
-            levels[i : i + 2],
-            color=colour,
-            lw=2 if label else 1,
-            ls="-" if label else ":",
-            label=label,
-        )
+        ax.plot([i + 0.28, i + 0.72], levels[i : i + 2], color=colour, lw=1.5, ls=":" if colour == MUTED else "-")
+        if colour != MUTED:
+            middle, name = (i + 0.5, levels[i : i + 2].mean()), _literal(step_label(result, transition.id))
+            ax.annotate(f"battery on {name}", middle, (6, 4), textcoords="offset points", color=colour, size="small")
     ax.axhline(0, color=FAINT, zorder=0)
     end = len(steps) + 0.45
     if cycle.affinity > 0.02 * np.ptp(levels):
@@ -74,10 +70,11 @@ def plot_landscape(result: Result, position: int | None, ax: Axes | None) -> Axe
             arrowprops={"arrowstyle": "->", "color": ORANGE, "lw": 1.6, "shrinkA": 0, "shrinkB": 0},
         )
     ax.set_xlim(-0.5, end + 0.2)
-    _name_ticks(ax, [label_of(result, s) if s else "ground" for s in (handed[-1], *handed)])
+    _name_ticks(
+        ax,
+        ["ground" if not s else label if len(label := label_of(result, s)) <= 18 else s for s in (handed[-1], *handed)],
+    )
     ax.set(ylabel="free energy along the way (kT)", title=f"One turn of the cycle releases {cycle.affinity:.3g} kT")
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False)
     return ax
 
 
@@ -157,12 +154,20 @@ def plot_scan(table: Any, column: str | None = None, ax: Axes | None = None) -> 
     else:
         ax.plot(table[key], table[column], color=BLUE, marker="." if len(table) < 30 else "")
     for status, part in table[table["status"] != "steady"].groupby("status"):
-        ax.plot(part[key], [0.02] * len(part), "|", transform=ax.get_xaxis_transform(), label=status)
+        ax.plot(
+            part[key],
+            [0.02] * len(part),
+            "x",
+            color=_STATUSES[status],
+            transform=ax.get_xaxis_transform(),
+            label=f"no value: {status}",
+        )
     values = table[key]
     if values.min() > 0 and values.median() < 0.2 * values.max():
         ax.set_xscale("log")
     bound = " (lower bound)" * (column == "entropy_production" and not table["complete"].all())
-    ax.set(xlabel=_literal(key), ylabel=_literal(column.replace("entropy_", "entropy ")) + bound)
+    x, y = (f" ({unit})" if (unit := table.attrs.get("units", {}).get(name)) else "" for name in (key, column))
+    ax.set(xlabel=_literal(key + x, 60), ylabel=_literal(column.replace("entropy_", "entropy ") + y, 60) + bound)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
     return ax

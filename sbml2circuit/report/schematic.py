@@ -53,6 +53,8 @@ class Schematic:
 
 def draw(circuit: Circuit, title: str = "") -> Schematic:
     """A schematic of any `Circuit`. A large one is reduced, or failing that cut down to its busiest part."""
+    if not isinstance(circuit, Circuit):
+        raise ModelError("`draw` takes a Circuit. For a model, use analyze(model).draw().")
     if not circuit.elements:
         raise ModelError("The circuit has no elements to draw.")
     return Schematic(sketches_of_circuit(circuit, title, "", {}))
@@ -76,7 +78,8 @@ def _wire_lines(wire: Wire) -> list[Line]:
     e = wire.element
     lines = [Line(_short(wire.name or e.id, 22), 10, INK)]
     if e.kind == "battery" and e.cause != "rounding":
-        what = e.fuel or {"hidden": "unexplained", "measured": "conflict"}.get(e.cause or "", "")
+        what = {"hidden": "unexplained", "measured": "conflict"}.get(e.cause or "", e.fuel)
+        what = f"makes {what}" if e.makes_fuel and what == e.fuel else what
         drive = f"{abs(e.drive):.3g} kT" if e.drive else ""
         lines.append(Line(", ".join(filter(None, (what, drive))), 9.5, _battery_colour(wire), True))
     lines += [
@@ -85,6 +88,22 @@ def _wire_lines(wire: Wire) -> list[Line]:
     lines += [Line(f"I = {abs(e.current):.3g}", 8.5, MUTED)] if e.current else []
     lines += [Line(f"σ = {e.dissipation:.3g}", 8.5, MUTED)] if e.dissipation else []
     return lines + ([Line(f"R = {e.resistance:.3g}", 8.5, MUTED)] if e.resistance and not e.current else [])
+
+
+def _key(sketch: Sketch) -> str:
+    elements, unit = [wire.element for wire in sketch.wires], sketch.rate_unit
+    entries = {
+        "A zigzag is a two-way step.": any(e.two_way for e in elements),
+        "A diode is a one-way step.": any(not e.two_way and e.law != "other" for e in elements),
+        "A circle is a rate law of unknown form.": any(e.law == "other" for e in elements),
+        f"Arrows show the current I, in {unit}.": any(e.current for e in elements),
+        f"Thicker, warmer wires dissipate more: σ, in kT·{unit}.": any(e.dissipation for e in elements),
+        "V is the potential.": any(j.value for j in sketch.junctions.values()),
+        "R is the resistance.": any(e.resistance and not e.current for e in elements),
+        "No current flows.": all(e.current == 0 for e in elements),
+        "There is no steady state, so no current is shown.": all(e.current is None for e in elements),
+    }
+    return " ".join(text for text, applies in entries.items() if applies)
 
 
 class _Page:
@@ -99,7 +118,7 @@ class _Page:
         spread = _PARALLEL_GAP * (min(max(links.values()), 3) - 1)
         label_width, label_height = np.max(labels, axis=0)
         pitch = (
-            max(widest + 1.65, 1.6 * label_width + 0.7) + spread,
+            max(widest + 1.7, 1.6 * label_width + 0.7) + spread,
             max(tallest + 1.55, 1.5 * label_height + 0.8) + spread,
         )
         self.at = {key: zoom * np.multiply(cell, pitch) for key, cell in cells.items()}
@@ -149,11 +168,11 @@ class _Page:
         colour, width = to_hex(_HEAT(math.sqrt(max(share, 0)))), 1.4 + 1.8 * math.sqrt(max(share, 0))
         start, end = self._edge_of(wire.source, along), self._edge_of(wire.target, -along)
         if lane:
-            shift, inset = normal * lane * _PARALLEL_GAP, along * 0.15
-            for junction, fork in (self.at[wire.source], start + inset), (self.at[wire.target], end - inset):
-                draw_line(self.ax, [junction, fork, fork + shift], colour, width)
-                self.room.add_wire(fork, fork + shift, 0.06)
+            shift, inset = normal * lane * _PARALLEL_GAP, along * 0.3
             start, end = start + inset + shift, end - inset + shift
+            for junction, fork in (self.at[wire.source], start), (self.at[wire.target], end):
+                draw_line(self.ax, [junction, fork], colour, width)
+                self.room.add_wire(junction, fork, 0.06)
         draw_element(self.ax, wire.element, start, end, (colour, _battery_colour(wire)), width)
         middle = (start + end) / 2
         self.room.add_wire(start, end, 0.07)
@@ -188,13 +207,7 @@ class _Page:
         title = sketch.title if can_be_drawn(sketch.title) else ""
         heading = [Line(text, 14, INK, True) for text in textwrap.wrap(_short(title, 140), int(8 * width))]
         heading += [Line(text, 10.5, MUTED) for text in textwrap.wrap(sketch.subtitle, int(12 * width))]
-        key = (
-            f"Arrows show the current I, in {sketch.rate_unit}. "
-            f"Thicker, warmer wires dissipate more: σ, in kT·{sketch.rate_unit}. "
-            "V is the potential."
-            if any(wire.element.current for wire in sketch.wires)
-            else "No current is shown: the circuit is at rest, or has no steady state."
-        )
+        key = _key(sketch)
         footing = [Line(text, 8.5, MUTED) for text in textwrap.wrap(key, int(15 * width))]
         above, below = extent(heading)[1], extent(footing)[1]
         write(self.ax, heading, Box(left + width / 2, top + 0.25 + above / 2, width, above), "left")

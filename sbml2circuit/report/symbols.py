@@ -23,7 +23,8 @@ def _symbols_of(element: Element) -> Sequence[tuple[elm.Element, bool]]:
     if element.kind != "battery" or element.cause == "rounding":
         return [passive]
     # A cell's long plate is its positive end, which schemdraw draws first.
-    return [(elm.BatteryCell(), not backward), passive][:: -1 if backward else 1]
+    against = element.makes_fuel and not element.drive
+    return [(elm.BatteryCell(), backward == against), passive][:: -1 if backward else 1]
 
 
 def _paths(symbol: elm.Element) -> list[np.ndarray]:

@@ -47,7 +47,7 @@ class _Reader:
         self.species: dict[str, Species] = {}
         # What each SBML id stands for in formulas.
         self.symbols: dict[str, str] = {}
-        self.parameters: list[str] = []
+        self.parameters: dict[str, str] = {}
         self.sizes_assumed: list[str] = []
         self.math = MathReader({f.getId(): f for f in _items(model, "FunctionDefinition")}, self.symbols)
 
@@ -57,7 +57,8 @@ class _Reader:
         assignments = self._with_math("InitialAssignment", "getSymbol")
         sized = {c.getId(): self._compartment(c, {*rules, *assignments}) for c in _items(model, "Compartment")}
         for parameter in _items(model, "Parameter"):
-            self.parameters.append(name := parameter.getId())
+            name = parameter.getId()
+            self.parameters[name] = parameter.getName() or name
             self._declare(name, parameter.getValue() if parameter.isSetValue() else math.nan)
         for species in _items(model, "Species"):
             self._species(species, sized, species.getId() in rules)
@@ -84,10 +85,11 @@ class _Reader:
             findings += (Finding("value-assumed", message, tuple(self.sizes_assumed)),)
         return Network(
             id=model.getId(),
-            name=model.getName() or model.getId(),
+            # Antimony calls a model without a name __main.
+            name=model.getName() or model.getId().replace("__main", "Unnamed model"),
             species=self.species,
             reactions=reactions,
-            parameters=tuple(self.parameters),
+            parameters=self.parameters,
             initial=self.initial,
             rules={key: self.rules[key] for key in in_dependency_order(self.rules)},
             rate_rules=self.rate_rules,
@@ -183,7 +185,7 @@ class _Reader:
         local = {}
         for parameter in _items(law, "LocalParameter" if self.level == 3 else "Parameter"):
             key = local[parameter.getId()] = f"{name}.{parameter.getId()}"
-            self.parameters.append(key)
+            self.parameters[key] = key
             self.initial[key] = parameter.getValue() if parameter.isSetValue() else math.nan
         self.rules[name] = self.math.read(law.getMath(), f"rate law of reaction {name}", local)
         reactants, products = (tuple(self._participant(name, r) for r in side) for side in sides)

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from sbml2circuit.files import write_atomically
 from sbml2circuit.report.figures import BLUE, RED, plotted, svg_of
@@ -38,7 +38,7 @@ def write_overview(path: Path, rows: Rows, table_folder: Path) -> None:
         (
             "Reach a steady state",
             f"{counts['steady_state']['steady']:,} of {analysed:,}",
-            f"Cross-check: {_spelled(counts['cross_check'])}",
+            f"Cross-check {_spelled(counts['cross_check'])}",
         ),
     ]
     plots: dict[str, Callable[[Axes], None]] = {
@@ -64,7 +64,7 @@ def _linked(row: dict[str, Any], table_folder: Path, page_folder: Path) -> dict[
 
 
 def _spelled(counter: Counter[str]) -> str:
-    return ", ".join(f"{number:,} {value}" for value, number in counter.most_common()) or "none"
+    return ", ".join(f"{value}: {number:,}" for value, number in counter.most_common()) or "none"
 
 
 def _bars(counter: Counter[str], title: str, ax: Axes) -> None:
@@ -78,5 +78,8 @@ def _bars(counter: Counter[str], title: str, ax: Axes) -> None:
 def _histogram(affinities: list[float], ax: Axes) -> None:
     ax.hist(affinities, bins=np.geomspace(min(affinities) / 1.5, max(affinities) * 1.5, 13).tolist(), color=RED)
     ax.set(xscale="log", title="Worst closed cycle", xlabel="affinity (kT)", ylabel="violating models")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.minorticks_off()
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.spines[["top", "right"]].set_visible(False)

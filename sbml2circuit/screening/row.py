@@ -70,7 +70,7 @@ def _cells(analysis: "Analysis") -> dict[str, Any]:
         "closed_cycles": sum(cycle.closed for cycle in analysis.balance.cycles),
         "verdict": analysis.balance.verdict,
         "worst_affinity": analysis.balance.worst,
-        "fuel_batteries": causes.count("fuel"),
+        "fuel_batteries": sum(bool(transition["fuel"]) for transition in results["transitions"].values()),
         "hidden_batteries": causes.count("hidden"),
         "steady_state": analysis.steady_state.status,
         "entropy_production": results["entropy_production"]["value"],

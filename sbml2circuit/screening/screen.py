@@ -14,7 +14,7 @@ from sbml2circuit.screening.journal import Journal
 from sbml2circuit.screening.pools import DaskPool, LocalPool
 from sbml2circuit.screening.row import Settings
 from sbml2circuit.screening.run import Run
-from sbml2circuit.screening.table import as_frame
+from sbml2circuit.screening.table import as_frame, is_screening_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +80,10 @@ def screened(
     if folder:
         _make_folder(folder, sources)
     size = jobs or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
-    with closing(Journal(table.with_name(f".{table.name}.progress"))) as journal:
+    progress_file = table.with_name(f".{table.name}.progress")
+    if table.is_file() and table.stat().st_size and not progress_file.exists() and not is_screening_table(table):
+        raise ModelError(f"{output} exists and is not a screening table. Delete it, or choose another name.")
+    with closing(Journal(progress_file)) as journal:
         ignored = [*outputs, *([folder.resolve()] if folder else [])]
         run = Run(
             sources,

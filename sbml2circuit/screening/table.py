@@ -79,6 +79,10 @@ def _as_text(cell: Any) -> Any:
     return "'" + cell if isinstance(cell, str) and cell.lstrip().startswith(_RISKY) else cell
 
 
+def is_screening_table(path: PathLike) -> bool:
+    return decode(gunzipped(read_bytes(path)))[0].startswith(("source,outcome,", '{"source": '))
+
+
 def read_screening(path: PathLike) -> "pd.DataFrame":
     """A table that `screen` wrote, in either format, with typed columns and its text as it was in the models."""
     text = decode(gunzipped(read_bytes(path)))[0]

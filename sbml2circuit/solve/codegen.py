@@ -28,6 +28,8 @@ class Program:
         self._names |= {key: f"y{i}" for i, key in enumerate(network.states)}
         self._constants: dict[Expression, str] = {}
         self.slow_calls = 0
+        # The parts of the formulas that jump as the state moves.
+        self.switches: list[Expression] = []
         self._lines: list[str] = []
         self._outputs: list[str] = []
         self._quick: dict[str, Any] = {"__builtins__": {}, **_QUICK}
@@ -127,6 +129,8 @@ class Program:
         codes = [self._emit(arg, depth + 1) for arg in formula.args]
         if not any(codes):
             return None
+        if formula.op in RELATIONS or formula.op == "floor":
+            self.switches.append(formula)
         if formula.op == "times" and codes.count(None) > 1:
             fixed = Apply("times", tuple([arg for arg, code in zip(formula.args, codes) if not code]))
             return self._joined("*", [self._constant(fixed), *filter(None, codes)])

@@ -68,6 +68,16 @@ class Dynamics:
             return self.stoichiometry.dot(self._values.run(time, state))
         return self.stoichiometry @ self.fluxes(time, state)
 
+    def switches(self, state: np.ndarray) -> list[float]:
+        """Which side of each jump in the formulas a state is on."""
+        return self._switches.run(self.start_time, state) if self._values.switches else []
+
+    @cached_property
+    def _switches(self) -> Program:
+        program = Program(self.network, self._moving)
+        program.output_values(self._values.switches)
+        return self._keep_bound(program)
+
     def take_slow_calls(self) -> int:
         """How often, since this was last asked, the fluxes met an undefined operation, which is slow."""
         calls, self._values.slow_calls = self._values.slow_calls, 0

@@ -29,11 +29,20 @@ def _jacobian(dynamics: Dynamics) -> Callable[[float, np.ndarray], Any]:
 
 
 def solver_steps(
-    dynamics: Dynamics, time: float, state: np.ndarray, end: float, rtol: float, atol: np.ndarray, careful: bool
+    dynamics: Dynamics,
+    time: float,
+    state: np.ndarray,
+    end: float,
+    rtol: float,
+    atol: np.ndarray,
+    careful: bool,
+    max_step: float = np.inf,
 ) -> Iterator[Any]:
     """The `OdeSolver` after each step, up to `end` or to a failure. The `careful` one is slower, and hardier."""
     method = LSODA if dynamics.size <= DENSE_STATES and not careful else BDF
-    solver = method(dynamics.rates_of_change, time, state, end, rtol=rtol, atol=atol, jac=_jacobian(dynamics))
+    solver = method(
+        dynamics.rates_of_change, time, state, end, rtol=rtol, atol=atol, jac=_jacobian(dynamics), max_step=max_step
+    )
     # BDF's factorisation raises on a matrix that is singular or not finite.
     with suppress(ValueError, RuntimeError):
         while solver.status == "running":

@@ -15,6 +15,8 @@ from sbml2circuit.solve.integrator import DENSE_STATES
 
 # Amounts below this share of their own peak are measured against that share.
 FLOOR = 1e-6
+# A net flux this far below its own terms is what rounding leaves of zero.
+_NO_FLUX = 1e-22
 _CONVERGED = 1e-10
 _EIGENVALUE_STATES = 3_000
 
@@ -40,6 +42,8 @@ class Reduced:
         self.present = peak > 0
         # How far the last `polish` went, relative to each amount.
         self.distance = np.inf
+        # Its second step over its first: how far from linear the way was.
+        self.curvature = 0.0
         # A flux that is switched off, or waits on an absent species, breaks no conservation law.
         flux, of_state = dynamics.positions
         running = np.asarray(dynamics.fluxes(self.time, state)) != 0
@@ -50,7 +54,8 @@ class Reduced:
         self.free[self.dependent] = False
         # The totals at the start are exact, but hold only for laws that held all the way here.
         now, at_start = self.laws @ state, self.laws @ dynamics.start
-        self.totals = np.where(np.abs(now - at_start) <= 1e-5 * (np.abs(self.laws) @ peak), at_start, now)
+        held = np.abs(now - at_start) <= 1e-5 * (np.abs(self.laws) @ peak)
+        self.totals, self.totals_are_exact = np.where(held, at_start, now), bool(held.all())
 
     def _laws(self, running: np.ndarray) -> np.ndarray:
         key = running.tobytes() + self.present.tobytes()
@@ -98,12 +103,14 @@ class Reduced:
         """The root that lies within `reach` of a state, relative to each amount, if there is one."""
         floor, origin = FLOOR * self.peak + np.finfo(float).tiny, state
         previous = np.inf
-        for _ in range(iterations):
+        for iteration in range(iterations):
             scale = np.abs(state) + floor
             if (result := self.step(state, scale)) is None:
                 return None
             state = state + result[0]
             size = np.abs(result[0] / scale).max()
+            if iteration == 1 and previous > FLOOR:
+                self.curvature = np.abs(result[0] / (scale + 100 * floor)).max() / self.distance
             self.distance = np.abs((state - origin) / (np.abs(origin) + 100 * floor)).max()
             if not self.distance <= reach:
                 return None
@@ -132,7 +139,8 @@ class Reduced:
         # Taking the last step in the fluxes, not in the amounts, keeps the digits of a small net current.
         flux, of_state = self.dynamics.positions
         fluxes = fluxes + np.bincount(flux, elasticities * step[of_state], len(fluxes))
-        return self.root(state, fluxes, elasticities)
+        gross = np.bincount(flux, np.abs(elasticities * state[of_state]), len(fluxes))
+        return self.root(state, np.where(np.abs(fluxes) > _NO_FLUX * gross, fluxes, 0.0), elasticities)
 
     def root(self, state: np.ndarray, fluxes: np.ndarray, elasticities: np.ndarray) -> Root:
         if self.free.sum() > _EIGENVALUE_STATES:

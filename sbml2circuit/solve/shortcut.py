@@ -20,7 +20,7 @@ def shortcut(dynamics: Dynamics, start: np.ndarray, scale: np.ndarray) -> tuple[
         watch.peak = np.maximum(watch.peak, np.abs(state))
         root = watch.destination(state)
         # Near an unstable root, a small error can decide which way the trajectory goes.
-        if watch.met_saddle:
+        if watch.delicate:
             break
         if root:
             resolved = (watch.peak >= 1e-6 * scale)[watch.peak > 0].all()

@@ -14,7 +14,7 @@ _MOST_SWITCHES = 20_000
 
 def switch_times(network: Network, start: float, end: float) -> list[tuple[float, float]]:
     """For each jump that time alone causes, the last time before it and the first after."""
-    if len(network.timed) == 1 and TIME not in {k for f in network.rate_rules.values() for k in keys_in(f)}:
+    if not network.depends_on_time:
         return []
     steps = {
         node: None

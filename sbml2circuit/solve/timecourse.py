@@ -15,6 +15,7 @@ from sbml2circuit.solve.switches import switch_times
 from sbml2circuit.wording import listing
 
 _RTOL = 1e-10
+_TIMED_STEPS = 2_000
 _MOST_STEPS = 2_000_000
 
 
@@ -33,7 +34,7 @@ def time_course(network: Network, times: np.ndarray) -> list[dict[str, float]]:
     if network.events:
         raise UnsupportedError(
             f"The model has events ({listing(network.events)}), which `simulate` cannot follow. "
-            "Simulate it in Tellurium, or analyse it after the events with --at-time."
+            "Simulate it in Tellurium, or use `analyze --at-time T` to analyse it after the events."
         )
     check_numbers(network)
     dynamics = Dynamics(network, timed=True)
@@ -54,12 +55,14 @@ def time_course(network: Network, times: np.ndarray) -> list[dict[str, float]]:
 def _integrate(dynamics: Dynamics, times: np.ndarray, scale: np.ndarray) -> np.ndarray:
     time, state = dynamics.start_time, dynamics.start
     result = np.empty((len(times), dynamics.size))
+    # A model at rest would take one long step over a smooth stimulus.
+    longest = (times[-1] - time) / max(_TIMED_STEPS, len(times)) if dynamics.network.depends_on_time else np.inf
     done = steps = stuck = 0
     for end, resume in [*switch_times(dynamics.network, time, times[-1]), (times[-1], times[-1])]:
         for careful in False, True:
             if end - time <= 1e-14 * abs(end):
                 break
-            for solver in solver_steps(dynamics, time, state, end, _RTOL, 1e-4 * _RTOL * scale, careful):
+            for solver in solver_steps(dynamics, time, state, end, _RTOL, 1e-4 * _RTOL * scale, careful, longest):
                 stuck = stuck + 1 if solver.t - time < 1e-13 * abs(time) else 0
                 if stuck > 1_000 or not np.isfinite(solver.y).all():
                     break

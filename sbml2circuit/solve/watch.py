@@ -14,7 +14,8 @@ class Watch:
         self.dynamics = dynamics
         self.atol = np.maximum(1e-4 * rtol * scale, 1e-290)
         self.peak = np.abs(start)
-        self.met_saddle = False
+        # Whether the outcome hangs on how accurately the trajectory was followed.
+        self.delicate = False
         self._previous = start
         # Where Newton's method was last tried, and how far off it put the root.
         self._tried, self._distance = start, 0.0
@@ -30,5 +31,10 @@ class Watch:
         reduced = Reduced(self.dynamics, state, self.peak)
         root = reduced.polish(state, _REACH)
         self._tried, self._distance = state, max(reduced.distance, 1.01 * _REACH)
-        self.met_saddle |= root is not None and not root.attracts
-        return root if root and root.attracts else None
+        self.delicate |= root is not None and not (root.attracts and reduced.totals_are_exact)
+        if not (root and root.attracts):
+            return None
+        # Near is not enough: the way must be straight against the damping, and pass no switch in a formula.
+        damping = (-root.eigenvalues.real / np.abs(root.eigenvalues)).min(initial=1.0)
+        straight = reduced.curvature < 0.3 * damping
+        return root if straight and self.dynamics.switches(state) == self.dynamics.switches(root.state) else None

@@ -139,7 +139,9 @@ def _measurements(
             )
         names = sorted(cells(row, "subject"), key=lambda cell: "sbml" not in _word(cell[0])) or cells(row, "id")
         values = cells(row, "value")
-        if not names or not values or (len(values) > 1 and not is_sbtab):
+        if names and not values:
+            raise ModelError(f"{where}: the value of {names[0][1]} is missing. Fill it in, or delete the row.")
+        if not names or (len(values) > 1 and not is_sbtab):
             raise ModelError(f"{where} needs one id and one value, but has {', '.join(map(repr, filter(None, row)))}.")
         name, (label, value) = names[0][1], values[0]
         quantity = _quantity(stated[0] if stated else label) or _unstated_quantity(

@@ -37,8 +37,9 @@ def load(source: Source) -> Network:
     Raises:
         ModelError: The source cannot be read, or uses a construct that is not supported.
     """
-    if isinstance(source, Network):
-        return source
+    # An `Analysis` or a `Repair` stands for its model.
+    if isinstance(network := source if is_roadrunner(source) else getattr(source, "network", source), Network):
+        return network
     if is_roadrunner(source):
         return _load_live(source)
     text, path, findings = _text_of(source)
@@ -100,7 +101,9 @@ def _bytes_of(source: Source) -> tuple[bytes, str | None]:
             raise limits.exceeded("The size of the input", limits.FILE_BYTES, "bytes")
         return source, None
     if not isinstance(source, str | os.PathLike):
-        raise ModelError(f"Cannot load a model from a {type(source).__name__}. Give a path, text or a RoadRunner.")
+        raise ModelError(
+            f"Cannot load a model from an object of type {type(source).__name__}. Give a path, text or a RoadRunner."
+        )
     name = os.fspath(source)
     if not os.path.exists(name):
         if is_biomodels_id(name):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from sbml2circuit.circuit.netlist import Element
 from sbml2circuit.findings import Finding
-from sbml2circuit.network.expression import TIME, keys_in
+from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.reference.crosscheck import CrossCheck
 from sbml2circuit.solve.state import SteadyState
@@ -32,13 +32,16 @@ def cycle_text(cycle: Cycle, most: int = 12) -> str:
 
 def model_findings(network: Network) -> Iterator[Finding]:
     yield from network.findings
+    has_run = any(finding.code == "run-to-time" for finding in network.findings)
     if network.events:
-        message = f"Events do not fire ({listing(network.events, 4)}). Use --at-time T to analyse the model after them."
+        names = listing(network.events, 4)
+        message = f"Events do not fire ({names}). Use `analyze --at-time T` to start after them."
+        message = f"No event fires after t = {network.values[TIME]:g} ({names})." if has_run else message
         yield Finding("events-ignored", message, network.events)
-    formulas = [*network.rate_rules.values(), *network.reactions]
-    if any(not network.timed.isdisjoint(keys_in(formula)) for formula in formulas):
+    if network.depends_on_time:
         message = (
-            f"The rates depend on time, which is held at {network.values[TIME]:g}. Use --at-time T for a later one."
+            f"The rates depend on time, which is held at {network.values[TIME]:g}."
+            + " Use `analyze --at-time T` for a later one." * (not has_run)
         )
         yield Finding("time-held", message)
     if not network.reactions:
@@ -80,7 +83,7 @@ def structure_findings(structure: Structure) -> Iterator[Finding]:
         yield Finding("reactions-paired", message, tuple(name for t in pairs for name in t.reactions))
     if other := tuple(name for name, law in structure.laws.items() if law.form == "other"):
         message = (
-            f"No thermodynamic claim is made about {listing(other, 4)}: the rate law does not split into "
+            f"No free energy or dissipation is claimed for {listing(other, 4)}: the rate law does not split into "
             "two opposed fluxes."
         )
         yield Finding("other-law", message, other)
@@ -90,6 +93,12 @@ def energy_findings(
     energies: Energies, elements: Mapping[str, Element], anchors: list[Anchor], assumptions: Assumptions
 ) -> Iterator[Finding]:
     if hidden := tuple(name for name, e in elements.items() if e.cause == "hidden"):
+        for name in (name for name in hidden if name not in energies.placement.sizes):
+            message = (
+                f"{name} only converts held species, and its equilibrium constant is "
+                f"{abs(energies.hidden[name]):.3g} kT from that of another route between them."
+            )
+            yield Finding("balance-violated", message, elements[name].reactions)
         movable = [name for name in hidden if name in energies.placement.movable]
         doubt = f" The place is not unique for {listing(movable, 4)}." if movable else ""
         yield Finding("hidden-battery", f"The unexplained drive was put on {listing(hidden)}.{doubt}", hidden)
@@ -120,7 +129,8 @@ def state_findings(
     network: Network, structure: Structure, state: SteadyState, production: EntropyProduction, check: CrossCheck
 ) -> Iterator[Finding]:
     if state.status != "steady":
-        hint = " If it is an end product, make it a boundary species." if state.status == "unbounded" else ""
+        hint = " An end product can be made a boundary species." * (state.status == "unbounded")
+        hint = " This may be because its events do not fire." if network.events and hint else hint
         yield Finding("no-steady-state", state.reason + hint, state.growing)
         return
     if state.stable is False:
@@ -130,8 +140,12 @@ def state_findings(
     elif state.stable is None:
         message = "Linear analysis cannot tell whether the steady state is stable. It is probably one of a continuum."
         yield Finding("neutral-state", message)
-    if negative := tuple(
-        s for s in network.species if state[s] < -1e-9 * abs(network.values[s]) and network.roles[s] == "dynamic"
+    if below := tuple(name for name in network.species if network.values[name] < 0):
+        yield Finding("negative-amount", f"The initial level of {listing(below)} is negative.", below)
+    dynamic = [name for name, role in network.roles.items() if role == "dynamic"]
+    noise = 1e-15 * max((abs(state[name]) for name in dynamic), default=0)
+    if not below and (
+        negative := tuple(name for name in dynamic if state[name] < -1e-9 * abs(network.values[name]) - noise)
     ):
         yield Finding("negative-amount", f"The model's own equations take {listing(negative)} below zero.", negative)
     reversed_ = (name for name, law in structure.laws.items() if law.backward and not law.forward)
@@ -143,7 +157,7 @@ def state_findings(
     if steps := production.undetermined:
         message = (
             f"The dissipation is a lower bound: current flows through {count(len(steps), 'step')} "
-            f"with no reverse rate ({listing(steps, 4)})."
+            f"whose cost the model does not give ({listing(steps, 4)})."
         )
         yield Finding("dissipation-incomplete", message, steps)
     if check.status in ("disagrees", "unavailable"):

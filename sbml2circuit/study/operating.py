@@ -41,7 +41,9 @@ def steady_flows(structure: Structure, values: Mapping[str, float]) -> dict[str,
         flow.current == 0 if flow.affinity is None else abs(flow.affinity) <= NO_DRIVE for flow in flows.values()
     )
     if at_rest and not structure.balance.residual:
-        return {name: Flow(0.0, None if flow.affinity is None else 0.0) for name, flow in flows.items()}
+        return {
+            name: Flow(0.0, None if flow.affinity is None else 0.0, flow.hides_a_cycle) for name, flow in flows.items()
+        }
     return flows
 
 

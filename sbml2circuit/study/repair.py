@@ -10,6 +10,7 @@ from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.files import PathLike, write_atomically
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
+from sbml2circuit.reference.runner import runner_of
 from sbml2circuit.sbml.annotation import without_annotation
 from sbml2circuit.sbml.edit import current_sbml, with_named_numbers, with_own_parameter
 from sbml2circuit.sbml.reader import read_sbml
@@ -57,6 +58,10 @@ class Repair:
         """The user's own document, with only the changed values rewritten."""
         return self.network.origin.sbml
 
+    def to_roadrunner(self) -> Any:
+        """A new RoadRunner of the repaired model, at its initial state."""
+        return runner_of(self.network)
+
     def write_sbml(self, path: PathLike) -> None:
         """Write it atomically. The original file is never overwritten."""
         write_atomically(path, self.to_sbml(), [self._original])
@@ -64,19 +69,19 @@ class Repair:
     def __str__(self) -> str:
         if not self.changes:
             return "Every closed cycle already obeys detailed balance, so nothing was changed."
-        distance = math.hypot(*(math.log(c.new / c.old) for c in self.changes))
         lines = [
-            f"Changed {count(len(self.changes), 'parameter')}, by {distance:.3g} in log space.",
-            f"The worst closed cycle went from {self.before.worst:.3g} kT to {self.after.worst or 0:.3g} kT.",
+            f"Changed {count(len(self.changes), 'parameter')}. The worst closed cycle went from "
+            f"{self.before.worst:.3g} kT to {self.after.worst or 0:.3g} kT.",
             self._movement(),
             "",
         ]
-        width = max(len(c.parameter) for c in self.changes)
-        for c in self.changes:
+        names = self.network.parameters
+        labels = [key if names[key] == key else f"{key} ({names[key][:30]})" for key, *_ in self.changes]
+        width = max(map(len, ["parameter", *labels]))
+        lines.append(f"  {'parameter':{width}}  {'old':12}  {'new':12}  factor")
+        for label, c in zip(labels, self.changes):
             note = f"  new, split from {c.split_from}: nothing else can work" if c.split_from else ""
-            lines.append(
-                f"  {c.parameter:{width}}  {c.old:>11.6g} -> {c.new:<11.6g}  x {c.new / c.old:<11.8g}{note}".rstrip()
-            )
+            lines.append(f"  {label:{width}}  {c.old:<12.6g}  {c.new:<12.6g}  {c.new / c.old:.8g}{note}")
         return printable("\n".join(lines))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
@@ -90,7 +95,13 @@ class Repair:
         moves = {s: abs(new - old) / (abs(old) + floor) if new != old else 0.0 for s, (old, new) in self.shifts.items()}
         name = max(moves, key=lambda s: moves[s])
         old, new = self.shifts[name]
-        return f"The steady state moves by at most {100 * moves[name]:.3g}%: {name}, from {old:.6g} to {new:.6g}."
+        change = f"the amount of {name}, from {old:.6g} to {new:.6g}"
+        if moves[name] < 0.5:
+            return f"The steady state moves by at most {100 * moves[name]:.3g}%: {change}."
+        return (
+            f"The steady state moves far, most of all {change}.\nCheck the changes, and pin the "
+            "parameters that you trust."
+        )
 
 
 def _with_enough_parameters(

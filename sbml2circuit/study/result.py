@@ -7,7 +7,7 @@ from functools import cached_property
 
 from sbml2circuit.circuit.assemble import assemble, why_nonlinear
 from sbml2circuit.circuit.circuit import Circuit
-from sbml2circuit.circuit.follow import Moiety, choose_moiety, follow, moieties_of, obstacle
+from sbml2circuit.circuit.follow import Moiety, choose_moiety, follow, moieties_of, moves_one, obstacle
 from sbml2circuit.errors import LimitError, PremiseError, unknown_id
 from sbml2circuit.findings import by_severity
 from sbml2circuit.network.network import Network
@@ -69,7 +69,8 @@ class Result:
             memberships[species] = memberships.get(species, 0) + 1
         found: list[Moiety] = []
         for moiety in moieties:
-            if not obstacle(self._touching(moiety), moiety):
+            present = sum(self.state.values.get(species, 0.0) for species in moiety) > 0
+            if present and not obstacle(self._touching(moiety), moiety):
                 name = min(
                     moiety, key=lambda s: (memberships[s], len(self.network.species[s].name), -self.network.values[s])
                 )
@@ -80,7 +81,8 @@ class Result:
         for name in species:
             if name not in self.network.species:
                 raise unknown_id(name, self.network.species, "species")
-        return self.follow_moiety(choose_moiety(self._moieties, species))
+        moiety = choose_moiety(self._moieties, species)
+        return self.follow_moiety({species[0]: moiety[species[0]], **moiety})
 
     def follow_moiety(self, moiety: Moiety) -> Circuit:
         return follow(self.point, moiety, self._preferences, self.network.units.time or "time")
@@ -92,7 +94,7 @@ class Result:
         found = []
         for moiety in self.followable[:_MOST_MOIETIES_FOLLOWED] if self.structure.balance.cycles else ():
             steps = self._touching(moiety).values()
-            if len(steps) <= MOST_TRANSITIONS and all(t.law.two_way for t in steps):
+            if len(steps) <= MOST_TRANSITIONS and all(t.law.two_way and moves_one(t, moiety) for t in steps):
                 with suppress(PremiseError):
                     found.append(performance_of(self.follow_moiety(moiety), next(iter(moiety))))
         return [performance for performance in found if performance]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.exact import Rational
@@ -79,12 +80,25 @@ def _fuel_anchors(
 
 
 def hydrolysis_vectors(fuel: str, structure: Structure) -> list[dict[str, Rational]]:
-    """Fuel minus what it leaves, over the held species that stand for them. Those left out count as zero."""
+    """Fuel minus what it leaves, over the held species that stand for them. Those left out count as zero.
+
+    A fuel with two fates, or a pool in each of two compartments, has no one energy, and gets no vector.
+    """
     held = {s for t in structure.transitions.values() for s in t.held}
     vectors: list[dict[str, Rational]] = [{declared_source(fuel): 1}] if declared_source(fuel) in held else []
-    roles = {fuel: 1, SPENT[fuel]: -1, "Pi": -1} if fuel in SPENT else {fuel: 1}
-    members = {s: i.compound for s, i in structure.fuels.compounds.items() if s in held and i.compound in roles}
-    # With a pool in each of two compartments, there is no one hydrolysis energy.
-    if fuel in members.values() and len(set(members.values())) == len(members):
-        vectors.append({s: roles[compound] for s, compound in members.items()})
+    members = {s: identity.compound for s, identity in structure.fuels.compounds.items() if s in held}
+    pools = [s for s, compound in members.items() if compound == fuel]
+    if len(pools) != 1:
+        return vectors
+    if fuel not in SPENT:
+        # Nothing is known of its chemistry, so the cycles have to show what it leaves.
+        turns = [c.converts for c in structure.balance.cycles if pools[0] in c.converts]
+        fates = [{s: Fraction(c, turn[pools[0]]) for s, c in turn.items()} for turn in turns]
+        alone = all(fate == fates[0] and sum(c > 0 for c in fate.values()) == 1 for fate in fates)
+        return vectors + [dict(fate) for fate in fates[:1] if alone]
+    to_amp = fuel == "ATP" and "AMP" in members.values()
+    products = ("AMP", "PPi") if to_amp else (SPENT[fuel], "Pi")
+    left = {s: compound for s, compound in members.items() if compound in products}
+    if len(set(left.values())) == len(left) and not (to_amp and "ADP" in members.values()):
+        vectors.append({pools[0]: 1, **dict.fromkeys(left, -1)})
     return vectors

@@ -97,8 +97,10 @@ class Assumptions:
         if not isinstance(self.fuels, Mapping):
             names = [self.fuels] if isinstance(self.fuels, str) else self.fuels
             object.__setattr__(self, "fuels", {name: name for name in names})
-        if not 0 < self.temperature < math.inf:
-            raise ModelError(f"The temperature is in kelvin and must be positive, not {self.temperature}.")
+        if not 100 <= self.temperature < math.inf:
+            raise ModelError(
+                f"The temperature is in kelvin and must be 100 or more, not {self.temperature}. 37 °C is 310.15."
+            )
         if not 0 <= self.tolerance < math.inf:
             raise ModelError(f"The tolerance must be 0 kT or more, not {self.tolerance}.")
         if self.standard_concentration is not None and not 0 < self.standard_concentration < math.inf:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sbml2circuit.thermo.transitions import Transition
 
@@ -17,6 +17,8 @@ class Flow:
     current: float
     # ln(J⁺/J⁻) in kT; None where the model does not give it.
     affinity: float | None = None
+    # Whether it is the net of a fuelled reaction and a separate opposite one, which dissipate more apart.
+    hides_a_cycle: bool = False
 
     @property
     def dissipation(self) -> float | None:
@@ -77,13 +79,15 @@ def flow_of(transition: Transition, current: float, values: Mapping[str, float])
 
 
 def flows_of(transitions: Mapping[str, Transition], values: Mapping[str, float]) -> dict[str, Flow]:
-    return {
-        name: flow_of(t, sum(sign * values[reaction] for reaction, sign in t.reactions.items()), values)
-        for name, t in transitions.items()
-    }
+    flows = {}
+    for name, t in transitions.items():
+        flow = flow_of(t, sum(sign * values[reaction] for reaction, sign in t.reactions.items()), values)
+        futile = t.coupling and t.coupling.only_in and values[t.coupling.only_in]
+        flows[name] = replace(flow, hides_a_cycle=True) if futile else flow
+    return flows
 
 
 def direct_sum(flows: Mapping[str, Flow]) -> tuple[float, tuple[str, ...]]:
     """The known dissipation, and the transitions whose own is not known."""
-    parts = {name: flow.dissipation for name, flow in flows.items()}
-    return math.fsum(p for p in parts.values() if p), tuple(name for name, p in parts.items() if p is None)
+    unknown = tuple(name for name, flow in flows.items() if flow.dissipation is None or flow.hides_a_cycle)
+    return math.fsum(flow.dissipation or 0.0 for flow in flows.values()), unknown

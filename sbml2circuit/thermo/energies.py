@@ -101,6 +101,10 @@ class Energies:
             return Estimate(value, self.deviation(vector), "measured")
         return Estimate(value, None, "assumed")
 
+    def follows_from_measurements(self, vector: Vector) -> bool:
+        estimate = self.estimate(vector)
+        return bool(estimate and (estimate.basis == "measured" or self._anchored.spans(vector)))
+
     def deviation(self, vector: Vector) -> float:
         """The standard deviation that the measurements give to Σ coefficient × u."""
         free = self._kinetic.reduce(vector)[0]
@@ -180,6 +184,10 @@ class Energies:
     @cached_property
     def _certain(self) -> Echelon[str]:
         return echelon_of([t.column for t in self._certain_steps])
+
+    @cached_property
+    def _anchored(self) -> Echelon[str]:
+        return echelon_of([anchor.vector for anchor in self.anchors])
 
     @cached_property
     def _measured(self) -> Echelon[str]:

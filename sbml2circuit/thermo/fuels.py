@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 from urllib.parse import unquote
 
-from sbml2circuit.errors import unknown_id
+from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.expression import evaluate
 from sbml2circuit.network.network import Network
@@ -40,6 +40,8 @@ class Coupling:
     uptake: Rational
     basis: Literal["species", "user", "implied"]
     evidence: str
+    # The one reaction of a pair that seems to use the fuel, when its opposite shows no sign of making it.
+    only_in: str | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,10 @@ def find_fuels(network: Network, laws: Mapping[str, Law], overrides: Mapping[str
     for name, fuel in overrides.items():
         if name not in network.species and name not in network.reactions:
             raise unknown_id(name, [*network.species, *network.reactions], "species or reaction")
+        if fuel and (
+            meant := [known for known in SPENT if fuel not in (known, name) and sorted(known) == sorted(fuel.upper())]
+        ):
+            raise ModelError(f"The fuel {fuel!r} of {name} looks like a slip. Did you mean {meant[0]}?")
         if name in network.species:
             compounds.pop(name, None)
             free.pop(name, None)

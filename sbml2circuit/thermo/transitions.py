@@ -94,7 +94,9 @@ def find_transitions(
     for name in (*assumptions.driven, *assumptions.undriven, *assumptions.unpaired):
         if name not in network.reactions and name != "*":
             raise unknown_id(name, network.reactions, "reaction")
-    opposite = _opposites(network, laws, assumptions.unpaired)
+    # The opposite of a reaction that is said to burn a fuel does not make it.
+    declared = [name for name, coupling in fuels.couplings.items() if coupling.basis == "user"]
+    opposite = _opposites(network, laws, [*assumptions.unpaired, *declared])
     transitions: dict[str, Transition] = {}
     for name, reaction in network.reactions.items():
         if (other := opposite.get(name)) in transitions:
@@ -119,11 +121,13 @@ def find_transitions(
 def _coupling(reactions: Mapping[str, int], fuels: Fuels, assumptions: Assumptions) -> Coupling | None:
     if any(name in assumptions.undriven or not assumptions.fuels.get(name, True) for name in reactions):
         return None
-    found = [(fuels.couplings[name], sign) for name, sign in reactions.items() if name in fuels.couplings]
+    found = [name for name in reactions if name in fuels.couplings]
     if not found:
         return None
-    coupling, sign = max(found, key=lambda pair: pair[0].basis == "user")
-    return replace(coupling, uptake=sign * coupling.uptake)
+    coupling = fuels.couplings[found[0]]
+    if len(found) < len(reactions):
+        return replace(coupling, only_in=found[0])
+    return coupling
 
 
 def _opposites(network: Network, laws: Mapping[str, Law], unpaired: Sequence[str]) -> dict[str, str]:
