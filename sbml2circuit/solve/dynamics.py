@@ -1,12 +1,13 @@
 """A network's differential equations, dy/dt = N v(t, y), compiled once."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sbml2circuit.network.exact import Rational, combine, rational
+from sbml2circuit.network.exact import Rational, combine, echelon_of, null_space, rational
 from sbml2circuit.network.expression import TIME, Apply, Expression, evaluate, keys_in, multiply, negate
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.codegen import Program
@@ -14,7 +15,7 @@ from sbml2circuit.solve.polynomial import Expander, Polynomials, Term
 
 # Below these sizes, NumPy's and SciPy's overhead for each call costs more than it saves.
 _VECTORISED_FLUXES = 50
-_DENSE_ENTRIES = 10_000
+_DENSE_ENTRIES = 20_000
 
 
 class Dynamics:
@@ -63,10 +64,11 @@ class Dynamics:
             fluxes[self._scalar] = self._values.run(time, state)
         return fluxes
 
-    def rates_of_change(self, time: float, state: np.ndarray) -> np.ndarray:
-        if self._vectorised is None:
-            return self.stoichiometry.dot(self._values.run(time, state))
-        return self.stoichiometry @ self.fluxes(time, state)
+    @cached_property
+    def rates_of_change(self) -> Callable[[float, np.ndarray], np.ndarray]:
+        """dy/dt, as a function with as little around it as can be: integrators call it thousands of times."""
+        product, fluxes = self.stoichiometry.dot, self.fluxes if self._vectorised else self._values.run
+        return lambda time, state: product(fluxes(time, state))
 
     def switches(self, state: np.ndarray) -> list[float]:
         """Which side of each jump in the formulas a state is on."""
@@ -108,6 +110,13 @@ class Dynamics:
             flat = np.bincount(rows * self.size + columns, data, self.size**2)
             return flat.reshape(self.size, self.size).astype(float, copy=False)
         return sparse.csc_array((data, (rows, columns)), shape=(self.size, self.size))
+
+    def has_free_end_products(self) -> bool:
+        """Whether some states that affect nothing are not all fixed by totals, so that no root stands alone."""
+        ends = set(range(self.size)).difference(self.positions[1].tolist())
+        made = ends.intersection(i for column in self.columns for i in column)
+        laws = null_space(self.columns, range(self.size)) if made else []
+        return len(echelon_of([{i: c for i, c in law.items() if i in made} for law in laws]).rows) < len(made)
 
     def own_rates(self, time: float, state: np.ndarray) -> np.ndarray:
         """The Jacobian's diagonal."""
@@ -168,7 +177,8 @@ class Dynamics:
             self.stoichiometry = sparse.csc_array((data, rows, starts), shape=shape).tocsr()
         # Conservation laws by which fluxes run; see `newton.py`.
         self.laws: dict[bytes, Any] = {}
-        vars(self).pop("_scatter", None)
+        for stale in "_scatter", "rates_of_change":
+            vars(self).pop(stale, None)
 
     @cached_property
     def _scatter(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -65,7 +65,7 @@ def _follow(dynamics: Dynamics, start: np.ndarray) -> Fate:
     # A step costs about as much as 300 fluxes, plus its own.
     steps = max(5_000, int(100_000 / (1 + (len(dynamics.columns) + dynamics.size**2 / 100) / 300)))
     guess = scales(dynamics)
-    root, peak = shortcut(dynamics, start, guess)
+    root, peak = (None, np.abs(start)) if dynamics.has_free_end_products() else shortcut(dynamics, start, guess)
     if root:
         return Fate("steady", root)
     # A species that starts as a small seed must be resolved at that size too.

@@ -139,11 +139,9 @@ def _implied(
     nucleotides = (
         k for k in network.uses[reaction.id] if coupling and compounds.get(bare_id(k), ("",))[0] == SPENT[coupling.fuel]
     )
-    return (
-        replace(coupling, uptake=-1)
-        if coupling and any(_needs(network, reaction, k) for k in nucleotides)
-        else coupling
-    )
+    if coupling and any(_needs(network, reaction, key) for key in nucleotides):
+        return replace(coupling, uptake=-1, evidence=f"{coupling.evidence}, running to make {coupling.fuel}")
+    return coupling
 
 
 def _needs(network: Network, reaction: Reaction, key: str) -> bool:
