@@ -204,6 +204,8 @@ class Approach(Watch):
         return (np.array(self.times[half:]), states, 1000 * (self.rtol * np.abs(states).max(axis=0) + self.atol))
 
     def _cycle(self) -> Fate | None:
+        if len(self.times) < _STEPS_BETWEEN_LOOKS:
+            return None
         times, states, noise = self._recent()
         cycle = find_cycle(times, states, noise, 1e-3)
         if cycle is None:

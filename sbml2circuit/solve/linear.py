@@ -74,4 +74,6 @@ def hops_of(dynamics: Dynamics) -> Hops | None:
             return None
         rows.append((state, next(iter(change), ground), abs(k) * float(moved), flux, sign / float(moved)))
     source, target, rate, current, weight = np.array(rows, dtype=float).reshape(-1, 5).T
+    if not np.isfinite([rate, weight]).all():
+        return None
     return Hops(source.astype(int), target.astype(int), rate, dynamics.start, current.astype(int), weight)

@@ -124,7 +124,7 @@ class Sweep:
         """At a fold a real eigenvalue vanishes; at the onset of an oscillation none does."""
         self._bind(point.value)
         root = self._root_near(self._amounts(point), 0.1)
-        return root is None or bool(root.eigenvalues[np.argmax(root.eigenvalues.real)].imag == 0)
+        return root is None or max(root.eigenvalues.tolist(), key=lambda z: z.real, default=1j).imag == 0
 
     def _same(self, a: Point, b: Point, tolerance: float = 1e-6) -> bool:
         if not a.state.status == b.state.status == "steady":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -56,8 +57,11 @@ def shift_to_equilibrium(
         alive = np.array([s in live for s in species])
         if alive.any():
             volume = np.array([volumes[s] for s in species])[alive]
-            amounts = volume * np.array([concentrations[s] for s in species])[alive]
-            base += block @ _multipliers(block[alive], np.log(volume) - base[alive], amounts)
+            # Totals beyond floating point have no equilibrium to set the convention by.
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                amounts = volume * np.array([concentrations[s] for s in species])[alive]
+                shift = block @ _multipliers(block[alive], np.log(volume) - base[alive], amounts)
+                base += shift if np.isfinite(shift).all() else 0
         shifted.update(zip(species, base.tolist()))
     return shifted
 
@@ -75,6 +79,8 @@ def _multipliers(laws: np.ndarray, log_weights: np.ndarray, amounts: np.ndarray)
         state = np.exp(np.minimum(log_weights - laws @ multipliers, 700))
         excess = state @ laws - totals
         if (np.abs(excess) <= 1e-13 * (state @ np.abs(laws))).all():
+            break
+        if not np.isfinite(excess).all():
             break
         hessian = laws.T @ (state[:, None] * laws)
         scale = 1 / np.sqrt(np.maximum(np.diag(hessian), 1e-300))
