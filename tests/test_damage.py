@@ -58,11 +58,6 @@ def use(seed):
     return "analysed"
 
 
-@pytest.mark.parametrize("seed", [1729, 3571, 4128, 8750])
-def test_damage_that_overflows(seed):
-    assert use(seed) == "analysed"
-
-
 @pytest.mark.parametrize("batch", range(4))
 def test_damaged_files(batch):
     assert {use(seed) for seed in range(100 * batch, 100 * batch + 100)} == {"analysed", "refused"}

@@ -115,6 +115,8 @@ def test_submodels_are_flattened():
         (document().replace('id="k"', 'id="A"'), "A is defined twice"),
         (document()[:-60], "cut off"),
         ("<!DOCTYPE html><html><body>502</body></html>", "HTML page"),
+        (document().replace("<model", '<model xmlns="urn:other"'), "not in the SBML namespace"),
+        ("J\x85: A -> ; A\nA = 1", "Ids must be ASCII"),
         ("<svg/>", "not SBML"),
         ("  \n", "empty"),
         ("Dear colleague,\nthe model is attached.", "neither SBML nor valid Antimony"),

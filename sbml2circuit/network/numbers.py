@@ -35,6 +35,8 @@ def check_numbers(network: Network, allow_unset_species: bool = False) -> None:
     needed += [(key, formula) for key, formula in network.rate_rules.items()]
     for reaction in network.reactions.values():
         for name, coefficient in (*reaction.reactants, *reaction.products):
+            if (size := abs(evaluate(coefficient, values))) and (size < 1e-30 or size > 1e30):
+                raise ModelError(f"The stoichiometry of {name} in {reaction.id} is {size:g}, outside 1e-30 to 1e30.")
             needed += [(reaction.id, coefficient), (name, network.species[name].conversion_factor)]
     for owner, formula in needed:
         if not math.isfinite(evaluate(formula, values)):

@@ -16,7 +16,8 @@ from sbml2circuit.solve.state import SteadyState
 TOLERANCE = 1e-4
 # An amount is compared relative to itself, or to this share of its peak if that is more.
 _FLOOR = 1e-5
-_MOST_STEPS = 100_000
+# Steps times states, so that a small model may take more steps.
+_WORK = 5_000_000
 _NUDGE = 1e-6
 
 
@@ -93,7 +94,7 @@ def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float
     history, time, failure = [start], 0.0, ""
     errors, at_rest = np.full(len(keys), np.inf), False
     try:
-        for time in _decades(runner):
+        for time in _decades(runner, max(100_000, _WORK // (len(keys) + 5))):
             if not np.isfinite(theirs := np.array([runner[key] for key in keys])).all():
                 raise RuntimeError("its state is no longer finite")
             history.append(theirs)
@@ -110,15 +111,15 @@ def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float
     return _Run(None, peak, f"libRoadRunner had not settled by t = {time:g}{failure}.")
 
 
-def _decades(runner: Any) -> Iterator[float]:
+def _decades(runner: Any, most_steps: int) -> Iterator[float]:
     """Step by step, since libRoadRunner's own limit starts afresh at every switch of a piecewise formula."""
     runner.integrator.variable_step_size = True
     time, steps = 0.0, 0
     for exponent in range(-6, 25):
         while time < (end := 10.0**exponent) * (1 - 1e-12):
             time = runner.oneStep(time, end - time, not steps)
-            if (steps := steps + 1) > _MOST_STEPS:
-                raise RuntimeError(f"it took more than {_MOST_STEPS:,} steps")
+            if (steps := steps + 1) > most_steps:
+                raise RuntimeError(f"it took more than {most_steps:,} steps")
         yield end
 
 

@@ -102,6 +102,7 @@ def plot_dissipation(result: Result, ax: Axes | None) -> Axes:
     ax.set_yticks(rows, [name for _, name in (*supplied, *bars)])
     ax.yaxis.set_inverted(True)
     ax.margins(x=0.16)
+    ax.ticklabel_format(axis="x", scilimits=(-2, 4))
     ax.legend(frameon=False, loc="lower right")
     total = f"{'' if production.complete else 'at least '}{production.value:.3g}"
     ax.set(xlabel=f"kT·{_literal(result.network.units.rate)}", title=f"Dissipation: {total} in all")

@@ -81,6 +81,8 @@ class Outline:
             raise limits.exceeded("The XML depth", limits.XML_DEPTH, "levels")
         if len(attributes) > limits.XML_ATTRIBUTES:
             raise limits.exceeded("An XML element", limits.XML_ATTRIBUTES, "attributes")
+        if len(self._open) == 2 and name.endswith(" model") and name[:-5] != self._open[0][:-4]:
+            raise ModelError("The <model> element is not in the SBML namespace of the document.")
         nesting = self._nesting
         if name.startswith(_MATHML):
             nesting[-1] += 1

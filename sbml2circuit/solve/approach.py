@@ -172,7 +172,7 @@ class Approach(Watch):
             name = dynamics.network.states[int(np.argmax(revived))]
             reason = f"{name} falls too low to follow, but would grow back from any trace."
             return Fate("unresolved", reason=reason, conclusive=True)
-        vanishing = (np.abs(state) < 1e-9 * self.peak) & (np.abs(state) < 0.9 * np.abs(earlier))
+        vanishing = (np.abs(state) < 1e-7 * self.peak) & (np.abs(state) < 0.5 * np.abs(earlier))
         state = without_extinct(dynamics, state, vanishing | lost)
         reduced = Reduced(dynamics, state, self.peak)
         if root := reduced.polish(state, 1000 * self.rtol):

@@ -37,7 +37,7 @@ def _check(code: str) -> None:
     """Antimony follows any path that it is given, and recurses as deep as a formula goes."""
     if re.search(r"(?<![\w.])import\b", code):
         raise ModelError("Antimony's `import` is not followed. Paste the imported model into the same file.")
-    if odd := re.search(r"[^\s -~]", code):
+    if odd := re.search(r"[^\t\n -~]", code):
         name = unicodedata.name(odd[0], f"U+{ord(odd[0]):04X}")
         raise ModelError(
             f"The text is neither SBML nor valid Antimony: it has the character {name} outside quotes. "
