@@ -9,6 +9,7 @@ do not settle so, or that have events or depend on time, are left out.
 import argparse
 import gzip
 import importlib.util
+import logging
 import statistics
 import tempfile
 import time
@@ -58,6 +59,7 @@ def solved(path):
 def copasi(path):
     import basico
 
+    logging.getLogger("basico").setLevel(logging.CRITICAL)
     model = basico.load_model(path)
     try:
         if basico.run_steadystate(model=model) == 0:

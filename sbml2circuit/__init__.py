@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from sbml2circuit.api import repair as repair
     from sbml2circuit.api import scan as scan
     from sbml2circuit.api import simulate as simulate
-    from sbml2circuit.api import steady_state as steady_state
-    from sbml2circuit.api import steady_states as steady_states
     from sbml2circuit.circuit.circuit import Circuit as Circuit
     from sbml2circuit.circuit.markov import circuit_from_rates as circuit_from_rates
     from sbml2circuit.circuit.netlist import Element as Element
@@ -36,6 +34,8 @@ if TYPE_CHECKING:
     from sbml2circuit.screening.screen import screen as screen
     from sbml2circuit.screening.table import read_screening as read_screening
     from sbml2circuit.solve.state import SteadyState as SteadyState
+    from sbml2circuit.solving import steady_state as steady_state
+    from sbml2circuit.solving import steady_states as steady_states
     from sbml2circuit.sources.energy_table import read_energies as read_energies
     from sbml2circuit.sources.load import load as load
     from sbml2circuit.sources.load import read_annotation as read_annotation
@@ -50,7 +50,8 @@ if TYPE_CHECKING:
 # Each is imported on first use, so that `--help` loads no numerical library.
 _MODULES = {
     "analysis": ("Analysis",),
-    "api": ("analyze", "repair", "scan", "simulate", "steady_state", "steady_states"),
+    "api": ("analyze", "repair", "scan", "simulate"),
+    "solving": ("steady_state", "steady_states"),
     "circuit.circuit": ("Circuit",),
     "circuit.markov": ("circuit_from_rates",),
     "circuit.netlist": ("Element", "Node"),

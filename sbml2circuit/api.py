@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.analysis import Analysis
 from sbml2circuit.reference.runner import run_to
-from sbml2circuit.solve import search, steady
-from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.sources.energy_table import read_energies
 from sbml2circuit.sources.load import Source, load
 from sbml2circuit.study.repair import Repair, repair_network
@@ -39,28 +37,6 @@ def analyze(source: Source, *, check: bool = True, at_time: float | None = None,
     chosen = _assumptions(assumptions)
     network = load(source)
     return Analysis(Result(network if at_time is None else run_to(network, at_time), chosen, check))
-
-
-def steady_state(source: Source) -> SteadyState:
-    """The state that the model reaches from its initial state, or the reason why there is none.
-
-    Time is held and events do not fire. A linear circuit is solved by star-mesh elimination; any
-    other model by following its dynamics, then by Newton's method. The work is bounded.
-
-    >>> steady_state("A -> B; A - 3*B; A = 4; B = 0")["A"]
-    3.0
-    """
-    return steady.steady_state(load(source))
-
-
-def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> search.SteadyStates:
-    """Every steady state found, stable or not, with the model's conserved totals and no negative species.
-
-    The one that the model reaches comes first. The others come from Newton's method, from `starts`
-    random states and from between those found, so **the search may be incomplete**: the list's
-    `complete` is True only for a linear circuit. A continuum of steady states is not listed.
-    """
-    return search.steady_states(load(source), starts, seed)
 
 
 def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Trajectory:

@@ -78,6 +78,12 @@ def _is_harmful(error: Any) -> bool:
     return error.isFatal() or error.getErrorId() in _HARMFUL or "must be a " in describe(error)
 
 
+def items_of(model: Any, kind: str) -> list[Any]:
+    """Indexing is several times quicker than libSBML's list iterators."""
+    plural = kind if kind == "Species" else kind + "s"
+    return list(map(getattr(model, f"get{kind}"), range(getattr(model, f"getNum{plural}")())))
+
+
 def describe(error: Any) -> str:
     """The particular part of a libSBML message, which comes after the rule that it quotes."""
     last = error.getMessage().strip().splitlines()[-1].strip()

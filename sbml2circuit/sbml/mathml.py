@@ -107,6 +107,7 @@ def _composed(*steps: Builder) -> Builder:
 
 
 _BUILDERS = _builders()
+_SIMPLE = {libsbml.AST_DIVIDE, libsbml.AST_POWER, libsbml.AST_FUNCTION_POWER}
 _NUMBERS = {libsbml.AST_INTEGER, libsbml.AST_REAL, libsbml.AST_RATIONAL}
 _CONSTANTS: dict[int, Expression] = {
     libsbml.AST_CONSTANT_E: math.e,
@@ -129,13 +130,16 @@ class MathReader:
         self._calling: list[str] = []
         self._nodes = 0
         self._owner = ""
+        # Whether the formula is no larger or deeper than its XML, and has no rateOf.
+        self._plain = True
         # The keys whose rate of change some formula asks for.
         self.differentiated: set[str] = set()
 
     def read(self, node: Any, owner: str, local: Mapping[str, str] | None = None) -> Expression:
         """`owner` names the formula in messages, and `local` maps ids that shadow the model's."""
-        self._owner = owner
-        return self._resolve(self._convert(node, local or {}, 0), 0)
+        self._owner, self._plain = owner, True
+        formula = self._convert(node, local or {}, 0)
+        return formula if self._plain else self._resolve(formula, 0)
 
     def _convert(self, node: Any, local: Mapping[str, str], depth: int) -> Expression:
         kind = kind_of(node)
@@ -156,6 +160,7 @@ class MathReader:
         if kind in (libsbml.AST_PLUS, libsbml.AST_MINUS, libsbml.AST_TIMES):
             return self._flattened(node, kind, local, depth)
         args = [self._convert(child_of(node, i), local, depth + 1) for i in range(child_count(node))]
+        self._plain &= kind in _SIMPLE
         if kind == libsbml.AST_FUNCTION:
             return self._call(name_of(node), args, depth)
         if kind == libsbml.AST_FUNCTION_RATE_OF and len(args) == 1:

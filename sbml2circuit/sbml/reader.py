@@ -11,7 +11,7 @@ from sbml2circuit.network.expression import TIME, Expression
 from sbml2circuit.network.network import Network, in_dependency_order, species_equations
 from sbml2circuit.network.rates_of_change import rate_of_change_rules
 from sbml2circuit.network.records import Annotation, Origin, Reaction, Species, concentration_key
-from sbml2circuit.sbml.document import parse
+from sbml2circuit.sbml.document import items_of, parse
 from sbml2circuit.sbml.mathml import MathReader
 from sbml2circuit.sbml.outline import Outline
 from sbml2circuit.sbml.submodels import flatten, has_submodels
@@ -30,12 +30,6 @@ def read_sbml(text: str, path: str | None = None, findings: tuple[Finding, ...] 
     return _Reader(document.getModel(), outline).network(origin, findings + remarks)
 
 
-def _items(model: Any, kind: str) -> list[Any]:
-    """Indexing is several times quicker than libSBML's list iterators."""
-    plural = kind if kind == "Species" else kind + "s"
-    return list(map(getattr(model, f"get{kind}"), range(getattr(model, f"getNum{plural}")())))
-
-
 class _Reader:
     def __init__(self, model: Any, outline: Outline) -> None:
         self.model = model
@@ -49,21 +43,21 @@ class _Reader:
         self.symbols: dict[str, str] = {}
         self.parameters: dict[str, str] = {}
         self.sizes_assumed: list[str] = []
-        self.math = MathReader({f.getId(): f for f in _items(model, "FunctionDefinition")}, self.symbols)
+        self.math = MathReader({f.getId(): f for f in items_of(model, "FunctionDefinition")}, self.symbols)
 
     def network(self, origin: Origin, findings: tuple[Finding, ...]) -> Network:
         model = self.model
         rules = self._with_math("Rule", "getVariable")
         assignments = self._with_math("InitialAssignment", "getSymbol")
-        sized = {c.getId(): self._compartment(c, {*rules, *assignments}) for c in _items(model, "Compartment")}
-        for parameter in _items(model, "Parameter"):
+        sized = {c.getId(): self._compartment(c, {*rules, *assignments}) for c in items_of(model, "Compartment")}
+        for parameter in items_of(model, "Parameter"):
             name = parameter.getId()
             self.parameters[name] = parameter.getName() or name
             self._declare(name, parameter.getValue() if parameter.isSetValue() else math.nan)
-        for species in _items(model, "Species"):
+        for species in items_of(model, "Species"):
             self._species(species, sized, species.getId() in rules)
-        elements = _items(model, "Reaction")
-        sides = [(_items(r, "Reactant"), _items(r, "Product")) for r in elements]
+        elements = items_of(model, "Reaction")
+        sides = [(items_of(r, "Reactant"), items_of(r, "Product")) for r in elements]
         for element, (reactants, products) in zip(elements, sides):
             self._declare(element.getId())
             for reference in reactants + products:
@@ -95,12 +89,12 @@ class _Reader:
             rate_rules=self.rate_rules,
             origin=origin,
             units=read_units(model),
-            events=tuple(e.getId() or f"event {i}" for i, e in enumerate(_items(model, "Event"), 1)),
+            events=tuple(e.getId() or f"event {i}" for i, e in enumerate(items_of(model, "Event"), 1)),
             findings=findings,
         )
 
     def _with_math(self, kind: str, target_of: str) -> dict[str, Any]:
-        elements = [e for e in _items(self.model, kind) if e.isSetMath() or self._needs_math(e, target_of)]
+        elements = [e for e in items_of(self.model, kind) if e.isSetMath() or self._needs_math(e, target_of)]
         if kind == "Rule" and (algebraic := [i for i, rule in enumerate(elements, 1) if rule.isAlgebraic()]):
             raise UnsupportedError(
                 f"Rule {algebraic[0]} is an algebraic rule, which is not supported. Rewrite it as an assignment rule."
@@ -133,7 +127,7 @@ class _Reader:
         if not given and name not in computed:
             self.sizes_assumed.append(name)
         if self.initial[name] == 0 and name not in computed:
-            inside = [s for s in _items(self.model, "Species") if s.getCompartment() == name]
+            inside = [s for s in items_of(self.model, "Species") if s.getCompartment() == name]
             return not all(s.getHasOnlySubstanceUnits() and s.isSetInitialAmount() for s in inside)
         return True
 
@@ -183,7 +177,7 @@ class _Reader:
                 "Remove the flag and give it large rate constants."
             )
         local = {}
-        for parameter in _items(law, "LocalParameter" if self.level == 3 else "Parameter"):
+        for parameter in items_of(law, "LocalParameter" if self.level == 3 else "Parameter"):
             key = local[parameter.getId()] = f"{name}.{parameter.getId()}"
             self.parameters[key] = key
             self.initial[key] = parameter.getValue() if parameter.isSetValue() else math.nan

@@ -6,6 +6,7 @@ from typing import Any
 import libsbml
 
 from sbml2circuit.network.records import Units
+from sbml2circuit.sbml.document import items_of
 
 _SYMBOLS = {"mole": "mol", "second": "s", "litre": "L", "liter": "L", "metre": "m", "meter": "m", "gram": "g"}
 _PREFIXES = {3: "k", 0: "", -2: "c", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f", -18: "a"}
@@ -22,9 +23,9 @@ def read_units(model: Any) -> Units:
         redefined = model.getUnitDefinition("volume") or not model.getUnitDefinition("substance")
         volume, time = "volume" if redefined else "litre", "time"
     return Units(
-        _common(model, [s.getSubstanceUnits() or substance for s in model.getListOfSpecies()]),
+        _common(model, [s.getSubstanceUnits() or substance for s in items_of(model, "Species")]),
         _label(model, extent),
-        _common(model, [c.getUnits() or volume for c in model.getListOfCompartments()]),
+        _common(model, [c.getUnits() or volume for c in items_of(model, "Compartment")]),
         _label(model, time),
     )
 

@@ -173,7 +173,8 @@ class Approach(Watch):
             reason = f"{name} falls too low to follow, but would grow back from any trace."
             return Fate("unresolved", reason=reason, conclusive=True)
         vanishing = (np.abs(state) < 1e-7 * self.peak) & (np.abs(state) < 0.5 * np.abs(earlier))
-        state = without_extinct(dynamics, state, vanishing | lost)
+        # What is left within the integration's own error is no result either.
+        state = without_extinct(dynamics, state, vanishing | lost | (np.abs(state) < self.rtol * self.peak))
         reduced = Reduced(dynamics, state, self.peak)
         if root := reduced.polish(state, 1000 * self.rtol):
             return Fate("steady", root)

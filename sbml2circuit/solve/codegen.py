@@ -43,7 +43,8 @@ class Program:
         """Output each nonzero d(formula)/d(state). Returns their (formula, state) positions."""
         slopes: dict[str, dict[int, str]] = {key: {i: _ONE} for i, key in enumerate(self._network.states)}
         for key in self._define_rules(formulas):
-            slopes[key] = self._chain_rule(self._network.rules[key], slopes)
+            codes = self._chain_rule(self._network.rules[key], slopes)
+            slopes[key] = {state: self._store(code) for state, code in codes.items()}
         positions = []
         for row, formula in enumerate(formulas):
             for column, code in self._chain_rule(formula, slopes).items():
@@ -101,7 +102,7 @@ class Program:
             for state, inner in slopes[key].items():
                 product = inner if outer == _ONE else outer if inner == _ONE else f"{outer}*{inner}"
                 terms.setdefault(state, []).append(product)
-        return {state: self._store(self._joined("+", parts)) for state, parts in terms.items()}
+        return {state: self._joined("+", parts) for state, parts in terms.items()}
 
     def _store(self, code: str) -> str:
         if code.isidentifier() or code == _ONE:

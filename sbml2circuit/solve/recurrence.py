@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from numpy.polynomial import polynomial
 
 _LONGEST_PATTERN = 40
 
@@ -53,8 +53,9 @@ def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, toleran
 def _on_section(times: np.ndarray, states: np.ndarray, signal: np.ndarray, i: int) -> tuple[float, np.ndarray]:
     near = slice(i - 2, i + 4)
     offsets = times[near] - times[i]
-    spline = CubicSpline(offsets, np.column_stack([signal[near], states[near]]))
-    grid = np.linspace(0, offsets[3], 65)
-    samples = spline(grid)[:, 0]
-    offset = np.interp(0, np.maximum.accumulate(samples), grid)
-    return times[i] + offset, spline(offset)[1:]
+    width = offsets[3]
+    # The polynomial through six steps is as accurate as the integrator's own.
+    coefficients = polynomial.polyfit(offsets / width, np.column_stack([signal[near], states[near]]), 5, full=True)[0]
+    grid = np.linspace(0, 1, 257)
+    share = np.interp(0, np.maximum.accumulate(polynomial.polyval(grid, coefficients[:, 0])), grid)
+    return times[i] + share * width, polynomial.polyval(share, coefficients[:, 1:])

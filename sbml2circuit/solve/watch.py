@@ -26,7 +26,7 @@ class Watch:
     def destination(self, state: np.ndarray) -> Root | None:
         moved, self._previous = self.change(self._previous, state).max(), state
         # A root that was far away stays so until the state has covered some of the way.
-        if moved > 0.3 or self.change(self._tried, state).max() < 0.5 * min(self._distance - _REACH, 0.3):
+        if moved > 0.15 or self.change(self._tried, state).max() < 0.5 * min(self._distance - _REACH, 0.3):
             return None
         reduced = Reduced(self.dynamics, state, self.peak)
         root = reduced.polish(state, _REACH)
