@@ -33,7 +33,7 @@ def integrator(path):
 def reference(path):
     """The amount that each species settles to, with the slack that it is known to."""
     runner = integrator(path)
-    names = runner.getIndependentFloatingSpeciesIds()
+    names = runner.model.getFloatingSpeciesIds()
     course = np.array(runner.simulate(times=[0, *np.geomspace(1e-3, 1e10, 14)], selections=names))
     slack = 1e-4 * np.abs(course[-1]) + 1e-6 * np.abs(course).max(axis=0) + 1e-12 * np.abs(course).max()
     return dict(zip(names, zip(course[-1], slack))) if (np.abs(course[-1] - course[-2]) <= slack / 10).all() else {}
@@ -46,12 +46,12 @@ def ours(path):
 def integrated(path):
     runner = integrator(path)
     runner.simulate(0, 1e10, 2)
-    return {name: runner[name] for name in runner.getIndependentFloatingSpeciesIds()}
+    return {name: runner[name] for name in runner.model.getFloatingSpeciesIds()}
 
 
 def solved(path):
     runner = roadrunner.RoadRunner(path)
-    names = runner.getIndependentFloatingSpeciesIds()
+    names = runner.model.getFloatingSpeciesIds()
     runner.steadyState()
     return {name: runner[name] for name in names}
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from sbml2circuit.network.exact import Rational, combine, rational
+from sbml2circuit.network.exact import Rational, rational
 from sbml2circuit.network.expression import Expression, evaluate, keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
@@ -51,7 +51,10 @@ def monomial_of(side: Side) -> Monomial:
 
 
 def side_of(network: Network, participants: tuple[tuple[str, Expression], ...]) -> dict[str, Rational]:
-    return combine((rational(evaluate(c, network.values)), {name: 1}) for name, c in participants)
+    side: dict[str, Rational] = {}
+    for name, c in participants:
+        side[name] = side.get(name, 0) + rational(evaluate(c, network.values))
+    return side if all(side.values()) else {name: c for name, c in side.items() if c}
 
 
 def recognise_laws(network: Network, reactions: Collection[str]) -> dict[str, Law]:

@@ -18,17 +18,37 @@ class Structure:
     transitions: Mapping[str, Transition]
     balance: Balance
     basis: list[dict[str, int]] = field(repr=False)
+    values: Mapping[str, float] = field(repr=False)
 
 
 def find_structure(network: Network, assumptions: Assumptions, like: Structure | None = None) -> Structure:
     """`like` is the structure of the same model with other values; what still holds of it is reused."""
-    laws = recognise_laws(network, network.reactions)
+    laws = {**(like.laws if like else {}), **recognise_laws(network, _affected(network, like))}
     same = like and all(_shape(law) == _shape(like.laws[name]) for name, law in laws.items())
     fuels = like.fuels if like and same else find_fuels(network, laws, assumptions.fuels)
     transitions = find_transitions(network, laws, fuels, assumptions)
     same = like and same and _columns(transitions) == _columns(like.transitions)
     basis = like.basis if like and same else cycle_basis(transitions)
-    return Structure(laws, fuels, transitions, check_balance(transitions, basis, assumptions.tolerance), basis)
+    return Structure(
+        laws, fuels, transitions, check_balance(transitions, basis, assumptions.tolerance), basis, network.values
+    )
+
+
+def _affected(network: Network, like: Structure | None) -> list[str]:
+    """The reactions whose laws can differ. Of a varying value, only the sign enters a law's form."""
+    if like is None:
+        return list(network.reactions)
+    changed = network.dependents(
+        key
+        for key, value in network.values.items()
+        if value != like.values[key]
+        and (key not in network.varying or (key in network.rate_rules and value * like.values[key] <= 0))
+    )
+    return [
+        name
+        for name, r in network.reactions.items()
+        if name in changed or any(c in changed or isinstance(c, tuple) for _, c in (*r.reactants, *r.products))
+    ]
 
 
 def _shape(law: Law) -> object:
