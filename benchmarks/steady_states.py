@@ -3,7 +3,8 @@
     python benchmarks/steady_states.py FOLDER
 
 The reference is the state that libRoadRunner's integration holds from t = 1e9 to 1e10. Models that
-do not settle so, or that have events or depend on time, are left out.
+do not settle so, that have events, time or piecewise formulas, or that have more than 150 reactions (where
+libRoadRunner's steadyState() can take minutes), are left out.
 """
 
 import argparse
@@ -87,7 +88,7 @@ def settling_models(folder, scratch):
             scratch.write_bytes(data := gzip.decompress(data) if file.suffix == ".gz" else data)
             # libRoadRunner's work on a piecewise formula has no bound.
             plain = not any(word in data for word in (b"<event", b"symbols/time", b"<piecewise"))
-            if plain and s2c.load(scratch).reactions and (expected := reference(str(scratch))):
+            if plain and 0 < len(s2c.load(scratch).reactions) <= 150 and (expected := reference(str(scratch))):
                 yield file.name, expected
 
 
@@ -96,7 +97,7 @@ def main():
     parser.add_argument("folder", type=Path)
     folder = parser.parse_args().folder
     roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
-    # Otherwise the reference run would have compiled each model for libRoadRunner beforehand.
+    # Otherwise libRoadRunner would reuse what it compiled for the reference run.
     roadrunner.Config.setValue(roadrunner.Config.LOADSBMLOPTIONS_RECOMPILE, True)
     solvers = {"sbml2circuit": ours, "libRoadRunner, integrating": integrated, "libRoadRunner, steadyState()": solved}
     solvers |= {"COPASI": copasi} if importlib.util.find_spec("basico") else {}
