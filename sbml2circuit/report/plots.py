@@ -59,7 +59,8 @@ def plot_landscape(result: Result, position: int | None, ax: Axes | None) -> Axe
         ax.plot([i + 0.28, i + 0.72], levels[i : i + 2], color=colour, lw=1.5, ls=":" if colour == MUTED else "-")
         if colour != MUTED:
             middle, name = (i + 0.5, levels[i : i + 2].mean()), _literal(step_label(result, transition.id))
-            ax.annotate(f"battery on {name}", middle, (6, 4), textcoords="offset points", color=colour, size="small")
+            offset = 6, -10 if levels[i + 1] > levels[i] else 4
+            ax.annotate(f"battery on {name}", middle, offset, textcoords="offset points", color=colour, size="small")
     ax.axhline(0, color=FAINT, zorder=0)
     end = len(steps) + 0.45
     if cycle.affinity > 0.02 * np.ptp(levels):
