@@ -241,3 +241,12 @@ def test_a_contradiction_among_held_species_is_reported():
 @pytest.mark.parametrize("amount", range(1, 8))
 def test_a_current_of_zero_is_exactly_zero(amount):
     assert analyze(f"A -> B; A*A - B; A = {amount}; B = 0").entropy_production.complete
+
+
+def test_rate_rules_do_not_determine_dissipation():
+    rule = "species X = 0; X' = 1 - X"
+    alone, beside = (analyze(text).entropy_production for text in (rule, f"A -> B; A - B; A = 1; B = 0; {rule}"))
+    assert (alone.value, alone.complete) == (None, False)
+    assert (beside.value, beside.complete, beside.undetermined) == (0, False, ("X",))
+    assert s2c.simulate(rule, [0, 1]).entropy_production["value"].isna().all()
+    assert not s2c.scan(rule, "[X]", [0, 1])["complete"].any()

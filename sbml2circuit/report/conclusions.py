@@ -142,8 +142,8 @@ def _steady_state(result: Result) -> Conclusion:
 
 def _dissipation(result: Result) -> Conclusion:
     production, topic = result.entropy_production, "Dissipation"
-    if production.value is None or not result.network.reactions:
-        lacking = "reactions" if production.value is not None else "a steady state"
+    if production.value is None:
+        lacking = "reactions" if not result.network.reactions else "a steady state"
         return Conclusion(topic, "Not determined", f"It needs {lacking}.")
     units = result.network.units
     figure = f"{production.value:.4g}" + (f" ± {production.uncertainty:.2g}" if production.uncertainty else "")

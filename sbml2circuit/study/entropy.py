@@ -1,7 +1,7 @@
 """A model's entropy production, with what measurements and fuels add to it."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,9 @@ from sbml2circuit.circuit.assemble import OperatingPoint
 from sbml2circuit.circuit.budget import entropy_budget
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.exact import combine
+from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
+from sbml2circuit.study.operating import known_dissipation
 from sbml2circuit.thermo.anchors import Anchor, hydrolysis_vectors
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.dissipation import ASSUMED_FUEL_ENERGY, EntropyProduction, Flow, FuelUse, direct_sum
@@ -64,11 +66,12 @@ def _mean(measurements: Sequence[tuple[float, float]]) -> tuple[float, float]:
 
 
 def entropy_production(
-    point: OperatingPoint, measured: dict[str, Flow], deviation: float | None, conserved: Collection[str]
+    point: OperatingPoint, measured: dict[str, Flow], deviation: float | None, network: Network
 ) -> EntropyProduction:
-    if point.flows is None:
+    if not point.flows:
         return EntropyProduction()
-    value, undetermined = direct_sum({**point.flows, **measured})
+    value, undetermined = known_dissipation(network, {**point.flows, **measured})
+    conserved = {name for name, species in network.species.items() if species.reacts}
     budget = entropy_budget(point, conserved) | {"measured": direct_sum(measured)[0]}
     return EntropyProduction(value, not undetermined, undetermined, deviation, budget)
 

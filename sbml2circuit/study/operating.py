@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from sbml2circuit.circuit.assemble import OperatingPoint
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import concentration_key
+from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.thermo.anchors import anchors_of
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.dissipation import Flow, flows_of
+from sbml2circuit.thermo.dissipation import Flow, direct_sum, flows_of
 from sbml2circuit.thermo.energies import NO_DRIVE, Energies, Preferences
 from sbml2circuit.thermo.structure import Structure
 
@@ -32,6 +32,15 @@ def energies_of(
     volumes = volumes_of(network, values)
     concentrations = {name: values[concentration_key(name)] for name in volumes}
     return Energies(structure.transitions, structure.balance, concentrations, volumes, preferences)
+
+
+def known_dissipation(network: Network, flows: Mapping[str, Flow]) -> tuple[float | None, tuple[str, ...]]:
+    """The dissipation that is known, and the ids whose own is not. A rate rule hides the steps that it stands for."""
+    value, unknown = direct_sum(flows)
+    return value if flows else None, (
+        *unknown,
+        *(bare_id(k) for k in network.rate_rules if bare_id(k) in network.species),
+    )
 
 
 def steady_flows(structure: Structure, values: Mapping[str, float]) -> dict[str, Flow]:

@@ -36,10 +36,9 @@ class Result:
         self.point = point = operating_point(network, structure, self._preferences, steady)
         anchors = list(self._preferences.anchors)
         measured, deviation, conflicts = measured_flows(point, anchors)
-        reacting = {name for name, species in network.species.items() if species.reacts}
-        production = entropy_production(point, measured, deviation, reacting)
+        production = entropy_production(point, measured, deviation, network)
         self.entropy_production = with_fuel_use(production, point, structure, assumptions)
-        plain = {name for name in reacting if network.species[name].conversion_factor == 1.0}
+        plain = {name for name, s in network.species.items() if s.reacts and s.conversion_factor == 1.0}
         shown = replace(point, flows={**point.flows, **measured}) if point.flows else point
         self.circuit = Circuit(assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain)))
         self.cross_check = cross_check(network, self.state) if check else CrossCheck("skipped", detail="Not asked for.")

@@ -8,9 +8,8 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.solve.sweep import Point, Sweep
 from sbml2circuit.study.entropy import measured_flows
-from sbml2circuit.study.operating import operating_point, preferences_of, steady_flows
+from sbml2circuit.study.operating import known_dissipation, operating_point, preferences_of, steady_flows
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.dissipation import direct_sum
 from sbml2circuit.thermo.structure import Structure, find_structure
 
 
@@ -52,12 +51,14 @@ def _points(sweep: Sweep, values: list[float], hysteresis: bool) -> Iterator[tup
             yield direction, (last := point)
 
 
-def _dissipation(network: Network, structure: Structure, point: Point, assumptions: Assumptions) -> tuple[float, bool]:
+def _dissipation(
+    network: Network, structure: Structure, point: Point, assumptions: Assumptions
+) -> tuple[float | None, bool]:
     flows = steady_flows(structure, point.state.values)
     if assumptions.energies:
         preferences = preferences_of(network, structure, assumptions)
         flows |= measured_flows(
             operating_point(network, structure, preferences, point.state.values), preferences.anchors
         )[0]
-    value, undetermined = direct_sum(flows)
-    return value, not undetermined
+    value, undetermined = known_dissipation(network, flows)
+    return value, value is not None and not undetermined

@@ -1,6 +1,6 @@
 """A time course, with its thermodynamics."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,9 +14,9 @@ from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.solve.timecourse import checked_times, time_course
-from sbml2circuit.study.operating import energies_of, preferences_of, volumes_of
+from sbml2circuit.study.operating import energies_of, known_dissipation, preferences_of, volumes_of
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.dissipation import direct_sum, flows_of
+from sbml2circuit.thermo.dissipation import flows_of
 from sbml2circuit.thermo.structure import find_structure
 
 if TYPE_CHECKING:
@@ -70,8 +70,9 @@ class Trajectory:
     @property
     def entropy_production(self) -> "pd.DataFrame":
         """The `value` in k_B × the model's rate unit, and whether it is `complete` or a lower bound."""
-        sums = (direct_sum(point.flows or {}) for point in self._points)
-        return self._table({"value": value, "complete": not unknown} for value, unknown in sums)
+        sums = (known_dissipation(self._network, point.flows or {}) for point in self._points)
+        rows = ({"value": value, "complete": value is not None and not unknown} for value, unknown in sums)
+        return self._table(rows).astype({"value": float})
 
     def to_frame(self) -> "pd.DataFrame":
         """Concentrations `[S]`, other variables, potentials `V(S)`, currents `I(J)` and the entropy production."""
@@ -87,7 +88,7 @@ class Trajectory:
         ]
         return pd.concat(parts, axis=1)
 
-    def _table(self, rows: Iterable[dict[str, object]]) -> "pd.DataFrame":
+    def _table(self, rows: Iterable[Mapping[str, object]]) -> "pd.DataFrame":
         import pandas as pd
 
         return pd.DataFrame(list(rows), index=pd.Index(self.times, name="time"))

@@ -49,9 +49,9 @@ class EntropyProduction:
     """Σ I ln(J⁺/J⁻), in k_B × the model's rate unit.
 
     Attributes:
-        value: The sum over the transitions whose dissipation is known. None without a steady state.
+        value: The sum over the transitions whose dissipation is known. None without reactions or a steady state.
         complete: False if other steps carry current; `value` is then a lower bound.
-        undetermined: Those steps.
+        undetermined: Those steps, and the species that a rate rule moves.
         uncertainty: The standard deviation that measured energies contribute, if any do.
         budget: Where it comes from: `batteries`, `grounds`, `one_way` (currents that one-way
             steps and rules feed in) and `measured` (one-way steps with a measured energy).
