@@ -40,6 +40,10 @@ class Coupling:
     uptake: Rational
     basis: Literal["species", "user", "implied"]
     evidence: str
+    # False where the evidence shows a fuel, but not whether the reaction uses or makes it. `uptake` is then a size.
+    directed: bool = True
+    # False where going back makes no fuel: dephosphorylation undoes phosphorylation, and exchange undoes hydrolysis.
+    regenerates: bool = True
     # The one reaction of a pair that seems to use the fuel, when its opposite shows no sign of making it.
     only_in: str | None = None
 
