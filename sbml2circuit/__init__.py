@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from sbml2circuit.findings import Finding as Finding
     from sbml2circuit.network.network import Network as Network
     from sbml2circuit.reference.crosscheck import CrossCheck as CrossCheck
+    from sbml2circuit.reference.energy_check import EnergyCheck as EnergyCheck
     from sbml2circuit.report.plots import plot_amplification as plot_amplification
     from sbml2circuit.report.plots import plot_scan as plot_scan
     from sbml2circuit.report.plots import plot_trajectory as plot_trajectory
@@ -59,6 +60,7 @@ _MODULES = {
     "findings": ("Finding",),
     "network.network": ("Network",),
     "reference.crosscheck": ("CrossCheck",),
+    "reference.energy_check": ("EnergyCheck",),
     "report.plots": ("plot_amplification", "plot_scan", "plot_trajectory"),
     "report.schematic": ("Schematic", "draw"),
     "screening.screen": ("screen",),

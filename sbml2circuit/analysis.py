@@ -9,10 +9,12 @@ from sbml2circuit.files import PathLike, write_atomically
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.network import Network
 from sbml2circuit.reference.crosscheck import CrossCheck
+from sbml2circuit.reference.energy_check import EnergyCheck
 from sbml2circuit.reference.runner import runner_at
 from sbml2circuit.report import document, tables, text
 from sbml2circuit.sbml.annotation import annotate
 from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.study.following import followed_circuit
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.cycles import Balance
 from sbml2circuit.thermo.dissipation import EntropyProduction
@@ -77,6 +79,11 @@ class Analysis:
         return self._result.cross_check
 
     @property
+    def energy_check(self) -> EnergyCheck:
+        """Whether libRoadRunner's net rates change sign where we say that each step is at equilibrium."""
+        return self._result.energy_check
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
         """Errors, then warnings, then remarks."""
         return self._result.findings
@@ -89,22 +96,22 @@ class Analysis:
     @property
     def species(self) -> "pd.DataFrame":
         """One row for each species: role, fuel, amount, concentration, free energy and potential."""
-        return tables.frame(self.to_dict()["species"], "species")
+        return tables.species_table(self._result)
 
     @property
     def reactions(self) -> "pd.DataFrame":
         """One row for each reaction: the form of its law, its rate, its fuel and its transition."""
-        return tables.frame(self.to_dict()["reactions"], "reaction")
+        return tables.reaction_table(self._result)
 
     @property
     def transitions(self) -> "pd.DataFrame":
         """One row for each element of the circuit, with the fields of `Element`."""
-        return tables.frame(self.to_dict()["transitions"], "transition")
+        return tables.transition_table(self._result)
 
     @property
     def cycles(self) -> "pd.DataFrame":
         """One row for each cycle, in the order of `balance.cycles`."""
-        return tables.frame(dict(enumerate(self.to_dict()["balance"]["cycles"])), "cycle")
+        return tables.cycle_table(self._result)
 
     def free_energy_difference(self, start: str, end: str) -> Estimate:
         """G(end) − G(start) in kT, as `value`, `uncertainty` and the `basis` that says how far to trust it."""
@@ -120,7 +127,7 @@ class Analysis:
         A step that moves several of these molecules at once, such as dimerisation, shows its whole
         affinity to each. Its drive and dissipation in this circuit are then not the model's.
         """
-        return self._result.follow([species, *others])
+        return followed_circuit(self._result, [species, *others])
 
     def draw(self, *, cycle: int | None = None, follow: str | None = None) -> "Schematic":
         """A schematic of the circuit; for a large one, of the part that matters most.

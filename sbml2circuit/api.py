@@ -8,8 +8,8 @@ from sbml2circuit.analysis import Analysis
 from sbml2circuit.reference.runner import run_to
 from sbml2circuit.sources.energy_table import read_energies
 from sbml2circuit.sources.load import Source, load
+from sbml2circuit.study.build import build_result
 from sbml2circuit.study.repair import Repair, repair_network
-from sbml2circuit.study.result import Result
 from sbml2circuit.study.scan import scan_rows
 from sbml2circuit.study.trajectory import Trajectory
 from sbml2circuit.thermo.assumptions import Assumptions
@@ -23,7 +23,7 @@ def analyze(source: Source, *, check: bool = True, at_time: float | None = None,
 
     Args:
         source: Anything that `load` takes, or a `Network`.
-        check: Whether libRoadRunner confirms the steady state.
+        check: Whether libRoadRunner confirms the steady state and the equilibrium constants.
         at_time: Lets libRoadRunner run the full model, with its events, to this time first.
         assumptions: The fields of `Assumptions`, such as `fuels={"NADH": "NADH"}`. `energies`
             takes whatever `read_energies` does.
@@ -36,7 +36,7 @@ def analyze(source: Source, *, check: bool = True, at_time: float | None = None,
     """
     chosen = _assumptions(assumptions)
     network = load(source)
-    return Analysis(Result(network if at_time is None else run_to(network, at_time), chosen, check))
+    return Analysis(build_result(network if at_time is None else run_to(network, at_time), chosen, check))
 
 
 def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Trajectory:

@@ -3,51 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from sbml2circuit.circuit.netlist import Cause, Element, Kind, Netlist, Node, emf_of, exp_or_none, finite
+from sbml2circuit.circuit.netlist import Cause, Element, Kind, Netlist, Node, emf_of, exp_or_none
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.thermo.cycles import Balance
-from sbml2circuit.thermo.dissipation import Flow
-from sbml2circuit.thermo.energies import NO_DRIVE, Energies
-from sbml2circuit.thermo.laws import Side
+from sbml2circuit.thermo.energies import Basis
+from sbml2circuit.thermo.fuel_use import uptake_rate
+from sbml2circuit.thermo.point import OperatingPoint
 from sbml2circuit.thermo.transitions import End, Transition, is_declared_source
 from sbml2circuit.wording import listing
-
-
-@dataclass(frozen=True)
-class OperatingPoint:
-    """A circuit at one state. Without `flows`, the `values` are only the model's start, and say nothing."""
-
-    transitions: Mapping[str, Transition]
-    balance: Balance
-    energies: Energies
-    values: Mapping[str, float]
-    # Of each varying species.
-    volumes: Mapping[str, float]
-    flows: Mapping[str, Flow] | None
-
-    def log_potential(self, side: Side) -> float | None:
-        """ln V of a product of species."""
-        total = 0.0
-        for species, c in side.items():
-            if (energy := self.energies.values.get(species)) is None:
-                return None
-            if species in self.volumes:
-                level = self.values[concentration_key(species)]
-                # Where the equilibrium level itself underflows, a level of zero says nothing.
-                if self.flows is None or not level >= 0 or (level == 0 and energy > 700):
-                    return None
-                energy += math.log(level) if level else -math.inf
-            total += c * energy
-        return total
-
-    def drive(self, transition: Transition) -> float | None:
-        partners = self.log_potential(transition.partners) if transition.law.two_way else None
-        if partners is None:
-            return None
-        drive = finite(self.energies.hidden.get(transition.id, 0.0) - partners)
-        return 0.0 if drive is not None and abs(drive) <= NO_DRIVE else drive
 
 
 def assemble(point: OperatingPoint, rate_unit: str, nonlinearity: str) -> Netlist:
@@ -96,7 +60,8 @@ def _element(
     cause, evidence = _cause(point, transition, drive)
     if cause in ("fuel", "declared") and drive == 0 and not _on_a_cycle(point, transition):
         drive = None
-    kind: Kind = "battery" if cause else "resistor" if law.two_way else "source" if law.form == "other" else "diode"
+    two_terms = law.form == "other" or bool(law.forward and law.backward)
+    kind: Kind = "battery" if cause else "resistor" if law.two_way else "source" if two_terms else "diode"
     coupling, constants = transition.coupling, None
     if linear:
         forward, backward = (1.0 if end.ground else point.volumes[next(iter(end.species))] for end in transition.ends)
@@ -117,11 +82,20 @@ def _element(
         affinity=flow.affinity if flow else None,
         dissipation=flow.dissipation if flow else None,
         fuel=coupling.fuel if coupling else None,
-        makes_fuel=bool(coupling and coupling.uptake * (flow.current if flow and flow.current else 1) < 0),
+        makes_fuel=(uptake_rate(transition, (flow and flow.current) or 1.0) or 0.0) < 0,
         cause=cause,
         evidence=evidence,
         rate_constants=constants,
+        open=law.open,
+        paired=transition.paired,
+        drive_basis=None if drive is None else point.drive_basis(transition),
+        potential_basis=_potential_basis(point, transition),
     )
+
+
+def _potential_basis(point: OperatingPoint, transition: Transition) -> Basis | None:
+    bases = {e.basis for end in transition.ends if end.species and (e := point.energies.estimate(end.species))}
+    return None if not bases else "convention" if "convention" in bases else min(bases)
 
 
 def _on_a_cycle(point: OperatingPoint, transition: Transition) -> bool:
@@ -142,12 +116,12 @@ def _cause(point: OperatingPoint, transition: Transition, drive: float | None) -
     energies, name = point.energies, transition.id
     coupling, hidden = transition.coupling, abs(energies.hidden.get(name, 0.0))
     # A fuel that is only implied is the likely payer; one that is a species has been counted already.
-    implied, also = coupling and coupling.basis == "implied", f"; also {coupling.evidence}" if coupling else ""
+    implied, also = transition.implied_fuel, f"; also {coupling.evidence}" if coupling else ""
     if name in energies.placement.conflicts and hidden and not implied:
         return "measured", f"its rate constants disagree with the measured energies{also}"
     if hidden > point.balance.tolerance and (point.balance.violations or not transition.change) and not implied:
         elsewhere = "; its place is not unique" if name in energies.placement.movable else ""
-        return "hidden", f"an unpaid closed cycle{elsewhere}{also}"
+        return "hidden", f"a closed cycle through it has an affinity that nothing explains{elsewhere}{also}"
     if coupling:
         return "fuel", coupling.evidence
     if any(map(is_declared_source, transition.held)):

@@ -116,6 +116,7 @@ class Circuit:
         elements = dict(self.elements)
         for name, drive in drives.items():
             bare = replace(elements[name], kind="resistor", drive=0.0, fuel=None, cause=None, evidence=None)
+            bare = replace(bare, makes_fuel=False, drive_basis="assumed")
             added = replace(bare, kind="battery", drive=drive, cause="declared", evidence="added by the user")
             elements[name] = added if drive else bare
         return Circuit(resolved(replace(self._netlist, elements=elements)))

@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbml2circuit.circuit.assemble import OperatingPoint
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.markov import Edge, markov_netlist
 from sbml2circuit.errors import PremiseError
 from sbml2circuit.network.moieties import find_moieties
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.thermo.energies import Preferences
+from sbml2circuit.thermo.point import OperatingPoint
 from sbml2circuit.thermo.transitions import Transition
 from sbml2circuit.wording import listing
 
@@ -47,14 +46,15 @@ def obstacle(transitions: Mapping[str, Transition], moiety: Moiety) -> str:
     """Why a molecule of this moiety is no Markov chain; empty if it is."""
     for name, transition in transitions.items():
         sides = _carriers(transition, moiety)
-        if sides[0] and transition.law.form == "other":
+        law = transition.law
+        if sides[0] and (law.form == "other" or (law.open and law.forward and law.backward)):
             return f"it needs one-way fluxes, and the rate law of {name} does not split into them"
         if min(map(len, sides)) > 1:
             return f"the carrier is ambiguous in {name}, which has several on each side"
     return ""
 
 
-def follow(point: OperatingPoint, moiety: Moiety, preferences: Preferences, time_unit: str) -> Circuit:
+def follow(point: OperatingPoint, moiety: Moiety, time_unit: str) -> Circuit:
     subject = f"Cannot follow {next(iter(moiety))}"
     if reason := obstacle(point.transitions, moiety):
         raise PremiseError(f"{subject}: {reason}.")
@@ -70,6 +70,7 @@ def follow(point: OperatingPoint, moiety: Moiety, preferences: Preferences, time
             f"{subject}: it needs finite rate constants, and {listing(bad)} has none at the steady state."
         )
     # The rest of a split reaction is the last thing that should count as a drive.
+    preferences = point.energies.preferences
     spent = {*preferences.compounds, *(_rest_of(e.id) for e in edges)}
     preferences = replace(preferences, compounds=spent, anchors=())
     netlist = markov_netlist(list(moiety), edges, fractions, preferences, point.balance.tolerance, f"1/{time_unit}")

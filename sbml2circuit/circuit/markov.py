@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sbml2circuit.circuit.assemble import OperatingPoint, assemble
+from sbml2circuit.circuit.assemble import assemble
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.netlist import Netlist
 from sbml2circuit.errors import ModelError, PremiseError, unknown_id
@@ -18,12 +18,16 @@ from sbml2circuit.solve.linear import Hops, solve_hops
 from sbml2circuit.solve.starmesh import Accumulates
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import check_balance, cycle_basis
-from sbml2circuit.thermo.dissipation import flow_of
 from sbml2circuit.thermo.energies import Energies, Preferences
+from sbml2circuit.thermo.flows import flow_of
 from sbml2circuit.thermo.fuels import Coupling
 from sbml2circuit.thermo.laws import Law, Side
+from sbml2circuit.thermo.point import OperatingPoint
 from sbml2circuit.thermo.transitions import Transition, declared_source
 from sbml2circuit.wording import listing
+
+# How closely a diagonal that was typed by hand must cancel the rates beside it.
+_TYPED_DIGITS = 1e-6
 
 
 @dataclass(frozen=True)
@@ -96,7 +100,9 @@ def circuit_from_rates(
 
     Args:
         rates: A mapping `{(from, to): k}`; a directed networkx graph whose edges have a `rate`; or
-            a square matrix, dense or sparse, whose entry (i, j) is the rate from i to j.
+            a square matrix, dense or sparse, whose entry (i, j) is the rate from i to j. A
+            diagonal must make the rows sum to zero; if the columns do instead, as in
+            dp/dt = W p, the matrix is read that way round.
             Opposite rates form one transition, called `from->to` after the first of them.
         initial: Starting amounts. They are needed only if the circuit has several closed parts;
             otherwise the total is 1.
@@ -129,11 +135,24 @@ def circuit_from_rates(
     return _RateCircuit(labels, source, target, rate, start, set(driven), ambiguous_start=not initial)
 
 
+def _from_row_to_column(matrix: sparse.coo_array) -> sparse.coo_array:
+    """A negative diagonal holds the exit rates, and so shows which way round the matrix is written."""
+    if not (matrix.diagonal() < 0).any():
+        return matrix
+    for candidate in matrix, matrix.T:
+        if (np.abs(candidate.sum(axis=1)) <= _TYPED_DIGITS * abs(candidate).sum(axis=1)).all():
+            return candidate
+    raise ModelError(
+        "The matrix has a negative diagonal, but neither its rows nor its columns sum to zero. "
+        "Give the rates alone, with the rate from i to j in row i and column j, and zeros on the diagonal."
+    )
+
+
 def _as_arrays(rates: Any) -> tuple[list[Hashable], np.ndarray, np.ndarray, np.ndarray]:
     if sparse.issparse(rates) or isinstance(rates, np.ndarray):
         if rates.ndim != 2 or rates.shape[0] != rates.shape[1]:
             raise ModelError(f"A matrix of rates must be square, not of shape {rates.shape}.")
-        matrix = sparse.coo_array(rates)
+        matrix = _from_row_to_column(sparse.coo_array(rates))
         off = matrix.row != matrix.col
         return list(range(matrix.shape[0])), matrix.row[off], matrix.col[off], matrix.data[off].astype(float)
     if hasattr(rates, "is_directed") and not rates.is_directed():

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from sbml2circuit.errors import PremiseError, unknown_id
+from sbml2circuit.thermo.energies import Basis
 from sbml2circuit.thermo.laws import Form
 
 Kind = Literal["resistor", "battery", "diode", "source"]
@@ -50,6 +51,10 @@ class Element:
         cause: Why it is a battery: `fuel`, `partner`, `declared`, `measured`, `hidden` or `rounding`.
         evidence: The same in words.
         rate_constants: Forward and backward, for each unit of amount, in a linear circuit.
+        open: Whether a side is empty, so that the step is never taken as two-way.
+        paired: Whether it is two-way only by the inference that opposite reactions are each other's reverse.
+        drive_basis: What `drive` rests on: `determined`, `measured`, `assumed` or `convention`.
+        potential_basis: The same for `potentials`, and so for `resistance` and `emf`.
     """
 
     id: str
@@ -71,6 +76,10 @@ class Element:
     cause: Cause | None = None
     evidence: str | None = None
     rate_constants: tuple[float, float] | None = None
+    open: bool = False
+    paired: bool = False
+    drive_basis: Basis | None = None
+    potential_basis: Basis | None = None
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from sbml2circuit.circuit.netlist import Element, Netlist, Node, emf_of, finite
 from sbml2circuit.errors import PremiseError
 from sbml2circuit.solve.linear import Hops, solve_hops
 from sbml2circuit.solve.starmesh import PRECISE, Accumulates
+from sbml2circuit.thermo.flows import Flow
 from sbml2circuit.wording import listing
 
 
@@ -67,7 +68,7 @@ def _rates(element: Element, netlist: Netlist) -> list[Decimal]:
 def _carrying(element: Element, current: float, source: Node, target: Node) -> Element:
     potentials = source.potential, target.potential
     element = replace(
-        element, potentials=potentials, current=current, affinity=None, dissipation=None if current else 0.0
+        element, potentials=potentials, current=current, affinity=None, dissipation=Flow(current).dissipation
     )
     if not (element.two_way and element.resistance):
         return element
@@ -81,4 +82,5 @@ def _carrying(element: Element, current: float, source: Node, target: Node) -> E
         affinity = math.log1p(current * resistance / target.potential * math.exp(min(drive, 0.0)))
     constants = [(end.potential if end.ground else 1 / (end.capacity or math.nan)) or 0.0 for end in (source, target)]
     forward, backward = (k * math.exp(max(push, 0.0)) / resistance for k, push in zip(constants, (drive, -drive)))
-    return replace(element, affinity=affinity, dissipation=current * affinity, rate_constants=(forward, backward))
+    dissipation = Flow(current, affinity).dissipation
+    return replace(element, affinity=affinity, dissipation=dissipation, rate_constants=(forward, backward))

@@ -46,10 +46,11 @@ def _element(tag: str, element: Element, netlist: Netlist, names: Mapping[Hashab
     source, target = names[element.source], names[element.target]
     lines = [f"V{tag} {source} {tag}a DC 0"]
     if not element.two_way:
-        forward, backward = element.rate_constants or (0.0, 0.0)
-        origin = element.target if backward else element.source
-        gain = (forward - backward) * _capacity(netlist.nodes[origin])
-        return [*lines, f"G{tag} {tag}a {target} {names[origin]} 0 {gain!r}"]
+        # An open step can have a term in each direction.
+        for way, end, k in zip("fb", (element.source, element.target), element.rate_constants or ()):
+            gain = (k if way == "f" else -k) * _capacity(netlist.nodes[end])
+            lines += [f"G{tag}{way} {tag}a {target} {names[end]} 0 {gain!r}"] * (way == "f" or k > 0)
+        return lines
     if not element.drive:
         return [*lines, f"R{tag} {tag}a {target} {float(1 / conductance(element))!r}"]
     if element.emf is None:

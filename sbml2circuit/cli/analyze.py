@@ -22,7 +22,7 @@ def analyze(
     schematic: Annotated[Path | None, Option(metavar="OUT.svg", help="Draw the circuit as SVG, PNG or PDF.")] = None,
     sbtab: Annotated[Path | None, Option(metavar="OUT.tsv", help="Write the equilibrium constants as SBtab.")] = None,
     at_time: AtTime = None,
-    check: Annotated[bool, Option(help="Confirm the steady state with libRoadRunner.")] = True,
+    check: Annotated[bool, Option(help="Confirm the steady state and the energies with libRoadRunner.")] = True,
     strict: Annotated[bool, Option("--strict", help="Exit with status 1 if any finding is an error.")] = False,
 ) -> None:
     """Detailed balance, batteries, free energies, steady state and dissipation."""
@@ -42,7 +42,7 @@ def analyze(
     for path in filter(None, (export, report, schematic, sbtab)):
         note(f"Wrote {path}")
     failed = strict and any(finding.severity == "error" for finding in analysis.findings)
-    if failed or analysis.cross_check.status == "disagrees":
+    if failed or "disagrees" in (analysis.cross_check.status, analysis.energy_check.status):
         raise Exit(1)
 
 

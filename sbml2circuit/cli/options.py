@@ -89,6 +89,12 @@ class ModelWithAssumptions(Model):
         list[str] | None,
         _assumption(metavar="REACTION", help="Do not pair this one-way reaction with its opposite; '*' for all."),
     ] = None
+    exchanges: Annotated[
+        list[str] | None,
+        _assumption(
+            "--exchange", metavar="REACTION", help="A step with an empty side that truly exchanges with a reservoir."
+        ),
+    ] = None
     energies: Annotated[Path | None, _assumption(metavar="TABLE", help="Measured energies, as CSV, TSV or SBtab.")] = (
         None
     )
@@ -115,7 +121,7 @@ class ModelWithAssumptions(Model):
             if name in network.reactions and not fuel:
                 raise ModelError(f"Say which fuel the reaction uses, as in --fuel {name}=ATP.")
             fuels[name] = fuel or name
-        plain = "driven", "undriven", "unpaired", "standard_concentration", "temperature", "tolerance"
+        plain = "driven", "undriven", "unpaired", "exchanges", "standard_concentration", "temperature", "tolerance"
         chosen = {name: value for name in plain if (value := getattr(self, name)) is not None}
         return chosen | {"fuels": fuels, "energies": self.energies and read_energies(self.energies, self.energy_unit)}
 

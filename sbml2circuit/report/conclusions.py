@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from sbml2circuit.network.exact import Rational
-from sbml2circuit.study.diagnosis import cycle_text
+from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.study.performance import Performance
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.assumptions import kt_per
@@ -23,7 +23,14 @@ class Conclusion(NamedTuple):
 
 
 def conclusions(result: Result) -> list[Conclusion]:
-    return [_balance(result), _drive(result), _steady_state(result), _dissipation(result)]
+    checked = result.energy_check.status != "skipped"
+    return [
+        _balance(result),
+        _drive(result),
+        _steady_state(result),
+        *[_energies(result)] * checked,
+        _dissipation(result),
+    ]
 
 
 def overview(result: Result) -> str:
@@ -74,6 +81,26 @@ def performance_text(performance: Performance) -> str:
 
 
 def _balance(result: Result) -> Conclusion:
+    verdict, balance = _verdict(result), result.structure.balance
+    caveats = [
+        f"This holds only at the present {listing(f.ids)}." for f in result.findings if f.code == "balance-conditional"
+    ]
+    # One violation that needs no pair is enough for the verdict.
+    deciding = balance.violations or balance.cycles
+    if deciding and (all if balance.violations else any)(cycle.paired for cycle in deciding):
+        caveats.append("This takes opposite one-way reactions as each other's reverse.")
+    return verdict._replace(detail=" ".join([verdict.detail, *caveats]))
+
+
+def _energies(result: Result) -> Conclusion:
+    check = result.energy_check
+    headline, tone = {"agrees": ("Confirmed", "good"), "disagrees": ("Partly withheld", "bad")}.get(
+        check.status, ("Not confirmed", "plain")
+    )
+    return Conclusion("Energies", headline, check.detail, tone)
+
+
+def _verdict(result: Result) -> Conclusion:
     balance, topic = result.structure.balance, "Detailed balance"
     closed = sum(cycle.closed for cycle in balance.cycles)
     if violations := balance.violations:
@@ -140,9 +167,24 @@ def _steady_state(result: Result) -> Conclusion:
     return Conclusion(topic, headline, detail, {"agrees": "good", "disagrees": "bad"}.get(check.status, "plain"))
 
 
+def _what_is_missing(result: Result) -> list[str]:
+    ids = result.entropy_production.undetermined
+    ruled = [name for name in ids if name in result.species]
+    running = [name for name in ids if name not in ruled and result.circuit.elements[name].current]
+    opposed = [name for name in ids if name not in ruled and name not in running]
+    sentences = {
+        f"Current flows through {count(len(running), 'step')} whose cost the model does not give.": running,
+        f"The two terms of {listing(opposed, 3)} cancel, but may be separate processes with a cost.": opposed,
+        f"A rate rule turns {listing(ruled, 3)} over, at a cost that the model does not give.": ruled,
+    }
+    return [sentence for sentence, applies in sentences.items() if applies]
+
+
 def _dissipation(result: Result) -> Conclusion:
     production, topic = result.entropy_production, "Dissipation"
     if production.value is None:
+        if result.network.reactions and result.state.status == "steady":
+            return Conclusion(topic, "Withheld", "It failed a check; see the findings.", "bad")
         lacking = "reactions" if not result.network.reactions else "a steady state"
         return Conclusion(topic, "Not determined", f"It needs {lacking}.")
     units = result.network.units
@@ -151,9 +193,7 @@ def _dissipation(result: Result) -> Conclusion:
     parts = []
     if not production.complete:
         headline = f"At least {figure}" if production.value else "Not determined"
-        parts.append(
-            f"Current flows through {count(len(production.undetermined), 'step')} whose cost the model does not give."
-        )
+        parts += _what_is_missing(result)
     elif production.value:
         headline = figure
         if rounding_alone(result):
@@ -164,12 +204,16 @@ def _dissipation(result: Result) -> Conclusion:
     else:
         headline = "None"
         parts.append("No current flows.")
+    if production.paired:
+        parts.append("If the reactions that were paired are separate processes, it is higher.")
     for fuel, use in production.fuels.items():
         if use.turnover and use.power is not None and use.basis != "model":
             parts.append(
                 f"{fuel} turnover is {use.turnover:.3g} {units.rate}: {use.power:.3g} kT·{units.rate} "
                 f"at {use.energy:.3g} kT each ({use.basis})."
             )
-    if not (units.extent and units.time) and (production.value or parts[1:]):
+    if not (units.extent and units.time) and (
+        production.value or any(use.turnover for use in production.fuels.values())
+    ):
         parts.append("Where the model declares no unit, amount and time stand for its own.")
     return Conclusion(topic, headline, " ".join(parts))

@@ -5,7 +5,6 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import networkx as nx
 
-from sbml2circuit.circuit.netlist import exp_or_none
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.exact import combine
 from sbml2circuit.report.conclusions import conversion_text, energy_text, rounding_alone
@@ -20,6 +19,7 @@ from sbml2circuit.report.sketch import (
     potential_text,
     sketches_of_circuit,
 )
+from sbml2circuit.study.following import followed_circuit
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.cycles import Cycle
 from sbml2circuit.thermo.transitions import Transition, is_declared_source
@@ -38,7 +38,7 @@ def schematic_of(result: Result, cycle: int | None, follow: str | None) -> Schem
     if follow:
         labels: dict[Hashable, str] = {name: label_of(result, name) for name in result.network.species}
         subtitle = f"One molecule of {labels.get(follow)}, with all else held at the steady state."
-        return Schematic(sketches_of_circuit(result.follow([follow]), result.network.name, subtitle, labels))
+        return Schematic(sketches_of_circuit(followed_circuit(result, [follow]), result.network.name, subtitle, labels))
     return Schematic(_excerpts(result) if cycle is None else [_ring(result, chosen_cycle(result, cycle))])
 
 
@@ -74,7 +74,7 @@ def chosen_cycle(result: Result, position: int | None) -> Cycle:
 
 
 def label_of(result: Result, species: str) -> str:
-    name = result.network.species[species].name
+    name = result.network.species[species].name if species in result.network.species else species
     meaningless = len(species) > 24 or species.rstrip("0123456789_") in ("s", "x", "species", "mw", "S", "X")
     return name if can_be_drawn(name) and (len(name) <= 16 or meaningless) else species
 
@@ -206,12 +206,12 @@ def _ring(result: Result, cycle: Cycle) -> Sketch:
 
 
 def _junction(result: Result, species: str) -> Junction:
-    return Junction(label_of(result, species), potential_text(exp_or_none(result.point.log_potential({species: 1}))))
+    return Junction(label_of(result, species), potential_text(result.species[species].potential))
 
 
 def _partners(result: Result, transition: Transition, drawn: Sequence[str | None]) -> str:
     """Said for the direction of the current, which is the one that the arrow shows."""
     turn = -1 if (result.circuit.elements[transition.id].current or 0) < 0 else 1
-    others = {s: turn * c for s, c in transition.column.items() if s not in drawn and not is_declared_source(s)}
+    others = {s: turn * c for s, c in transition.stoichiometry.items() if s not in drawn}
     sides = ([label_of(result, s) for s, c in others.items() if sign * c > 0] for sign in (-1, 1))
     return "; ".join(f"{listing(names, 2)} {way}" for names, way in zip(sides, ("in", "out")) if names)

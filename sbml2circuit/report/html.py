@@ -11,7 +11,7 @@ from sbml2circuit.report.excerpt import schematic_of
 from sbml2circuit.report.figures import plotted, svg_of
 from sbml2circuit.report.plots import plot_dissipation, plot_landscape
 from sbml2circuit.report.templates import environment
-from sbml2circuit.study.diagnosis import cycle_text
+from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.study.result import Result
 
 

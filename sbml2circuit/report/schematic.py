@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
 from sbml2circuit.circuit.circuit import Circuit
+from sbml2circuit.circuit.netlist import Element
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import PathLike
 from sbml2circuit.report import figures
@@ -74,13 +75,17 @@ def _battery_colour(wire: Wire) -> str:
     return RED if wire.element.cause in ("hidden", "measured") else BLUE
 
 
+def _has_conventional_drive(element: Element) -> bool:
+    return bool(element.drive) and element.cause != "rounding" and element.drive_basis == "convention"
+
+
 def _wire_lines(wire: Wire) -> list[Line]:
     e = wire.element
     lines = [Line(_short(wire.name or e.id, 22), 10, INK)]
     if e.kind == "battery" and e.cause != "rounding":
         what = {"hidden": "unexplained", "measured": "conflict"}.get(e.cause or "", e.fuel)
         what = f"makes {what}" if e.makes_fuel and what == e.fuel else what
-        drive = f"{abs(e.drive):.3g} kT" if e.drive else ""
+        drive = f"{abs(e.drive):.3g} kT{'*' * _has_conventional_drive(e)}" if e.drive else ""
         lines.append(Line(", ".join(filter(None, (what, drive))), 9.5, _battery_colour(wire), True))
     lines += [
         Line(text, 8.5, MUTED) for part in wire.partners.split("; ") for text in textwrap.wrap(_short(part, 44), 24)
@@ -98,7 +103,8 @@ def _key(sketch: Sketch) -> str:
         "A circle is a rate law of unknown form.": any(e.law == "other" for e in elements),
         f"Arrows show the current I, in {unit}.": any(e.current for e in elements),
         f"Thicker, warmer wires dissipate more: σ, in kT·{unit}.": any(e.dissipation for e in elements),
-        "V is the potential.": any(j.value for j in sketch.junctions.values()),
+        "V is the potential, which is 1 at equilibrium by convention.": any(j.value for j in sketch.junctions.values()),
+        "The size of a battery marked * rests on a convention.": any(map(_has_conventional_drive, elements)),
         "R is the resistance.": any(e.resistance and not e.current for e in elements),
         "No current flows.": all(e.current == 0 for e in elements),
         "There is no steady state, so no current is shown.": all(e.current is None for e in elements),

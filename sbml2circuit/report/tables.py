@@ -4,8 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from sbml2circuit.network.records import concentration_key
-from sbml2circuit.report.document import free_energy
+from sbml2circuit.report.fields import cycle_fields, element_fields
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.assumptions import kt_per
 
@@ -30,7 +29,23 @@ _NUMBERS = frozenset(
 )
 
 
-def frame(records: Mapping[Any, Mapping[str, Any]], index: str) -> "pd.DataFrame":
+def species_table(result: Result) -> "pd.DataFrame":
+    return _frame({name: vars(row) for name, row in result.species.items()}, "species")
+
+
+def reaction_table(result: Result) -> "pd.DataFrame":
+    return _frame({name: vars(row) for name, row in result.reactions.items()}, "reaction")
+
+
+def transition_table(result: Result) -> "pd.DataFrame":
+    return _frame({name: element_fields(element) for name, element in result.circuit.elements.items()}, "transition")
+
+
+def cycle_table(result: Result) -> "pd.DataFrame":
+    return _frame(dict(enumerate(map(cycle_fields, result.structure.balance.cycles))), "cycle")
+
+
+def _frame(records: Mapping[Any, Mapping[str, Any]], index: str) -> "pd.DataFrame":
     """What is not determined is NaN."""
     import pandas as pd
 
@@ -42,25 +57,21 @@ def to_sbtab(result: Result) -> str:
     network, assumptions = result.network, result.assumptions
     standard, per_kt = (assumptions.standard_concentration or 1.0, 1 / kt_per("kJ/mol", assumptions.temperature))
     rows = []
-    for name, t in result.structure.transitions.items():
-        levels = {s: network.values.get(concentration_key(s), math.nan) for s in t.held}
-        # The ratio of a step's rate constants is its equilibrium constant only if it hides no drive.
-        hides = result.circuit.elements[name].cause in ("hidden", "measured") or (
-            t.coupling and t.coupling.basis == "implied"
-        )
-        if t.law.two_way and not hides and all(level > 0 for level in levels.values()):
-            log = t.law.log_ratio + sum(c * math.log(levels[s]) for s, c in t.held.items())
-            log -= sum(t.column.values()) * math.log(standard)
-            if abs(log) < 700:
-                rows.append(["equilibrium constant", name, "", repr(math.exp(log)), "", "dimensionless"])
-    for name in network.species:
-        if (energy := free_energy(result, name)) and energy.basis == "measured":
-            mean, deviation = (repr(x * per_kt) for x in (energy.value, energy.uncertainty or 0.0))
-            rows.append(["standard chemical potential", "", name, mean, deviation, "kJ/mol"])
+    for name, row in result.reactions.items():
+        # The ratio of a step's rate constants is its equilibrium constant only if it hides no drive and no level.
+        hides = result.circuit.elements[row.transition].cause in ("hidden", "measured")
+        usable = row.transition == name and row.free_energy_basis != "apparent" and not hides
+        if usable and row.free_energy is not None and abs(row.free_energy) < 700:
+            constant, basis = repr(math.exp(-row.free_energy)), f"{row.free_energy_basis}{', if paired' * row.paired}"
+            rows.append(["equilibrium constant", name, "", constant, "", "dimensionless", basis])
+    for name, species in result.species.items():
+        if species.free_energy is not None and species.free_energy_basis == "measured":
+            mean, deviation = (repr(x * per_kt) for x in (species.free_energy, species.free_energy_uncertainty or 0.0))
+            rows.append(["standard chemical potential", "", name, mean, deviation, "kJ/mol", "measured"])
     lines = [
         "!!SBtab TableID='Quantity' TableType='Quantity' TableName='Thermodynamic constants' SBtabVersion='1.0' "
         f"StandardConcentration='{standard:g} {network.units.concentration}' "
         f"Temperature='{assumptions.temperature:g} K'",
-        "!QuantityType\t!Reaction:SBML:reaction:id\t!Compound:SBML:species:id\t!Mean\t!Std\t!Unit",
+        "!QuantityType\t!Reaction:SBML:reaction:id\t!Compound:SBML:species:id\t!Mean\t!Std\t!Unit\t!Comment",
     ]
     return "\n".join([*lines, *map("\t".join, rows), ""])

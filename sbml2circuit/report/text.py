@@ -5,15 +5,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from sbml2circuit.circuit.circuit import Circuit
-from sbml2circuit.circuit.netlist import exp_or_none
+from sbml2circuit.circuit.netlist import Element
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import concentration_key
+from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.report.conclusions import conclusions, conversion_text, overview, performance_text
-from sbml2circuit.report.document import reaction_energy
 from sbml2circuit.solve.search import SteadyStates
-from sbml2circuit.study.diagnosis import cycle_text
+from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.study.result import Result
-from sbml2circuit.thermo.transitions import is_declared_source
 from sbml2circuit.wording import count, printable
 
 WIDTH = 100
@@ -52,7 +50,8 @@ def summary(result: Result) -> str:
         lines += paragraph(conclusion.topic, f"{conclusion.headline}. {conclusion.detail}", 18)
     for performance in result.performance[:1]:
         lines += paragraph("Limits", performance_text(performance), 18)
-    lines += [*_cycles(result), *_batteries(result), *_energies(result), *_species(result), *_findings(result)]
+    lines += [*_cycles(result), *_batteries(result), *_energies(result), *_species(result), *_variables(result)]
+    lines += _findings(result)
     if any("?" in line.split() for line in lines):
         lines += ["", "A ? is a value that the model does not determine."]
     if names := [next(iter(moiety)) for moiety in result.followable]:
@@ -69,46 +68,57 @@ def _cycles(result: Result) -> list[str]:
     rows = []
     for cycle in (c for c in cycles[:4] if c.affinity):
         kind = "violated" if cycle.affinity > balance.tolerance else "rounding"
-        rows.append(
-            [number(cycle.affinity, 3), kind if cycle.closed else conversion_text(cycle.converts), cycle_text(cycle)]
-        )
+        steps = cycle_text(cycle) + " (if paired)" * cycle.paired
+        rows.append([number(cycle.affinity, 3), kind if cycle.closed else conversion_text(cycle.converts), steps])
     return table("Cycles with an affinity", ["kT", "kind", "transitions"], rows, sum(bool(c.affinity) for c in cycles))
 
 
 def _batteries(result: Result) -> list[str]:
     batteries = [e for e in result.circuit.elements.values() if e.kind == "battery" and e.cause != "rounding"]
-    batteries.sort(key=lambda e: (-abs(e.drive or 0), -abs(e.current or 0)))
-    rows = [[e.id, number(e.drive, 3), number(e.current, 3), e.evidence or ""] for e in batteries[:5]]
-    return table(
-        "Batteries",
-        ["transition", "drive (kT)", f"current ({result.network.units.rate})", "evidence"],
-        rows,
-        len(batteries),
-    )
+    batteries.sort(key=lambda e: (-(e.dissipation or 0), -abs(e.current or 0), -abs(e.drive or 0)))
+    rows = [[e.id, _drive(e), number(e.affinity, 3), number(e.current, 3), e.evidence or ""] for e in batteries[:5]]
+    header = ["transition", "drive (kT)", "affinity (kT)", f"current ({result.network.units.rate})", "evidence"]
+    return table("Batteries", header, rows, len(batteries))
+
+
+def _drive(element: Element) -> str:
+    labelled = element.drive and element.drive_basis in ("convention", "assumed")
+    return number(element.drive, 3) + f" ({element.drive_basis})" * bool(labelled)
 
 
 def _energies(result: Result) -> list[str]:
     transitions, rows = result.structure.transitions, []
-    energies = {name: energy for name, t in transitions.items() if (energy := reaction_energy(result, name, t))}
-    for name in sorted(energies, key=lambda name: -abs(energies[name].value))[:6]:
-        energy = energies[name]
-        value = number(energy.value, 3) + (f" ± {energy.uncertainty:.2g}" if energy.uncertainty else "")
-        change = {s: c for s, c in transitions[name].column.items() if not is_declared_source(s)}
-        rows.append([name, value, energy.basis, conversion_text(change)])
+    energies = {name: energy for name in transitions if (energy := result.reactions[name].free_energy) is not None}
+    for name in sorted(energies, key=lambda name: -abs(energies[name]))[:6]:
+        row = result.reactions[name]
+        value = number(energies[name], 3) + (f" ± {spread:.2g}" if (spread := row.free_energy_uncertainty) else "")
+        basis = f"{row.free_energy_basis}{', if paired' * row.paired}"
+        rows.append([name, value, basis, conversion_text(transitions[name].stoichiometry)])
     standard = f"{result.assumptions.standard_concentration or 1:g} {result.network.units.concentration}"
     title = f"Standard free energies of reaction, at {standard}, largest first"
     return table(title, ["transition", "kT", "basis", "change"], rows, len(energies))
 
 
 def _species(result: Result) -> list[str]:
+    steady = result.state.status == "steady"
+    dynamic = {name: row for name, row in result.species.items() if row.role == "dynamic" and steady}
+    shown = sorted(dynamic, key=lambda name: -(dynamic[name].concentration or 0))[:6]
+    header = ["species", result.network.units.concentration]
+    rows = [[name, number(dynamic[name].concentration)] for name in shown]
+    if bases := {dynamic[name].free_energy_basis for name in shown if dynamic[name].potential is not None}:
+        header.append("potential" + " (convention)" * ("convention" in bases))
+        rows = [[*row, number(dynamic[row[0]].potential, 3)] for row in rows]
+    rows = [[*row, dynamic[row[0]].name[:50] * (dynamic[row[0]].name != row[0])] for row in rows]
+    return table("Steady state, most abundant first", [*header, ""], rows, len(dynamic))
+
+
+def _variables(result: Result) -> list[str]:
+    """What rate rules move, other than species."""
     network, state = result.network, result.state
-    names = [name for name, role in network.roles.items() if role == "dynamic" and state.status == "steady"]
-    rows = []
-    for name in sorted(names, key=lambda s: -state[concentration_key(s)])[:6]:
-        label, potential = network.species[name].name, exp_or_none(result.point.log_potential({name: 1}))
-        rows.append([name, number(state[concentration_key(name)]), number(potential, 3), label[:50] * (label != name)])
-    header = ["species", network.units.concentration, "potential", ""]
-    return table("Steady state, most abundant first", header, rows, len(names))
+    keys = [key for key in network.rate_rules if bare_id(key) not in network.species and state.status == "steady"]
+    labels = {key: network.parameters.get(key, key) for key in keys[:6]}
+    rows = [[key, number(state[key]), label[:50] * (label != key)] for key, label in labels.items()]
+    return table("Steady values of other variables", ["variable", "value", ""], rows, len(keys))
 
 
 def _findings(result: Result) -> list[str]:
@@ -126,7 +136,7 @@ def circuit_summary(circuit: Circuit, answers: Mapping[str, object], most: int =
     nodes, elements = list(circuit.nodes.values()), list(circuit.elements.values())
     states = [[str(n.id), "ground" if n.ground else number(n.amount, 6), number(n.potential, 6)] for n in nodes[:most]]
     rows = [
-        [e.id, e.kind, f"{e.source} → {e.target}", number(e.resistance), number(e.drive), number(e.current)]
+        [e.id, e.kind, f"{e.source} → {e.target}", number(e.resistance), _drive(e), number(e.current)]
         for e in elements[:most]
     ]
     header = ["id", "kind", "ends", "resistance", "drive (kT)", f"current ({circuit.rate_unit})"]
@@ -134,6 +144,8 @@ def circuit_summary(circuit: Circuit, answers: Mapping[str, object], most: int =
         *table("Nodes", ["id", "amount", "potential"], states, len(nodes)),
         *table("Elements", header, rows, len(elements)),
     ]
+    if any(e.potential_basis == "convention" for e in elements):
+        lines += ["", "Potentials and resistances follow the convention that the potential is 1 at equilibrium."]
     if circuit.steps:
         rules = Counter(step.rule for step in circuit.steps)
         lines += ["", "Reduced in these steps: " + ", ".join(f"{n} {rule}" for rule, n in rules.items())]

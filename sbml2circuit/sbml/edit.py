@@ -65,6 +65,25 @@ def held_sbml(network: Network) -> str:
     return tree.text()
 
 
+def without_rules_for(text: str, species: Container[str]) -> str:
+    """The model with these species no longer set by assignment rules, so that a simulator can be given their levels."""
+    tree = Tree(text)
+    for group in tree.model.find("listOfRules"):
+        rules = group.find("*")
+        dropped = [t for t in rules if t.name != "rateRule" and _target_of(t) in species]
+        for tag in [group] if dropped and len(dropped) == len(rules) else dropped:
+            tree.replace(tag, "")
+    for tag in tree.model.find("listOfSpecies", "*"):
+        if tag.id in species and tag.attributes.keys().isdisjoint(("initialAmount", "initialConcentration")):
+            tree.set_attribute(tag, "initialAmount", "1")
+    return tree.text()
+
+
+def _target_of(rule: Tag) -> str:
+    """Level 1 has other names for it."""
+    return next((rule.attributes[key] for key in ("variable", "species", "specie") if key in rule.attributes), "")
+
+
 def with_named_numbers(
     text: str, reactions: Collection[str], only: Container[str] | None = None
 ) -> tuple[str, list[str]]:

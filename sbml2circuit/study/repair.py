@@ -16,10 +16,12 @@ from sbml2circuit.sbml.edit import current_sbml, with_named_numbers, with_own_pa
 from sbml2circuit.sbml.reader import read_sbml
 from sbml2circuit.solve.steady import steady_state
 from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.composition import folded_levels
+from sbml2circuit.thermo.conditions import conditions_of_balance
 from sbml2circuit.thermo.cycles import Balance
 from sbml2circuit.thermo.rebalance import Rebalancing
 from sbml2circuit.thermo.structure import Structure, find_structure
-from sbml2circuit.wording import count, printable
+from sbml2circuit.wording import count, listing, printable
 
 _PLAIN_NUMBER = "a plain number"
 
@@ -44,6 +46,8 @@ class Repair:
         after: That of the repaired model.
         statuses: The steady-state status of each.
         shifts: The steady amount of each dynamic species before and after, if both settle.
+        conditions: What a closed cycle's affinity depends on, such as a voltage. The model is balanced
+            only at their present values.
     """
 
     network: Network
@@ -53,6 +57,7 @@ class Repair:
     statuses: tuple[str, str]
     shifts: Mapping[str, tuple[float, float]] = field(repr=False)
     _original: str | None = field(repr=False)
+    conditions: tuple[str, ...] = ()
 
     def to_sbml(self) -> str:
         """The user's own document, with only the changed values rewritten."""
@@ -67,11 +72,14 @@ class Repair:
         write_atomically(path, self.to_sbml(), [self._original])
 
     def __str__(self) -> str:
+        values = listing(f"{key} = {self.network[key]:g}" for key in self.conditions)
+        caveat = [f"It is balanced only at {values}: a cycle's affinity changes with that."] * bool(values)
         if not self.changes:
-            return "Every closed cycle already obeys detailed balance, so nothing was changed."
+            return "\n".join(["Every closed cycle already obeys detailed balance, so nothing was changed.", *caveat])
         lines = [
             f"Changed {count(len(self.changes), 'parameter')}. The worst closed cycle went from "
             f"{self.before.worst:.3g} kT to {self.after.worst or 0:.3g} kT.",
+            *caveat,
             self._movement(),
             "",
         ]
@@ -105,18 +113,18 @@ class Repair:
 
 
 def _with_enough_parameters(
-    network: Network, structure: Structure, pinned: Collection[str], assumptions: Assumptions
+    network: Network, structure: Structure, pinned: Collection[str], assumptions: Assumptions, exponents: bool
 ) -> tuple[Network, dict[str, str]]:
     """The model with the new parameters that a repair cannot do without, and what each was split from."""
     copies: dict[str, str] = {}
     try:
-        splits = Rebalancing(network, structure, pinned).splits()
+        splits = Rebalancing(network, structure, pinned, exponents).splits()
     except ModelError:
         cycles = [cycle for cycle in structure.balance.cycles if cycle.closed]
         reactions = {name for cycle in cycles for t in cycle.transitions for name in structure.transitions[t].reactions}
         # Only a trial shows which of the numbers are rate constants, and which are exponents or the like.
         trial = read_sbml(with_named_numbers(network.origin.sbml, reactions)[0])
-        problem = Rebalancing(trial, find_structure(trial, assumptions), pinned)
+        problem = Rebalancing(trial, find_structure(trial, assumptions), pinned, exponents)
         text, names = with_named_numbers(network.origin.sbml, reactions, problem.parameters)
         network, splits, copies = read_sbml(text), problem.splits(), dict.fromkeys(names, _PLAIN_NUMBER)
     for parameter, reaction in splits:
@@ -136,11 +144,16 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
     before = after = structure.balance
     changes: list[Change] = []
     if before.worst:
-        network, copies = _with_enough_parameters(network, structure, pinned, assumptions)
-        values = Rebalancing(network, find_structure(network, assumptions), pinned).solve()
+        # What stands in an exponent may be a charge or a voltage, so it changes only if nothing else can work.
+        try:
+            network, copies = _with_enough_parameters(network, structure, pinned, assumptions, exponents := False)
+        except ModelError:
+            network, copies = _with_enough_parameters(network, structure, pinned, assumptions, exponents := True)
+        values = Rebalancing(network, find_structure(network, assumptions), pinned, exponents).solve()
         changes = [Change(key, network[key], value, copies.get(key)) for key, value in values.items()]
         network = read_sbml(without_annotation(current_sbml(network, values)))
-        after = find_structure(network, assumptions).balance
+        structure = find_structure(network, assumptions)
+        after = structure.balance
         if (after.worst or 0) > 1e-9 or len(after.cycles) != len(before.cycles):
             raise ModelError(
                 "The repair failed: the parameters that would balance the cycles also change the rate laws' form."
@@ -149,4 +162,7 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
     dynamic = [s for s, role in network.roles.items() if role == "dynamic"]
     shifts = {s: (old[s], new_state[s]) for s in dynamic} if old.status == new_state.status == "steady" else {}
     changes.sort(key=lambda change: -abs(math.log(change.new / change.old)))
-    return Repair(network, tuple(changes), before, after, (old.status, new_state.status), shifts, original.origin.path)
+    steps = {name: t.reactions for name, t in structure.transitions.items() if t.law.two_way}
+    conditions = tuple(conditions_of_balance(network, structure, folded_levels(network, steps)))
+    statuses = old.status, new_state.status
+    return Repair(network, tuple(changes), before, after, statuses, shifts, original.origin.path, conditions)

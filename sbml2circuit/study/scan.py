@@ -7,9 +7,11 @@ from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.solve.sweep import Point, Sweep
-from sbml2circuit.study.entropy import measured_flows
-from sbml2circuit.study.operating import known_dissipation, operating_point, preferences_of, steady_flows
 from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.dissipation import direct_sum
+from sbml2circuit.thermo.flows import steady_flows
+from sbml2circuit.thermo.measured import measured_flows
+from sbml2circuit.thermo.point import operating_point
 from sbml2circuit.thermo.structure import Structure, find_structure
 
 
@@ -54,11 +56,9 @@ def _points(sweep: Sweep, values: list[float], hysteresis: bool) -> Iterator[tup
 def _dissipation(
     network: Network, structure: Structure, point: Point, assumptions: Assumptions
 ) -> tuple[float | None, bool]:
-    flows = steady_flows(structure, point.state.values)
+    values = point.state.values
+    flows = steady_flows(structure, values)
     if assumptions.energies:
-        preferences = preferences_of(network, structure, assumptions)
-        flows |= measured_flows(
-            operating_point(network, structure, preferences, point.state.values), preferences.anchors
-        )[0]
-    value, undetermined = known_dissipation(network, flows)
-    return value, value is not None and not undetermined
+        flows |= measured_flows(operating_point(network, structure, assumptions, values)).flows
+    production = direct_sum(network, structure.transitions, structure.balance, flows, values)
+    return production.value, production.complete

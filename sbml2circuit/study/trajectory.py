@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sbml2circuit.circuit.assemble import OperatingPoint
 from sbml2circuit.circuit.netlist import exp_or_none
 from sbml2circuit.errors import unknown_id
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.solve.timecourse import checked_times, time_course
-from sbml2circuit.study.operating import energies_of, known_dissipation, preferences_of, volumes_of
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.dissipation import flows_of
+from sbml2circuit.thermo.dissipation import direct_sum
+from sbml2circuit.thermo.flows import flows_of
+from sbml2circuit.thermo.point import OperatingPoint, energies_of, preferences_of, volumes_of
 from sbml2circuit.thermo.structure import find_structure
 
 if TYPE_CHECKING:
@@ -70,8 +70,8 @@ class Trajectory:
     @property
     def entropy_production(self) -> "pd.DataFrame":
         """The `value` in k_B × the model's rate unit, and whether it is `complete` or a lower bound."""
-        sums = (known_dissipation(self._network, point.flows or {}) for point in self._points)
-        rows = ({"value": value, "complete": value is not None and not unknown} for value, unknown in sums)
+        sums = (direct_sum(self._network, p.transitions, p.balance, p.flows or {}, p.values) for p in self._points)
+        rows = ({"value": total.value, "complete": total.complete} for total in sums)
         return self._table(rows).astype({"value": float})
 
     def to_frame(self) -> "pd.DataFrame":
@@ -106,7 +106,7 @@ class Trajectory:
                 network = _frozen(self._network, values)
                 structure = find_structure(network, self._assumptions, structure)
                 energies = energies_of(
-                    network, structure, preferences_of(network, structure, self._assumptions), self._rows[-1]
+                    network, structure, preferences_of(network, structure, self._assumptions, None), self._rows[-1]
                 )
             flows = flows_of(structure.transitions, values)
             yield OperatingPoint(

@@ -1,7 +1,7 @@
 """Measured energies as linear equations on the free energies."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -29,11 +29,14 @@ class Anchor:
     needs_standard: bool = False
 
 
-def anchors_of(network: Network, structure: Structure, assumptions: Assumptions) -> list[Anchor]:
+def anchors_of(
+    network: Network, structure: Structure, assumptions: Assumptions, steady: Mapping[str, float] | None
+) -> list[Anchor]:
+    """The energy of a fuel that the model makes itself says something only at a `steady` state."""
     anchors = []
     for measurement in assumptions.energies:
         if measurement.quantity == "fuel_energy":
-            anchors += _fuel_anchors(measurement, network, structure, assumptions)
+            anchors += _fuel_anchors(measurement, network, structure, assumptions, steady)
         else:
             anchors.append(_standard_anchor(measurement, network, structure, assumptions))
     return anchors
@@ -58,7 +61,7 @@ def _standard_anchor(
     value, deviation = measurement.in_kt(assumptions.temperature)
     value -= float(sum(vector.values())) * math.log(assumptions.standard_concentration or 1.0)
     for species, c in vector.items():
-        if network.roles[species] == "ground":
+        if network.roles.get(species) == "ground":
             if not (level := network.values[concentration_key(species)]) > 0:
                 raise ModelError(
                     f"The measured energy of {name} cannot be used: {species} is held at {level:g}, "
@@ -69,24 +72,49 @@ def _standard_anchor(
 
 
 def _fuel_anchors(
-    measurement: Measurement, network: Network, structure: Structure, assumptions: Assumptions
+    measurement: Measurement,
+    network: Network,
+    structure: Structure,
+    assumptions: Assumptions,
+    steady: Mapping[str, float] | None,
 ) -> list[Anchor]:
     fuel = measurement.id
     known = {*SPENT, *structure.fuels.free.values(), *(c.fuel for c in structure.fuels.couplings.values())}
     if fuel not in known:
         raise unknown_id(fuel, known, "fuel")
     energy, deviation = measurement.in_kt(assumptions.temperature)
-    return [Anchor(fuel, vector, abs(energy), deviation) for vector in hydrolysis_vectors(fuel, structure)]
+    varying = {name for name, role in network.roles.items() if role != "ground"}
+    return [
+        Anchor(fuel, vector, abs(energy) - levels, deviation)
+        for vector in hydrolysis_vectors(fuel, structure)
+        if (levels := log_levels(vector, varying, steady)) is not None
+    ]
+
+
+def log_levels(
+    vector: Mapping[str, Rational], varying: Container[str], values: Mapping[str, float] | None
+) -> float | None:
+    """Σ c ln x over the varying species, which turns a sum of their G into one of chemical potentials."""
+    levels = [(c, values[concentration_key(s)] if values else 0.0) for s, c in vector.items() if s in varying]
+    return math.fsum(c * math.log(level) for c, level in levels) if all(level > 0 for _, level in levels) else None
+
+
+def weighted_mean(measurements: Sequence[tuple[float, float]]) -> tuple[float, float]:
+    """Of (value, deviation) pairs, weighted by precision. Exact ones prevail."""
+    if exact := [value for value, deviation in measurements if not deviation]:
+        return math.fsum(exact) / len(exact), 0.0
+    precision = math.fsum(deviation**-2 for _, deviation in measurements)
+    return math.fsum(value * deviation**-2 for value, deviation in measurements) / precision, precision**-0.5
 
 
 def hydrolysis_vectors(fuel: str, structure: Structure) -> list[dict[str, Rational]]:
-    """Fuel minus what it leaves, over the held species that stand for them. Those left out count as zero.
+    """Fuel minus what it leaves, over the species that stand for them. Those left out count as zero.
 
     A fuel with two fates, or a pool in each of two compartments, has no one energy, and gets no vector.
     """
-    held = {s for t in structure.transitions.values() for s in t.held}
-    vectors: list[dict[str, Rational]] = [{declared_source(fuel): 1}] if declared_source(fuel) in held else []
-    members = {s: identity.compound for s, identity in structure.fuels.compounds.items() if s in held}
+    changed = {s for t in structure.transitions.values() for s in t.column}
+    vectors: list[dict[str, Rational]] = [{declared_source(fuel): 1}] if declared_source(fuel) in changed else []
+    members = {s: identity.compound for s, identity in structure.fuels.compounds.items() if s in changed}
     pools = [s for s, compound in members.items() if compound == fuel]
     if len(pools) != 1:
         return vectors
@@ -96,7 +124,9 @@ def hydrolysis_vectors(fuel: str, structure: Structure) -> list[dict[str, Ration
         fates = [{s: Fraction(c, turn[pools[0]]) for s, c in turn.items()} for turn in turns]
         alone = all(fate == fates[0] and sum(c > 0 for c in fate.values()) == 1 for fate in fates)
         return vectors + [dict(fate) for fate in fates[:1] if alone]
-    to_amp = fuel == "ATP" and "AMP" in members.values()
+    changes = [{members.get(s) for s in t.column} for t in structure.transitions.values()]
+    # Adenylate kinase turns AMP into ADP, so it shows no fate of its own.
+    to_amp = fuel == "ATP" and any("AMP" in change and "ADP" not in change for change in changes)
     products = ("AMP", "PPi") if to_amp else (SPENT[fuel], "Pi")
     left = {s: compound for s, compound in members.items() if compound in products}
     if len(set(left.values())) == len(left) and not (to_amp and "ADP" in members.values()):

@@ -79,6 +79,8 @@ class Assumptions:
         tolerance: In kT. A cycle whose affinity is smaller is put down to rounding.
         standard_concentration: What measured energies refer to, in the model's concentration
             unit: 1e6 for 1 M in a model written in µM. None means 1.
+        exchanges: Reactions with an empty side that truly exchange with a reservoir, so that the
+            second term of the rate law, or the opposite reaction, is the reverse flux.
     """
 
     fuels: Mapping[str, str | None] = field(default_factory=dict)
@@ -89,9 +91,10 @@ class Assumptions:
     temperature: float = 310.15
     tolerance: float = 0.05
     standard_concentration: float | None = None
+    exchanges: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        for name in "driven", "undriven", "unpaired":
+        for name in "driven", "undriven", "unpaired", "exchanges":
             ids = getattr(self, name)
             object.__setattr__(self, name, (ids,) if isinstance(ids, str) else tuple(ids))
         if not isinstance(self.fuels, Mapping):

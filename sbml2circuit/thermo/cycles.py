@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from sbml2circuit.network.exact import Echelon, Rational, combine, dependencies
 from sbml2circuit.network.shorten import shorten
-from sbml2circuit.thermo.transitions import Transition, in_canonical_order
+from sbml2circuit.thermo.transitions import Transition, declared_source, in_canonical_order
 
 Verdict = Literal["violated", "driven", "balanced", "acyclic"]
 
@@ -24,11 +24,13 @@ class Cycle:
         transitions: How often each transition runs; negative is against its written direction.
         affinity: The signed sum of ln(k⁺/k⁻), in kT. The cycle is turned so that it is not negative.
         converts: The net change of boundary species in one turn.
+        paired: Whether it is a cycle only if opposite one-way reactions are each other's reverse.
     """
 
     transitions: Mapping[str, int]
     affinity: float
     converts: Mapping[str, Rational]
+    paired: bool = False
 
     @property
     def closed(self) -> bool:
@@ -74,10 +76,10 @@ def cyclable(transitions: Iterable[Transition]) -> list[Transition]:
 
 
 def cycle_basis(transitions: Mapping[str, Transition]) -> list[dict[str, int]]:
-    """Every closed cycle's basis, then enough others to span all cycles. It depends on structure alone."""
+    """Every closed cycle's basis, then enough others to span all cycles."""
     steps = cyclable(transitions.values())
     # Turning each step to a standard direction keeps the basis the same however it is written.
-    turn = {t.id: 1 if t.change[min(t.change)] > 0 else -1 for t in steps}
+    turn = {t.id: t.turn for t in steps}
 
     def basis(columns: Iterable[Mapping[str, Rational]]) -> list[dict[str, int]]:
         turned = {i: combine([(turn[t.id], column)]) for i, (t, column) in enumerate(zip(steps, columns))}
@@ -97,11 +99,34 @@ def check_balance(transitions: Mapping[str, Transition], basis: list[dict[str, i
         affinity = affinity_of(cycle, {name: transitions[name].law.log_ratio for name in cycle})
         if affinity < 0:
             cycle = {name: -c for name, c in reversed(cycle.items())}
-        cycles.append(Cycle(cycle, abs(affinity), _conversion(cycle, transitions)))
+        paired = any(transitions[name].paired for name in cycle)
+        cycles.append(Cycle(cycle, abs(affinity), _conversion(cycle, transitions), paired))
     cycles.sort(key=lambda c: (not c.closed, -c.affinity))
     driving = [c.closed for c in cycles if c.affinity > tolerance]
     verdict: Verdict = "violated" if any(driving) else "driven" if driving else "balanced" if cycles else "acyclic"
     return Balance(verdict, _residual(cycles), tuple(cycles), tolerance)
+
+
+def unexcused_violations(transitions: Mapping[str, Transition], balance: Balance) -> list[Cycle]:
+    """The violated cycles that would be left even if every implied fuel were real.
+
+    A fuel that cancels round a cycle excuses nothing, and nor does one that the cycle would have to make.
+    """
+    implied = {name: fuel for name, t in transitions.items() if t.law.two_way and (fuel := t.implied_fuel)}
+    if not (implied and balance.violations):
+        return balance.violations
+    # Where the evidence gives no direction, the step may have a source of any size.
+    sources = {name: declared_source(fuel.fuel if fuel.directed else name) for name, fuel in implied.items()}
+    paid = {
+        name: replace(t, held={**t.held, sources[name]: -implied[name].uptake}) if name in implied else t
+        for name, t in transitions.items()
+    }
+    fuels = {source for name, source in sources.items() if implied[name].directed}
+    return [
+        replace(cycle, converts={})
+        for cycle in check_balance(paid, cycle_basis(paid), balance.tolerance).cycles
+        if cycle.affinity > balance.tolerance and all(s in fuels and c > 0 for s, c in cycle.converts.items())
+    ]
 
 
 def affinity_of(cycle: Mapping[str, int], log_ratios: Mapping[str, float]) -> float:

@@ -1,47 +1,22 @@
 """Entropy production, in k_B × the model's rate unit: kT dissipated for each unit of time."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
+from sbml2circuit.network.expression import Apply, Expression, chosen_piece, evaluate
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id
+from sbml2circuit.thermo.cycles import Balance
+from sbml2circuit.thermo.flows import Flow
+from sbml2circuit.thermo.fuel_use import FuelUse
+from sbml2circuit.thermo.measured import MeasuredFlows
+from sbml2circuit.thermo.point import OperatingPoint
 from sbml2circuit.thermo.transitions import Transition
 
-# A hydrolysis energy typical of cells, in kT: 52 kJ/mol at 37 °C.
-ASSUMED_FUEL_ENERGY = 20.0
-
-
-@dataclass(frozen=True)
-class Flow:
-    """What a transition carries at one state."""
-
-    current: float
-    # ln(J⁺/J⁻) in kT; None where the model does not give it.
-    affinity: float | None = None
-    # Whether it is the net of a fuelled reaction and a separate opposite one, which dissipate more apart.
-    hides_a_cycle: bool = False
-
-    @property
-    def dissipation(self) -> float | None:
-        if self.current == 0:
-            return 0.0
-        return None if self.affinity is None else self.current * self.affinity
-
-
-@dataclass(frozen=True)
-class FuelUse:
-    """A fuel's net turnover (the model's rate unit), its energy (kT), and where that comes from.
-
-    The `basis` is `measured`, `model` (the cycles imply it), `assumed`, or None if no energy is known.
-    """
-
-    turnover: float | None
-    energy: float | None
-    basis: str | None
-
-    @property
-    def power(self) -> float | None:
-        """Turnover times energy, in kT × the model's rate unit."""
-        return None if self.energy is None or self.turnover is None else self.turnover * self.energy
+# The budget may miss the direct sum by this share of its terms' sizes: steady states on a continuum are no finer.
+_BUDGET_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -51,11 +26,14 @@ class EntropyProduction:
     Attributes:
         value: The sum over the transitions whose dissipation is known. None without reactions or a steady state.
         complete: False if other steps carry current; `value` is then a lower bound.
-        undetermined: Those steps, and the species that a rate rule moves.
+        undetermined: Those steps, and the species that a rate rule keeps turning over.
         uncertainty: The standard deviation that measured energies contribute, if any do.
         budget: Where it comes from: `batteries`, `grounds`, `one_way` (currents that one-way
-            steps and rules feed in) and `measured` (one-way steps with a measured energy).
+            steps and rules feed in) and `measured` (one-way steps with a measured energy). Only
+            the sum of these is free of convention.
         fuels: The use of each fuel.
+        paired: The running steps that are two-way only by the inference that opposite reactions
+            are each other's reverse. If they are not, the true value is higher.
     """
 
     value: float | None = None
@@ -64,30 +42,111 @@ class EntropyProduction:
     uncertainty: float | None = None
     budget: Mapping[str, float] = field(default_factory=dict)
     fuels: Mapping[str, FuelUse] = field(default_factory=dict)
+    paired: tuple[str, ...] = ()
 
 
-def flow_of(transition: Transition, current: float, values: Mapping[str, float]) -> Flow:
-    law = transition.law
-    if not law.two_way:
-        return Flow(current)
-    forward, backward = law.flux(True, values), law.flux(False, values)
-    if not (0 < forward < math.inf and 0 < backward < math.inf):
-        return Flow(current)
-    # Near equilibrium the solver's current has digits that the ratio of the fluxes has lost.
-    near = abs(current) < 0.5 * backward
-    return Flow(current, math.log1p(current / backward) if near else math.log(forward) - math.log(backward))
+def direct_sum(
+    network: Network,
+    transitions: Mapping[str, Transition],
+    balance: Balance,
+    flows: Mapping[str, Flow],
+    values: Mapping[str, float],
+) -> EntropyProduction:
+    """The dissipation at any state, steady or not, and what it leaves out."""
+    if not flows:
+        return EntropyProduction()
+    doubtful = opposed_processes(transitions, balance, values)
+    unknown = [name for name, flow in flows.items() if flow.dissipation is None or name in doubtful]
+    # A rate rule hides the steps that it stands for.
+    unknown += [
+        bare_id(key)
+        for key, rule in network.rate_rules.items()
+        if bare_id(key) in network.species and _gross(rule, network, values, {})
+    ]
+    paired = (name for name, t in transitions.items() if t.paired and any(values[r] for r in t.reactions))
+    value = math.fsum(flow.dissipation or 0.0 for flow in flows.values())
+    return EntropyProduction(value, not unknown, tuple(unknown), paired=tuple(paired))
 
 
-def flows_of(transitions: Mapping[str, Transition], values: Mapping[str, float]) -> dict[str, Flow]:
-    flows = {}
-    for name, t in transitions.items():
-        flow = flow_of(t, sum(sign * values[reaction] for reaction, sign in t.reactions.items()), values)
-        futile = t.coupling and t.coupling.only_in and values[t.coupling.only_in]
-        flows[name] = replace(flow, hides_a_cycle=True) if futile else flow
-    return flows
+def opposed_processes(transitions: Mapping[str, Transition], balance: Balance, values: Mapping[str, float]) -> set[str]:
+    """The running steps whose two terms may be separate processes, so that their net current hides a cycle.
+
+    That holds for an open step, and for one that takes a fuel forward with no other two-way route back, as when
+    one law has the kinase and the phosphatase.
+    """
+    on_cycles = {name for cycle in balance.cycles for name in cycle.transitions}
+    return {
+        name
+        for name, t in transitions.items()
+        if (t.law.open or (t.implied_fuel and name not in on_cycles))
+        and t.law.flux(True, values) > 0 < t.law.flux(False, values)
+    }
 
 
-def direct_sum(flows: Mapping[str, Flow]) -> tuple[float, tuple[str, ...]]:
-    """The known dissipation, and the transitions whose own is not known."""
-    unknown = tuple(name for name, flow in flows.items() if flow.dissipation is None or flow.hides_a_cycle)
-    return math.fsum(flow.dissipation or 0.0 for flow in flows.values()), unknown
+def _gross(formula: Expression, network: Network, values: Mapping[str, float], known: dict[str, bool]) -> bool:
+    """Whether any term of a formula is other than zero, even if they cancel."""
+    if not isinstance(formula, Apply):
+        if isinstance(formula, str) and not values[formula] and formula in network.rules:
+            if formula not in known:
+                known[formula] = _gross(network.rules[formula], network, values, known)
+            return known[formula]
+        return evaluate(formula, values) != 0
+    if formula.op in ("plus", "times"):
+        return (any if formula.op == "plus" else all)(_gross(a, network, values, known) for a in formula.args)
+    if formula.op in ("negate", "divide", "piecewise"):
+        part = chosen_piece(formula.args, values) if formula.op == "piecewise" else formula.args[0]
+        return _gross(part, network, values, known)
+    return evaluate(formula, values) != 0
+
+
+def entropy_production(network: Network, point: OperatingPoint, measured: MeasuredFlows) -> EntropyProduction | None:
+    """The steady dissipation with its budget. None if the two disagree, so that neither can be trusted."""
+    if not point.flows:
+        return EntropyProduction()
+    total = direct_sum(network, point.transitions, point.balance, {**point.flows, **measured.flows}, point.values)
+    terms = _budget_terms(point, {name for name, species in network.species.items() if species.reacts})
+    terms["measured"] = [flow.dissipation or 0.0 for flow in measured.flows.values()]
+    budget = {source: math.fsum(parts) for source, parts in terms.items()}
+    gap = abs(math.fsum(budget.values()) - (total.value or 0.0))
+    if not gap <= _BUDGET_TOLERANCE * sum(abs(x) for parts in terms.values() for x in parts) + _noise(point):
+        return None
+    return EntropyProduction(
+        total.value, total.complete, total.undetermined, measured.deviation, budget, paired=total.paired
+    )
+
+
+def _noise(point: OperatingPoint) -> float:
+    """A current is a difference of fluxes, and is known only to their last digits."""
+    fluxes = (t.law.flux(True, point.values) for t in point.transitions.values() if t.law.two_way)
+    return 1e-9 * sum(flux for flux in fluxes if math.isfinite(flux))
+
+
+def _budget_terms(point: OperatingPoint, conserved: Collection[str]) -> dict[str, list[float]]:
+    """Eq. 11, Σ I × drive, with the terms Σ I ln V that grounds and one-way currents add in an open circuit.
+
+    They sum to the two-way transitions' dissipation only if current is conserved at each species.
+    `conserved` are the species that reactions alone change.
+    """
+    assert point.flows is not None
+    batteries, grounds = [], []
+    # What each species sends into two-way transitions; where current is conserved, what the others bring it.
+    supplied: defaultdict[str, float] = defaultdict(float)
+    for name, transition in point.transitions.items():
+        current = point.flows[name].current
+        drive = point.drive(transition) if point.flows[name].affinity is not None else None
+        if drive is None:
+            for species, c in transition.change.items():
+                supplied[species] += c * current * (species in conserved)
+            continue
+        batteries.append(current * drive)
+        for sign, end in zip((1, -1), transition.ends):
+            if end.ground:
+                grounds.append(sign * current * point.energies.total(end.species))
+        for species, c in transition.change.items():
+            if species in transition.partners:
+                supplied[species] += c * current * (species in conserved)
+            elif species not in conserved:
+                supplied[species] -= c * current
+    levels = {species: point.log_potential({species: 1}) for species in supplied}
+    one_way = [supplied[s] * level for s, level in levels.items() if level is not None and math.isfinite(level)]
+    return {"batteries": batteries, "grounds": grounds, "one_way": one_way}

@@ -20,9 +20,9 @@ from sbml2circuit.thermo.anchors import Anchor
 from sbml2circuit.thermo.cycles import Balance, cyclable
 from sbml2circuit.thermo.equilibrium import reachable, shift_to_equilibrium
 from sbml2circuit.thermo.placement import Placement, place_drives
-from sbml2circuit.thermo.transitions import Transition, in_canonical_order, is_declared_source
+from sbml2circuit.thermo.transitions import Transition, in_canonical_order, is_declared_source, is_reservoir
 
-Basis = Literal["determined", "measured", "assumed", "convention"]
+Basis = Literal["determined", "apparent", "measured", "assumed", "convention"]
 Vector = Mapping[str, Rational]
 # Drives below this, in kT, are the rounding of double precision.
 NO_DRIVE = 1e-11
@@ -31,8 +31,9 @@ NO_DRIVE = 1e-11
 class Estimate(NamedTuple):
     """An energy in kT, its standard deviation if measurements set it, and what it rests on.
 
-    The `basis` is `determined` (by the rate constants alone), `measured` (with the user's
-    measurements), `assumed` (it depends on where the batteries were put) or `convention`.
+    The `basis` is `determined` (by the rate constants alone), `apparent` (the same, but the
+    constants hold a concentration, so it is true at that concentration only), `measured` (with
+    the user's measurements), `assumed` (it depends on where the batteries were put) or `convention`.
     """
 
     value: float
@@ -49,6 +50,8 @@ class Preferences:
     fuels: Collection[str] = ()
     undriven: Collection[str] = ()
     anchors: Sequence[Anchor] = field(default_factory=tuple)
+    # The steps whose constants hold a level that their stoichiometry does not, and the ids of those levels.
+    folded: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 class Energies:
@@ -62,7 +65,7 @@ class Energies:
         volumes: Mapping[str, float],
         preferences: Preferences,
     ) -> None:
-        self._balance, self._preferences = balance, preferences
+        self._balance, self.preferences = balance, preferences
         self._steps = cyclable(transitions.values())
         self._two_way = in_canonical_order(t for t in transitions.values() if t.law.two_way)
         self.anchors = [a for a in preferences.anchors if not a.one_way]
@@ -83,7 +86,10 @@ class Energies:
         self.hidden = {name: drive for name, drive in hidden.items() if abs(drive) > NO_DRIVE}
         live = reachable(self._steps, {s for s in self._varying if concentrations[s] > 0})
         usable = {s: max(0.0, concentrations[s]) for s in self._varying}
-        self.values = shift_to_equilibrium(self.values, equations.null_space(self._varying), usable, volumes, live)
+        # What does not depend on the convention is computed from before it, so that it cannot lose digits to it.
+        self._unshifted = self.values
+        laws = equations.null_space(self._varying)
+        self.values, self.unequilibrated = shift_to_equilibrium(self.values, laws, usable, volumes, live)
 
     def total(self, vector: Vector) -> float:
         return math.fsum(c * self.values[s] for s, c in vector.items())
@@ -92,14 +98,20 @@ class Energies:
         """Σ coefficient × u, with what it rests on. None if a species has no free energy at all."""
         if not self.values.keys() >= vector.keys():
             return None
-        value = self.total(vector)
-        if self._certain.spans(vector):
+        value = math.fsum(c * self._unshifted[s] for s, c in vector.items())
+        if self._standard.spans(vector):
             return Estimate(value, None, "determined")
+        if self._certain.spans(vector):
+            return Estimate(value, None, "apparent")
         if not self._fitted.spans(self._kinetic.reduce(vector)[0]):
-            return Estimate(value, None, "convention")
+            return Estimate(self.total(vector), None, "convention")
         if self.anchors and self._measured.spans(vector):
             return Estimate(value, self.deviation(vector), "measured")
         return Estimate(value, None, "assumed")
+
+    def basis_of_constants(self, step: Transition) -> Basis:
+        hides_a_level = step.id in self.preferences.folded or step.implied_fuel or any(map(is_reservoir, step.held))
+        return "apparent" if hides_a_level else "determined"
 
     def follows_from_measurements(self, vector: Vector) -> bool:
         estimate = self.estimate(vector)
@@ -126,7 +138,7 @@ class Energies:
         for step in sorted(self._two_way, key=lambda t: not t.change):
             equations.add(step.column, -step.law.log_ratio)
         for step in self._two_way:
-            if step.id in self._preferences.undriven:
+            if step.id in self.preferences.undriven:
                 held = {s: c for s, c in step.partners.items() if s in step.held}
                 if not equations.add(held) and abs(equations.reduce(held)[1]) > self._balance.tolerance:
                     raise ModelError(
@@ -135,8 +147,8 @@ class Energies:
         grounds = {s for t in self._two_way for end in t.ends if end.ground for s in end.species}
 
         def claim_to_drive(species: str) -> tuple[bool, ...]:
-            spent = species in self._preferences.compounds
-            fuel = species in self._preferences.fuels
+            spent = species in self.preferences.compounds
+            fuel = species in self.preferences.fuels
             return is_declared_source(species), fuel, not spent, species in grounds, species not in demoted
 
         for species in sorted(self._held, key=claim_to_drive):
@@ -147,7 +159,7 @@ class Energies:
         steps = [t for t in self._steps if t.id not in self.placement.sizes]
         remaining = Counter(s for t in steps for s in t.column)
         equations: Echelon[str] = Echelon(remaining)
-        for step in sorted(steps, key=lambda t: (t.id not in self._preferences.undriven, len(t.column))):
+        for step in sorted(steps, key=lambda t: (t.id not in self.preferences.undriven, len(t.column))):
             remaining.subtract(step.column.keys())
             equations.add(dict(sorted(step.column.items())), -step.law.log_ratio)
         return equations
@@ -170,7 +182,7 @@ class Energies:
             equations.add({pivot: 1, **row}, float(value))
 
     @cached_property
-    def _certain_steps(self) -> list[Transition]:
+    def undriven_for_certain(self) -> set[str]:
         """The steps whose energies do not depend on where a battery sits: those apart from every driven cycle."""
         doubtful = set(self.placement.sizes) if self.anchors else set()
         cycles = [
@@ -179,7 +191,18 @@ class Energies:
         doubtful.update(name for names, violated in cycles if violated for name in names)
         while spreading := [names for names, _ in cycles if not doubtful.isdisjoint(names) and not doubtful >= names]:
             doubtful.update(*spreading)
-        return [t for t in self._steps if t.id not in doubtful and not (t.coupling and t.coupling.basis == "implied")]
+        tolerance = self._balance.tolerance
+        doubtful.update(t.id for t in self._two_way if not t.change and abs(self.hidden.get(t.id, 0.0)) > tolerance)
+        return {t.id for t in self._two_way} - doubtful
+
+    @cached_property
+    def _certain_steps(self) -> list[Transition]:
+        return [t for t in self._steps if t.id in self.undriven_for_certain]
+
+    @cached_property
+    def _standard(self) -> Echelon[str]:
+        steps = [t for t in self._certain_steps if self.basis_of_constants(t) == "determined"]
+        return self._certain if len(steps) == len(self._certain_steps) else echelon_of([t.column for t in steps])
 
     @cached_property
     def _certain(self) -> Echelon[str]:
@@ -191,4 +214,5 @@ class Energies:
 
     @cached_property
     def _measured(self) -> Echelon[str]:
-        return echelon_of([*(t.column for t in self._certain_steps), *(a.vector for a in self.anchors)])
+        steps = (t for t in self._certain_steps if not t.implied_fuel)
+        return echelon_of([*(t.column for t in steps), *(a.vector for a in self.anchors)])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +9,14 @@ from scipy.sparse.csgraph import connected_components
 
 from sbml2circuit.network.exact import Rational
 from sbml2circuit.thermo.transitions import Transition
+
+_ITERATIONS = 200
+# Each total must be met to this share of its terms' sizes.
+_CONVERGED = 1e-12
+# The most that one step may change the logarithm of an amount. The exponential is far from its parabola beyond it.
+_LONGEST_STEP = 8.0
+# An entry this far below what was subtracted from it is what rounding leaves of zero.
+_CANCELLED = 1e-10
 
 
 def reachable(steps: Sequence[Transition], present: set[str]) -> set[str]:
@@ -36,11 +43,14 @@ def shift_to_equilibrium(
     concentrations: Mapping[str, float],
     volumes: Mapping[str, float],
     live: set[str],
-) -> dict[str, float]:
-    """Add a multiple of each conservation law to G, so that exp(−G) has the totals of `concentrations`."""
-    shifted = dict(energies)
+) -> tuple[dict[str, float], list[str]]:
+    """Add a multiple of each conservation law to G, so that exp(−G) has the totals of `concentrations`.
+
+    Also gives the species for which no such equilibrium was found. Their G are centred on zero instead.
+    """
+    shifted, failed = dict(energies), list[str]()
     if not laws:
-        return shifted
+        return shifted, failed
     names = sorted({s for law in laws for s in law})
     index = {s: i for i, s in enumerate(names)}
     data, rows, columns = zip(*((float(c), index[s], j) for j, law in enumerate(laws) for s, c in law.items()))
@@ -57,43 +67,73 @@ def shift_to_equilibrium(
         alive = np.array([s in live for s in species])
         if alive.any():
             volume = np.array([volumes[s] for s in species])[alive]
-            # Totals beyond floating point have no equilibrium to set the convention by.
-            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            with np.errstate(all="ignore"):
                 amounts = volume * np.array([concentrations[s] for s in species])[alive]
-                shift = block @ _multipliers(block[alive], np.log(volume) - base[alive], amounts)
-                base += shift if np.isfinite(shift).all() else 0
+                logs = _equilibrium(block[alive], np.log(volume) - base[alive], amounts)
+            if logs is None:
+                failed += species
+            else:
+                base += block @ np.linalg.lstsq(block[alive], np.log(volume) - logs - base[alive])[0]
         shifted.update(zip(species, base.tolist()))
-    return shifted
+    return shifted, failed
 
 
-def _multipliers(laws: np.ndarray, log_weights: np.ndarray, amounts: np.ndarray) -> np.ndarray:
-    """Minimises the convex function Σ exp(log_weights − laws·λ) + λ·totals."""
+def _equilibrium(laws: np.ndarray, logs: np.ndarray, amounts: np.ndarray) -> np.ndarray | None:
+    """The logarithms of the amounts exp(logs − laws·λ) that have the totals of `amounts`; None if not found.
+
+    This is Newton's method on ln(one side of each total / its other side), which copes with any distance.
+    """
+    if not (np.isfinite(amounts).all() and np.isfinite(logs).all()):
+        return None
     seen = amounts > 0
     # Exact at once if the amounts are an equilibrium already.
-    multipliers = np.linalg.lstsq(laws[seen], log_weights[seen] - np.log(amounts[seen]))[0]
-    totals = amounts @ laws
-    for _ in range(300):
-        # Each law's own scale first, by a step in the logarithm, which copes with any distance.
-        for j in np.flatnonzero(laws.any(axis=0)):
-            multipliers[j] += _rescale(laws[:, j], log_weights - laws @ multipliers, totals[j])
-        state = np.exp(np.minimum(log_weights - laws @ multipliers, 700))
-        excess = state @ laws - totals
-        if (np.abs(excess) <= 1e-13 * (state @ np.abs(laws))).all():
-            break
+    logs = logs - laws @ np.linalg.lstsq(laws[seen], logs[seen] - np.log(amounts[seen]))[0]
+    for _ in range(_ITERATIONS):
+        laws = _led_by_largest(laws, logs)
+        totals = amounts @ laws
+        for law, total in zip(laws.T, totals.tolist()):
+            logs = logs - law * _rescale(law, logs, total)
+        # Each law is measured against its own largest term, so that none overflows or is lost beside another.
+        top = np.where(laws != 0, logs[:, None], -np.inf).max(axis=0)
+        terms = laws * np.exp(np.where(laws != 0, logs[:, None] - top, 0.0))
+        excess = terms.sum(axis=0) - np.sign(totals) * np.exp(np.log(np.abs(totals)) - top)
         if not np.isfinite(excess).all():
-            break
-        hessian = laws.T @ (state[:, None] * laws)
-        scale = 1 / np.sqrt(np.maximum(np.diag(hessian), 1e-300))
-        step = scale * np.linalg.lstsq(scale[:, None] * hessian * scale, scale * excess, rcond=1e-14)[0]
-        reach = np.abs(laws @ step).max()
-        multipliers += step * (math.log1p(reach) / reach if reach > 1e-3 else 1)
-    return multipliers
+            return None
+        if (np.abs(excess) <= _CONVERGED * np.abs(terms).sum(axis=0)).all():
+            return logs
+        step = laws @ np.linalg.lstsq(terms.T @ laws, excess)[0]
+        reach = np.abs(step).max()
+        logs = logs - step * (min(math.log1p(reach), _LONGEST_STEP) / reach if reach > 0.1 else 1)
+    return None
 
 
-def _rescale(law: np.ndarray, log_state: np.ndarray, total: float) -> float:
+def _led_by_largest(laws: np.ndarray, logs: np.ndarray) -> np.ndarray:
+    """A basis of the same laws in which each is the only one to hold its most abundant member.
+
+    A scarce species' total is then not lost in the rounding of an abundant one's, and the laws hardly interact.
+    """
+    laws, waiting, kept = laws.copy(), np.ones(laws.shape[1], dtype=bool), []
+    for species in np.argsort(-logs, kind="stable"):
+        holders = np.flatnonzero(laws[species])
+        if not (free := holders[waiting[holders]]).size:
+            continue
+        lead = free[np.argmax(np.abs(laws[species, free]))]
+        laws[:, lead] /= laws[species, lead]
+        others = holders[holders != lead]
+        update = np.outer(laws[:, lead], laws[species, others])
+        rest = laws[:, others] - update
+        laws[:, others] = np.where(np.abs(rest) <= _CANCELLED * np.abs(update), 0.0, rest)
+        waiting[lead] = False
+        kept.append(lead)
+    return laws[:, kept]
+
+
+def _rescale(law: np.ndarray, logs: np.ndarray, total: float) -> float:
+    """A multiple of one law that moves its total towards `total` without overshooting."""
+
     def log_sum(sign: int) -> float:
         members = sign * law > 0
-        terms = log_state[members] + np.log(sign * law[members])
+        terms = logs[members] + np.log(sign * law[members])
         return float(np.logaddexp.reduce(terms, initial=math.log(-sign * total) if sign * total < 0 else -math.inf))
 
     step = (log_sum(1) - log_sum(-1)) / (max(law.max(), 0) - min(law.min(), 0))

@@ -5,14 +5,15 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from sbml2circuit.network.exact import Rational, rational
-from sbml2circuit.network.expression import Expression, evaluate, keys_in
+from sbml2circuit.network.exact import Rational, combine, rational
+from sbml2circuit.network.expression import Apply, Expression, evaluate, keys_in
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import concentration_key
+from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.thermo.terms import ONE, Expansion, Monomial, Signed, Terms, ratio, times, value_of
 
 Form = Literal["mass-action", "modulated", "other"]
 Side = Mapping[str, Rational]
+_SWITCHES = ("abs", "max", "min", "piecewise")
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,16 @@ class Law:
     forward: float = 0.0
     backward: float = 0.0
     modulation: Terms = field(default_factory=lambda: {ONE: 1.0})
+    # Whether a side is empty. The second term of such a law need not be a reverse flux.
+    open: bool = False
 
     @property
     def two_way(self) -> bool:
-        return self.forward > 0 and self.backward > 0
+        return self.forward > 0 and self.backward > 0 and not self.open
+
+    @property
+    def one_way(self) -> bool:
+        return (self.forward > 0) != (self.backward > 0)
 
     @property
     def log_ratio(self) -> float:
@@ -69,9 +76,29 @@ def recognise_laws(network: Network, reactions: Collection[str]) -> dict[str, La
         )
         fixed = all(network.varying.isdisjoint(keys_in(c)) for _, c in (*reaction.reactants, *reaction.products))
         terms = expansion.expand(name) if fixed else None
-        law = terms and (_fit(terms, reactants, products) or _fit(terms.cancelled(), reactants, products))
-        laws[name] = law or Law("other", reactants, products)
+        law = terms and fit_law(terms, reactants, products)
+        laws[name] = law if law and not _is_clipped(law, network) else Law("other", reactants, products)
     return laws
+
+
+def net_change(network: Network, reaction: str) -> dict[str, Rational]:
+    """Of every species, held ones too."""
+    record = network.reactions[reaction]
+    return combine([(1, side_of(network, record.products)), (-1, side_of(network, record.reactants))])
+
+
+def fit_law(terms: Signed, reactants: Side, products: Side) -> Law | None:
+    return _fit(terms, reactants, products) or _fit(terms.cancelled(), reactants, products)
+
+
+def _is_clipped(law: Law, network: Network) -> bool:
+    """Whether a switch weighs reactants against products, as max(k A − r B, 0) does. That is half of a net rate."""
+    if not law.one_way:
+        return False
+    change = combine([(1, law.products), (-1, law.reactants)])
+    switches = (f for monomial in law.modulation for f, _ in monomial if isinstance(f, Apply) and f.op in _SWITCHES)
+    used = ({bare_id(key) for key in network.ingredients(keys_in(switch))} for switch in switches)
+    return any(len({change[s] > 0 for s in species & change.keys()}) == 2 for species in used)
 
 
 def _fit(terms: Signed, reactants: Side, products: Side) -> Law | None:

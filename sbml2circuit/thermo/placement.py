@@ -42,8 +42,7 @@ def place_drives(
     ratios = {t.id: t.law.log_ratio for t in steps}
     # The slight, uneven slope breaks ties the same way whatever the file's order.
     costs = {
-        t.id: (_FUELLED_COST if t.coupling and t.coupling.basis == "implied" else 1.0)
-        + 1e-4 * math.sqrt((i + 2) / len(steps))
+        t.id: (_FUELLED_COST if t.implied_fuel else 1.0) + 1e-4 * math.sqrt((i + 2) / len(steps))
         for i, t in enumerate(steps)
     }
     costs = {name: cost for name, cost in costs.items() if name not in undriven}

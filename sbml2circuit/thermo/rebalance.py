@@ -1,16 +1,18 @@
 """The smallest change, in log space, to a model's own parameters that balances every closed cycle."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections import ChainMap
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from sbml2circuit.errors import ModelError
-from sbml2circuit.network.expression import keys_in
 from sbml2circuit.network.network import Network
+from sbml2circuit.thermo.conditions import in_exponents, inputs_of, is_condition, is_constant_of_nature
 from sbml2circuit.thermo.cycles import cycle_matrix
-from sbml2circuit.thermo.laws import recognise_laws
+from sbml2circuit.thermo.laws import Law, recognise_laws
 from sbml2circuit.thermo.structure import Structure
+from sbml2circuit.thermo.transitions import Transition, lumped_law
 from sbml2circuit.wording import listing
 
 _NUDGE = 1e-5
@@ -22,24 +24,30 @@ _RANK = 1e-7
 class Rebalancing:
     """The closed cycles' affinities as a function of the logarithms of the free parameters."""
 
-    def __init__(self, network: Network, structure: Structure, pinned: Collection[str]) -> None:
+    def __init__(
+        self, network: Network, structure: Structure, pinned: Collection[str], exponents: bool = False
+    ) -> None:
+        """Constants of nature and conditions are never free, and parameters in `exponents` only if asked."""
         self._network, self._structure = network, structure
         self._cycles = [c for c in structure.balance.cycles if c.closed]
         matrix, names = cycle_matrix(c.transitions for c in self._cycles)
-        owners = [(j, reaction) for j, name in enumerate(names) for reaction in structure.transitions[name].reactions]
+        self._steps, self._cycle_matrix = [structure.transitions[name] for name in names], matrix.toarray()
+        owners = [(j, reaction) for j, step in enumerate(self._steps) for reaction in step.reactions]
         self._reactions = [reaction for _, reaction in owners]
-        # Affinities are this matrix times each reaction's share of its transition's ln(k⁺/k⁻).
-        self._matrix = matrix.toarray()[:, [j for j, _ in owners]]
-        self._signs = {reaction: structure.transitions[names[j]].reactions[reaction] for j, reaction in owners}
+        # Affinities change by this matrix times each reaction's effect on its transition's ln(k⁺/k⁻).
+        self._matrix = self._cycle_matrix[:, [j for j, _ in owners]]
+        self._owners = {reaction: self._steps[j] for j, reaction in owners}
         self._users: dict[str, list[str]] = {}
         for reaction in self._reactions:
-            for key in _inputs(network, reaction):
+            for key in inputs_of(network, [reaction]):
                 self._users.setdefault(key, []).append(reaction)
+        fixed = {*pinned, *network.varying, *(() if exponents else in_exponents(network, self._reactions))}
         candidates = [
             key
             for key in network.parameters
-            if key in self._users and key not in pinned and key not in network.varying
+            if key in self._users and key not in fixed
             if isinstance(value := network.initial.get(key), float) and value
+            if not (is_constant_of_nature(network, key) or is_condition(network, key))
         ]
         slopes = self._slopes(network, candidates)
         # A parameter that alters a law's form, such as an exponent, has no slope.
@@ -49,7 +57,7 @@ class Rebalancing:
 
     def splits(self) -> list[tuple[str, str]]:
         """The fewest (parameter, reaction) pairs found that need a copy of their own. Raises if none would do."""
-        network, affinities = self._network, self._matrix @ self._shares(self._network, self._reactions)
+        network, affinities = self._network, self._affinities(self._network)
         options = {
             (key, reaction): self._matrix[:, i] * self._start_slopes[i, j]
             for j, key in enumerate(self.parameters)
@@ -77,14 +85,14 @@ class Rebalancing:
         """New values for the parameters that change. One step is exact where each k is a product of parameters."""
         start = np.array([self._network.values[key] for key in self.parameters])
         change, slopes, network = np.zeros(len(start)), self._start_slopes, self._network
-        affinities = self._matrix @ self._shares(network, self._reactions)
+        affinities = self._affinities(network)
         for _ in range(40):
             jacobian = self._matrix @ slopes
             step = np.linalg.lstsq(jacobian, jacobian @ change - affinities, rcond=_RANK)[0] - change
             change = np.where(np.abs(change + step) > 1e-14, change + step, 0.0)
             values = {key: float(v) for key, v, moved in zip(self.parameters, start * np.exp(change), change) if moved}
             network = self._network.with_values(values)
-            affinities = self._matrix @ self._shares(network, self._reactions)
+            affinities = self._affinities(network)
             if not np.isfinite(affinities).all():
                 break
             if np.abs(affinities).max() < 100 * _BALANCED and (
@@ -101,29 +109,32 @@ class Rebalancing:
             "the constants that could are pinned, or there are none. Pin fewer, or declare a step driven."
         )
 
-    def _shares(self, network: Network, reactions: Sequence[str]) -> np.ndarray:
-        shares = []
-        for name, law in recognise_laws(network, reactions).items():
-            before = self._structure.laws[name]
-            same = (law.form, bool(law.forward), bool(law.backward)) == (
-                before.form,
-                bool(before.forward),
-                bool(before.backward),
-            )
-            ratio = math.log(law.forward or 1) - math.log(law.backward or 1)
-            shares.append(self._signs[name] * ratio if same else math.nan)
-        return np.array(shares)
+    def _affinities(self, network: Network) -> np.ndarray:
+        return self._cycle_matrix @ self._log_ratios(recognise_laws(network, self._reactions), self._steps)
+
+    def _log_ratios(self, laws: Mapping[str, Law], steps: Sequence[Transition]) -> np.ndarray:
+        """NaN for a step whose laws have changed their form."""
+
+        def form(law: Law) -> tuple[str, bool, bool]:
+            return law.form, bool(law.forward), bool(law.backward)
+
+        kept = (all(form(laws[name]) == form(self._structure.laws[name]) for name in t.reactions) for t in steps)
+        return np.array([lumped_law(laws, t.reactions).log_ratio if ok else math.nan for t, ok in zip(steps, kept)])
 
     def _slopes(self, network: Network, parameters: Sequence[str]) -> np.ndarray:
-        """d(share)/d ln(parameter), for each reaction."""
+        """d ln(k⁺/k⁻) / d ln(parameter), through each reaction alone."""
         slopes = np.zeros((len(self._reactions), len(parameters)))
+        laws = recognise_laws(network, self._reactions)
         for j, key in enumerate(parameters):
             users = self._users[key]
             up, down = (network.with_values({key: network.values[key] * math.exp(s * _NUDGE)}) for s in (1, -1))
+            column = np.full(len(users), math.nan)
             if self._keeps_pairs(up, users):
-                column = (self._shares(up, users) - self._shares(down, users)) / (2 * _NUDGE)
-            else:
-                column = np.full(len(users), math.nan)
+                high, low = (
+                    np.concatenate([self._log_ratios(ChainMap({r: moved[r]}, laws), [self._owners[r]]) for r in users])
+                    for moved in (recognise_laws(up, users), recognise_laws(down, users))
+                )
+                column = (high - low) / (2 * _NUDGE)
             # Most slopes are exponents, which are exact once they are rounded.
             halves = np.round(2 * column) / 2
             slopes[[self._reactions.index(name) for name in users], j] = np.where(
@@ -133,20 +144,6 @@ class Rebalancing:
 
     def _keeps_pairs(self, network: Network, reactions: Sequence[str]) -> bool:
         """Two one-way reactions are a pair only while they share their modulation."""
-        paired = [name for name in reactions if not self._structure.laws[name].two_way]
+        paired = [name for name in reactions if self._structure.laws[name].one_way]
         laws = recognise_laws(network, paired)
         return all(law.modulation.keys() == self._structure.laws[name].modulation.keys() for name, law in laws.items())
-
-
-def _inputs(network: Network, reaction: str) -> set[str]:
-    """The keys behind a rate law's constants, through rules and initial assignments."""
-    found: set[str] = set()
-    waiting = list(network.uses[reaction])
-    while waiting:
-        if (key := waiting.pop()) not in found:
-            found.add(key)
-            if key in network.initial and key not in network.varying:
-                waiting += keys_in(network.initial[key])
-            elif key in network.rules:
-                waiting += network.uses[key]
-    return found

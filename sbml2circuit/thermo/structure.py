@@ -1,10 +1,11 @@
 """All that a model's equations say about energy without solving them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from sbml2circuit.network.network import Network
 from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.composition import with_open_steps
 from sbml2circuit.thermo.cycles import Balance, check_balance, cycle_basis
 from sbml2circuit.thermo.fuels import Fuels, find_fuels
 from sbml2circuit.thermo.laws import Law, recognise_laws
@@ -21,9 +22,16 @@ class Structure:
     values: Mapping[str, float] = field(repr=False)
 
 
-def find_structure(network: Network, assumptions: Assumptions, like: Structure | None = None) -> Structure:
-    """`like` is the structure of the same model with other values; what still holds of it is reused."""
-    laws = {**(like.laws if like else {}), **recognise_laws(network, _affected(network, like))}
+def find_structure(
+    network: Network, assumptions: Assumptions, like: Structure | None = None, refuted: Collection[str] = ()
+) -> Structure:
+    """`like` is the structure of the same model with other values; what still holds of it is reused.
+
+    No form is claimed for the `refuted` reactions.
+    """
+    fresh = with_open_steps(network, recognise_laws(network, _affected(network, like)))
+    laws = {**(like.laws if like else {}), **fresh}
+    laws |= {name: Law("other", laws[name].reactants, laws[name].products) for name in refuted}
     same = like and all(_shape(law) == _shape(like.laws[name]) for name, law in laws.items())
     fuels = like.fuels if like and same else find_fuels(network, laws, assumptions.fuels)
     transitions = find_transitions(network, laws, fuels, assumptions)
@@ -52,7 +60,7 @@ def _affected(network: Network, like: Structure | None) -> list[str]:
 
 
 def _shape(law: Law) -> object:
-    return bool(law.forward), bool(law.backward), law.reactants, law.products
+    return bool(law.forward), bool(law.backward), law.open, law.reactants, law.products
 
 
 def _columns(transitions: Mapping[str, Transition]) -> object:

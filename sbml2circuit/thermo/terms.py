@@ -1,7 +1,7 @@
 """A formula as positive terms minus positive terms, each a number times powers of non-negative factors."""
 
 import math
-from collections.abc import Container, Hashable, Mapping
+from collections.abc import Collection, Container, Hashable, Mapping
 from typing import NamedTuple
 
 from sbml2circuit.network.expression import Apply, Expression, chosen_piece, evaluate, keys_in
@@ -112,15 +112,18 @@ class Expansion:
     """Expands a network's formulas. `None` stands for one whose sign cannot be told.
 
     Held species fold into the numbers, but terms that hold them do not cancel: k (A - B) stays two terms.
+    The `unfolded` keys stay symbols, as if they varied.
     """
 
-    def __init__(self, network: Network, needed: Container[str]) -> None:
+    def __init__(self, network: Network, needed: Container[str], unfolded: Collection[str] = ()) -> None:
         self._network, self._values = network, network.values
+        self._varying = network.varying | network.dependents(unfolded) if unfolded else network.varying
         self._participants = {name for r in network.reactions.values() for name, _ in (*r.reactants, *r.products)}
-        self._open = network.varying | network.dependents(k for s in network.species for k in (s, f"[{s}]"))
+        self._open = self._varying | network.dependents(k for s in network.species for k in (s, f"[{s}]"))
         self._compartments = {s.compartment for s in network.species.values()}
         self._known: dict[str, Signed | None] = {}
-        for key in (*network.states, *(s for s in network.species if s not in network.rules), *network.rules):
+        unruled = (key for key in (*unfolded, *network.species) if key not in network.rules)
+        for key in (*network.states, *unruled, *network.rules):
             if key in needed and key in self._open and key not in self._known:
                 self._known[key] = self._key(key)
 
@@ -129,7 +132,7 @@ class Expansion:
             known = isinstance(formula, str) and formula in self._known
             return self._known[formula] if known else _number(evaluate(formula, self._values))  # type: ignore[index]
         keys = keys_in(formula)
-        if self._network.varying.isdisjoint(keys) and not self._holds_participants(keys):
+        if self._varying.isdisjoint(keys) and not self._holds_participants(keys):
             return _number(evaluate(formula, self._values))
         if formula.op in ("plus", "negate", "times", "divide"):
             parts = [self.expand(argument) for argument in formula.args]
@@ -139,7 +142,7 @@ class Expansion:
             return None if terms and terms.minus and _too_large(terms, 10) else terms
         if formula.op == "piecewise" and all(map(self._is_fixed, formula.args[1::2])):
             return self.expand(chosen_piece(formula.args, self._values))
-        if self._network.varying.isdisjoint(keys):
+        if self._varying.isdisjoint(keys):
             return _number(evaluate(formula, self._values))
         if formula.op == "power" and self._is_fixed(formula.args[1]):
             base, exponent = self.expand(formula.args[0]), evaluate(formula.args[1], self._values)
@@ -153,7 +156,7 @@ class Expansion:
         )
 
     def _is_fixed(self, formula: Expression) -> bool:
-        return self._network.varying.isdisjoint(keys_in(formula))
+        return self._varying.isdisjoint(keys_in(formula))
 
     def _cannot_be_negative(self, formula: Apply) -> bool:
         def positive(argument: Expression) -> bool:
@@ -174,10 +177,11 @@ class Expansion:
                 return _factor(key) if self._values[key] >= 0 else None
             terms = self.expand(network.rules[key])
             return _factor(key) if key in self._compartments and (terms is None or terms.minus) else terms
-        if network.roles[name] == "ground":
+        if network.roles[name] == "ground" and key not in self._varying:
             return _number(self._values[key])
         species = network.species[name]
-        if network.roles[name] == "derived" and name not in self._participants:
+        ruled = name in network.rules and concentration_key(name) in network.rules
+        if ruled and name not in self._participants:
             terms = self.expand(network.rules[key])
             if terms and not terms.minus:
                 return terms
@@ -185,7 +189,7 @@ class Expansion:
         if key != name or species.compartment is None:
             return concentration
         size = species.compartment
-        return _arithmetic("times", [concentration, _factor(size) if size in network.varying else self.expand(size)])
+        return _arithmetic("times", [concentration, _factor(size) if size in self._varying else self.expand(size)])
 
 
 def _too_large(terms: Signed, leeway: int = 1) -> bool:

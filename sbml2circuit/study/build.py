@@ -1,0 +1,158 @@
+"""The steps of an analysis, in order."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from sbml2circuit.circuit.assemble import assemble, why_nonlinear
+from sbml2circuit.circuit.circuit import Circuit
+from sbml2circuit.circuit.follow import moieties_of
+from sbml2circuit.circuit.netlist import exp_or_none
+from sbml2circuit.errors import LimitError
+from sbml2circuit.findings import by_severity
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import concentration_key
+from sbml2circuit.reference.crosscheck import CrossCheck, cross_check
+from sbml2circuit.reference.energy_check import Claim, EnergyCheck, check_energies
+from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.solve.steady import steady_state
+from sbml2circuit.study import diagnosis, energy_findings
+from sbml2circuit.study.following import followable_moieties, performances
+from sbml2circuit.study.result import ReactionResult, Result, SpeciesResult
+from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.dissipation import EntropyProduction, entropy_production
+from sbml2circuit.thermo.energies import Estimate
+from sbml2circuit.thermo.fuel_use import fuel_use
+from sbml2circuit.thermo.identities import inconsistent_steps
+from sbml2circuit.thermo.measured import measured_flows
+from sbml2circuit.thermo.point import OperatingPoint, operating_point
+from sbml2circuit.thermo.standard import species_energies, transition_energies
+from sbml2circuit.thermo.structure import Structure, find_structure
+
+_NOT_ASKED = "Not asked for."
+
+
+def build_result(network: Network, assumptions: Assumptions, check: bool) -> Result:
+    state = steady_state(network)
+    structure, point, energy_check, refuted = _confirmed_thermodynamics(network, assumptions, state, check)
+    measured = measured_flows(point)
+    production = entropy_production(network, point, measured)
+    plain = {name for name, s in network.species.items() if s.reacts and s.conversion_factor == 1.0}
+    shown = replace(point, flows={**point.flows, **measured.flows}) if point.flows else point
+    circuit = Circuit(assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain)))
+    state_check = cross_check(network, state) if check else CrossCheck("skipped", detail=_NOT_ASKED)
+    try:
+        moieties = moieties_of(structure.transitions)
+    except LimitError:
+        moieties = None
+    followable = followable_moieties(network, structure.transitions, state, moieties or [])
+    findings = [
+        *energy_findings.of_balance(network, structure, point.energies),
+        *energy_findings.of_checks(energy_check, refuted, production),
+        *diagnosis.of_steps(structure, refuted),
+        *diagnosis.of_state(network, structure, state, production, state_check),
+        *diagnosis.of_model(network),
+        *diagnosis.of_assumptions(structure, assumptions),
+        *energy_findings.of_energies(point.energies, circuit.elements),
+        *energy_findings.of_measurements(point, measured, assumptions),
+    ]
+    standard = assumptions.standard_concentration or 1.0
+    return Result(
+        network=network,
+        assumptions=assumptions,
+        state=state,
+        structure=structure,
+        point=point,
+        circuit=circuit,
+        species=_species_results(network, structure, point, state, standard),
+        reactions=_reaction_results(network, structure, point, state, standard),
+        entropy_production=replace(production or EntropyProduction(), fuels=fuel_use(point, structure, assumptions)),
+        cross_check=state_check,
+        energy_check=energy_check,
+        moieties=moieties,
+        followable=followable,
+        performance=performances(network, point, circuit, followable),
+        findings=by_severity(findings),
+    )
+
+
+def _confirmed_thermodynamics(
+    network: Network, assumptions: Assumptions, state: SteadyState, check: bool
+) -> tuple[Structure, OperatingPoint, EnergyCheck, list[str]]:
+    """A step that fails a check loses its form, and all is worked out again, so that no number rests on it."""
+    steady = state.values if state.status == "steady" else None
+    structure = find_structure(network, assumptions)
+    point = operating_point(network, structure, assumptions, steady)
+    verdict = check_energies(network, _claims(network, point)) if check else EnergyCheck("skipped", detail=_NOT_ASKED)
+    failed = [*verdict.refuted, *inconsistent_steps(network, point)]
+    refuted: list[str] = []
+    while failed:
+        refuted += [reaction for name in dict.fromkeys(failed) for reaction in structure.transitions[name].reactions]
+        structure = find_structure(network, assumptions, structure, refuted)
+        point = operating_point(network, structure, assumptions, steady)
+        failed = inconsistent_steps(network, point)
+    return structure, point, verdict, refuted
+
+
+def _claims(network: Network, point: OperatingPoint) -> dict[str, Claim]:
+    """A determined ΔG° is checked as it will be printed. Any other step is checked for its ratio of constants."""
+    energies, claims = transition_energies(network, point.transitions, point.energies, 1.0), {}
+    for name, t in point.transitions.items():
+        if name in energies and energies[name].basis == "determined" and t.column == t.stoichiometry:
+            claims[name] = Claim(t.reactions, t.stoichiometry, -energies[name].value, True)
+        elif t.law.two_way and t.change:
+            claims[name] = Claim(t.reactions, t.change, t.law.log_ratio, False)
+    return claims
+
+
+def _fields(estimate: Estimate | None, sign: int = 1) -> tuple:
+    return (sign * estimate.value + 0.0, estimate.uncertainty, estimate.basis) if estimate else (None, None, None)
+
+
+def _finite(values: Mapping[str, float], key: str) -> float | None:
+    return values[key] if math.isfinite(values.get(key, math.nan)) else None
+
+
+def _species_results(
+    network: Network, structure: Structure, point: OperatingPoint, state: SteadyState, standard: float
+) -> dict[str, SpeciesResult]:
+    energies, fuels, results = species_energies(network, point.energies, standard), structure.fuels, {}
+    for name, species in network.species.items():
+        values = network.values if network.roles[name] == "ground" else state.values
+        energy, uncertainty, basis = _fields(energies.get(name))
+        results[name] = SpeciesResult(
+            name=species.name,
+            role=network.roles[name],
+            fuel=fuels.free.get(name),
+            evidence=fuels.compounds[name].evidence if name in fuels.free else None,
+            amount=_finite(values, name),
+            concentration=_finite(values, concentration_key(name)),
+            free_energy=energy,
+            free_energy_uncertainty=uncertainty,
+            free_energy_basis=basis,
+            potential=exp_or_none(point.log_potential({name: 1})),
+        )
+    return results
+
+
+def _reaction_results(
+    network: Network, structure: Structure, point: OperatingPoint, state: SteadyState, standard: float
+) -> dict[str, ReactionResult]:
+    energies = transition_energies(network, structure.transitions, point.energies, standard)
+    owners, results = {name: t for t in structure.transitions.values() for name in t.reactions}, {}
+    for name, reaction in network.reactions.items():
+        step = owners[name]
+        energy, uncertainty, basis = _fields(energies.get(step.id), step.reactions[name])
+        results[name] = ReactionResult(
+            name=reaction.name,
+            law=structure.laws[name].form,
+            rate=_finite(state.values, name),
+            fuel=step.coupling.fuel if step.coupling else None,
+            evidence=step.coupling.evidence if step.coupling else None,
+            transition=step.id,
+            free_energy=energy,
+            free_energy_uncertainty=uncertainty,
+            free_energy_basis=basis,
+            paired=step.paired,
+        )
+    return results
