@@ -57,7 +57,7 @@ def _dissipation(
     network: Network, structure: Structure, point: Point, assumptions: Assumptions
 ) -> tuple[float | None, bool]:
     values = point.state.values
-    flows = steady_flows(structure, values)
+    flows = steady_flows(network, structure, values)
     if assumptions.energies:
         flows |= measured_flows(operating_point(network, structure, assumptions, values)).flows
     production = direct_sum(network, structure.transitions, structure.balance, flows, values)

@@ -15,6 +15,20 @@ _NOTHING = re.compile(r"(empty|null)\W?(set|species)?|nil|nothing|none|void|∅|
 _SOURCE_OR_SINK = re.compile(
     r"(\w+[_ ])?(source|sink|degraded|trash|garbage|dump)([_ ]?\d+)?|(source|sink)[_ ].*|degradation.?products?", re.I
 )
+# Ligands and ions that models often hold as parameters, with any compartment after them.
+_LEVEL = re.compile(
+    r"(Ca2?|Mg2?|Na|Cl|pH|pMg|IP3|c[AG]MP|[AG][TD]P|AMP|Pi|NADP?H?|O2|CO2|H2O2?|Glc|EGF|ACh)(_?([ieoc]|cyt\w*|ext?|in|out))?"
+    r"|L|(?i:ligand|agonist|glucose|insulin|calcium|dose|stimulus|signal|(.*[_ ])?conc(entration)?([_ ].*)?)"
+)
+
+
+def is_named(network: Network, parameter: str, pattern: re.Pattern[str]) -> bool:
+    return any(pattern.fullmatch(label.rpartition(".")[2]) for label in (parameter, network.parameters[parameter]))
+
+
+def is_level(network: Network, parameter: str) -> bool:
+    """Whether a parameter seems to be a concentration. Only its name can tell it from a dissociation constant."""
+    return is_named(network, parameter, _LEVEL)
 
 
 def stands_for_nothing(species: Species) -> bool:
@@ -87,7 +101,7 @@ class _Unfolded:
         self._network = network
         if reactions:
             held = (s for s, role in network.roles.items() if role == "ground")
-            self.keys = {TIME, *(key for s in held for key in (s, concentration_key(s))), *_set_by_levels(network)}
+            self.keys = {TIME, *(key for s in held for key in (s, concentration_key(s))), *_level_parameters(network)}
             self._expansion = Expansion(network, network.ingredients(reactions), self.keys)
 
     def terms(self, reactions: Mapping[str, int]) -> Signed | None:
@@ -101,14 +115,14 @@ class _Unfolded:
         return bool(law and law.two_way)
 
 
-def _set_by_levels(network: Network) -> set[str]:
-    """The parameters that an initial assignment computes from a concentration."""
+def _level_parameters(network: Network) -> set[str]:
+    """The parameters that are concentrations, or that an initial assignment computes from one."""
     assigned = {
         key: {bare_id(used) for used in network.ingredients(keys_in(formula))}
         for key, formula in network.initial.items()
         if key in network.parameters and not isinstance(formula, float)
     }
-    found: set[str] = set()
+    found = {key for key in network.parameters if is_level(network, key)}
     while more := {k for k, used in assigned.items() if any(u in network.species or u in found for u in used)} - found:
         found |= more
     return found

@@ -8,6 +8,7 @@ from sbml2circuit.errors import ModelError
 from sbml2circuit.network.expression import Expression, keys_in, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
+from sbml2circuit.thermo.composition import is_level, is_named
 from sbml2circuit.thermo.cycles import affinity_of
 from sbml2circuit.thermo.laws import recognise_laws
 from sbml2circuit.thermo.structure import Structure
@@ -17,8 +18,8 @@ _NATURE = re.compile(r"F|R|RT|N_?A|k_?B|(?i:faraday.*|gas.?const.*|r_?gas|avogad
 # Faraday's, the gas constant in joules and in calories, and Avogadro's, whatever the power of ten.
 _DIGITS_OF_NATURE = (9.6485, 8.3145, 1.9872, 6.0221)
 _CONDITION = re.compile(
-    r"T|V|V_?m|E_?m|pH\w*|pMg|Ca|Mg|[AG][TD]P|AMP|Pi|NADP?H?"
-    r"|(?i:temp(erature)?|.*volt(age)?|.*membrane.?potential|(d|delta)?_?psi\w*|vol(ume)?(_\w+)?|dose|stimulus)"
+    r"T|V|V_?m|E_?m"
+    r"|(?i:temp(erature)?|.*volt(age)?|.*membrane.?potential|(d|delta)?_?psi\w*|vol(ume)?(_\w+)?)"
 )
 # A change this small leaves a law's form alone, and still shows in an affinity's digits.
 _NUDGE = 1e-4
@@ -28,15 +29,11 @@ _NO_CHANGE = 1e-11
 def is_constant_of_nature(network: Network, key: str) -> bool:
     value = abs(network.values[key])
     digits = value / 10 ** math.floor(math.log10(value)) if 0 < value < math.inf else 0.0
-    return _is_named(network, key, _NATURE) or any(math.isclose(digits, d, rel_tol=2e-4) for d in _DIGITS_OF_NATURE)
+    return is_named(network, key, _NATURE) or any(math.isclose(digits, d, rel_tol=2e-4) for d in _DIGITS_OF_NATURE)
 
 
 def is_condition(network: Network, key: str) -> bool:
-    return _is_named(network, key, _CONDITION)
-
-
-def _is_named(network: Network, key: str, pattern: re.Pattern[str]) -> bool:
-    return any(pattern.fullmatch(label.rpartition(".")[2]) for label in (key, network.parameters[key]))
+    return is_named(network, key, _CONDITION) or is_level(network, key)
 
 
 def inputs_of(network: Network, keys: Iterable[str]) -> set[str]:

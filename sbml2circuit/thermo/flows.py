@@ -1,9 +1,11 @@
 """What each transition carries at one state."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from sbml2circuit.network.expression import keys_in
+from sbml2circuit.network.network import Network
 from sbml2circuit.thermo.energies import NO_DRIVE
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition
@@ -43,12 +45,38 @@ def flows_of(transitions: Mapping[str, Transition], values: Mapping[str, float])
     return {name: flow_of(t, current_of(t, values), values) for name, t in transitions.items()}
 
 
-def steady_flows(structure: Structure, values: Mapping[str, float]) -> dict[str, Flow]:
+def steady_flows(network: Network, structure: Structure, values: Mapping[str, float]) -> dict[str, Flow]:
     """A step at equilibrium carries exactly nothing, not the rounding that a solver leaves."""
     flows = flows_of(structure.transitions, values)
-    at_rest = all(
-        flow.current == 0 if flow.affinity is None else abs(flow.affinity) <= NO_DRIVE for flow in flows.values()
+    idle = dead_ends(network, structure.transitions, [name for name, flow in flows.items() if flow.current])
+    at_rest = not structure.balance.residual and all(
+        name in idle or (flow.current == 0 if flow.affinity is None else abs(flow.affinity) <= NO_DRIVE)
+        for name, flow in flows.items()
     )
-    if at_rest and not structure.balance.residual:
-        return {name: Flow(0.0, None if flow.affinity is None else 0.0) for name, flow in flows.items()}
-    return flows
+    return {
+        name: Flow(0.0, None if flow.affinity is None else 0.0) if at_rest or name in idle else flow
+        for name, flow in flows.items()
+    }
+
+
+def dead_ends(network: Network, transitions: Mapping[str, Transition], running: Iterable[str]) -> set[str]:
+    """The `running` steps that can carry nothing at a steady state: each is the only one left at some species."""
+    steps: dict[str, set[str]] = {}
+    for name in running:
+        for species in transitions[name].change:
+            if network.species[species].reacts:
+                steps.setdefault(species, set()).add(name)
+    # A stoichiometry that varies is not in `change` as it is now.
+    for reaction in network.reactions.values():
+        for species, c in (*reaction.reactants, *reaction.products):
+            if not network.varying.isdisjoint(keys_in(c)):
+                steps.pop(species, None)
+    idle: set[str] = set()
+    waiting = list(steps)
+    while waiting:
+        if len(last := steps[waiting.pop()]) == 1:
+            idle.add(name := last.pop())
+            for species in transitions[name].change.keys() & steps.keys():
+                steps[species].discard(name)
+                waiting.append(species)
+    return idle

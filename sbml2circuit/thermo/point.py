@@ -97,5 +97,5 @@ def operating_point(
         energies_of(network, structure, preferences_of(network, structure, assumptions, steady), values),
         values,
         volumes_of(network, values),
-        None if steady is None else steady_flows(structure, steady),
+        None if steady is None else steady_flows(network, structure, steady),
     )
