@@ -41,6 +41,8 @@ class Network:
     findings: tuple[Finding, ...] = ()
     # What `with_values` changed since the file was read.
     overrides: Mapping[str, float] = field(default_factory=dict)
+    # The keys that events assign. A species' is its `symbol`.
+    event_targets: frozenset[str] = frozenset()
 
     def __repr__(self) -> str:
         return f"<Network {self.id!r}: {len(self.species)} species, {len(self.reactions)} reactions>"

@@ -91,7 +91,12 @@ class _Reader:
             units=read_units(model),
             events=tuple(e.getId() or f"event {i}" for i, e in enumerate(items_of(model, "Event"), 1)),
             findings=findings,
+            event_targets=self._event_targets(),
         )
+
+    def _event_targets(self) -> frozenset[str]:
+        names = (a.getVariable() for e in items_of(self.model, "Event") for a in items_of(e, "EventAssignment"))
+        return frozenset(self.symbols[name] for name in names if name in self.symbols)
 
     def _with_math(self, kind: str, target_of: str) -> dict[str, Any]:
         elements = [e for e in items_of(self.model, kind) if e.isSetMath() or self._needs_math(e, target_of)]
