@@ -67,7 +67,7 @@ def test_a_scan_equals_separate_analyses(key):
         "1; C = 0; P = 0; k = 2"
     )
     table = s2c.scan(network, key, np.geomspace(0.5, 20, 40))
-    assert set(table["status"]) == {"steady"} and "continuation" in set(table["method"])
+    assert set(table["status"]) == {"steady"} and "continuation" not in set(table["method"])
     for row in table.to_dict("records")[::6]:
         analysis = analyze(network.with_values({key: row[key]}))
         assert [row["[C]"], row["b"], row["entropy_production"]] == close(

@@ -25,17 +25,25 @@ class Point(NamedTuple):
 
 
 class Sweep:
+    """A value that cannot be used gives an `unresolved` point. If none can, the model or the key is refused."""
+
     def __init__(self, network: Network, key: str, values: Sequence[float]) -> None:
         self._network, self._key = network, key
-        check_numbers(middle := network.with_values({key: values[len(values) // 2]}))
-        self._dynamics = Dynamics(middle)
+        usable = next((value for value in values if self._is_usable(value)), values[0])
+        self._dynamics = Dynamics(self._checked(usable))
+        # Where a slow sweep last was, so that it keeps its branch across a value that cannot be used.
+        self._last_usable: Point | None = None
 
-    def from_start(self, values: Sequence[float]) -> Iterator[Point]:
+    def from_start(self, values: Sequence[float], carry: bool = False) -> Iterator[Point]:
         """The state reached from the initial state, at each value.
 
-        Between two points that are solved in full, Newton's method carries the state along; if
-        that does not arrive at the second point's state, all in between are solved in full too.
+        `carry` is quicker, but misses a change of basin that begins and ends between two points
+        that are solved in full.
         """
+        return self._carried(values) if carry else map(self._solve, values)
+
+    def _carried(self, values: Sequence[float]) -> Iterator[Point]:
+        """Newton's method carries the state between full solves. If it does not arrive, all are solved in full."""
         anchor = self._solve(values[0])
         yield anchor
         for i in range(1, len(values), _POINTS_BETWEEN_CHECKS):
@@ -52,14 +60,30 @@ class Sweep:
 
     def slowly(self, values: Sequence[float], previous: Point | None = None) -> Iterator[tuple[Point, Point | None]]:
         """Each state reached from the one before, and the fold passed on the way, if the branch ended."""
+        if previous is None or previous.network is not None:
+            self._last_usable = previous
         for value in values:
-            point, fold = self._walk(previous, value) if previous else (None, None)
-            previous = point or self._solve(value, previous)
-            yield previous, fold if fold and not self._same(fold, previous, 1e-2) else None
+            if not self._is_usable(value):
+                yield self._solve(value), None
+                continue
+            last = self._last_usable
+            point, fold = self._walk(last, value) if last else (None, None)
+            self._last_usable = point = point or self._solve(value, last)
+            yield point, fold if fold and not self._same(fold, point, 1e-2) else None
+
+    def _checked(self, value: float) -> Network:
+        check_numbers(network := self._network.with_values({self._key: value}))
+        return network
+
+    def _is_usable(self, value: float) -> bool:
+        try:
+            self._checked(value)
+        except ModelError:
+            return False
+        return True
 
     def _bind(self, value: float) -> Network:
-        network = self._network.with_values({self._key: value})
-        check_numbers(network)
+        network = self._checked(value)
         self._dynamics.bind(network)
         return network
 
