@@ -31,6 +31,8 @@ class Dynamics:
         self._moving = network.varying | network.timed if timed else network.varying
         self._fluxes: dict[Expression, int] = {}
         self._entries: list[list[tuple[int, Expression]]] = []
+        # The reaction behind each entry; None for the rate rules.
+        self._owners: list[list[str | None]] = []
         self.reaction_flux: dict[str, int] = {}
         self._collect_fluxes()
         self._formulas = list(self._fluxes)
@@ -118,6 +120,13 @@ class Dynamics:
         laws = null_space(self.columns, range(self.size)) if made else []
         return len(echelon_of([{i: c for i, c in law.items() if i in made} for law in laws]).rows) < len(made)
 
+    def separate_columns(self, flux: int) -> list[dict[int, Rational]]:
+        """A flux's column of N, as one for each reaction that shares it and one for the rate rules."""
+        terms: dict[str | None, list[tuple[Rational, dict[int, Rational]]]] = {}
+        for owner, (state, c) in zip(self._owners[flux], self._entries[flux]):
+            terms.setdefault(owner, []).append((rational(evaluate(c, self.network.values)), {state: 1}))
+        return [combine(own) for own in terms.values()]
+
     def own_rates(self, time: float, state: np.ndarray) -> np.ndarray:
         """The Jacobian's diagonal."""
         rows, columns, entry, weight = self._scatter
@@ -143,19 +152,21 @@ class Dynamics:
                     if species.reacts:
                         c = multiply(c if sign > 0 else negate(c), species.conversion_factor)
                         if isinstance(c, float) or self._moving.isdisjoint(keys_in(c)):
-                            self.reaction_flux[name] = self._add(rate, index[participant], c)
+                            self.reaction_flux[name] = self._add(rate, index[participant], c, name)
                         else:
-                            self._add(multiply(c, name), index[participant], 1.0)
+                            self._add(multiply(c, name), index[participant], 1.0, name)
         for key, formula in network.rate_rules.items():
             for term in formula.args if isinstance(formula, Apply) and formula.op == "plus" else [formula]:
-                self._add(term, index[key], 1.0)
+                self._add(term, index[key], 1.0, None)
 
-    def _add(self, flux: Expression, state: int, coefficient: Expression) -> int:
+    def _add(self, flux: Expression, state: int, coefficient: Expression, owner: str | None) -> int:
         if isinstance(flux, Apply) and flux.op == "negate" and self.network.states[state] in self.network.rate_rules:
             flux, coefficient = flux.args[0], negate(coefficient)
         column = self._fluxes.setdefault(flux, len(self._fluxes))
         if column == len(self._entries):
             self._entries.append([])
+            self._owners.append([])
+        self._owners[column].append(owner)
         self._entries[column].append((state, coefficient))
         return column
 

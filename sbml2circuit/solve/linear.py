@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from decimal import Decimal, localcontext
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from sbml2circuit.solve.bulk_starmesh import settle_in_bulk
+from sbml2circuit.network.exact import Rational, null_space
+from sbml2circuit.solve.bulk_starmesh import closed_classes, settle_in_bulk
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.starmesh import PRECISE, settle
 
@@ -52,28 +55,65 @@ def solve_hops(
     return np.array(amounts, dtype=float), np.array(net, dtype=float)
 
 
-def hops_of(dynamics: Dynamics) -> Hops | None:
+def hops_of(dynamics: Dynamics, start: np.ndarray) -> Hops | None:
     """The network as hops, if each term of each rate moves one molecule at a rate proportional to its amount."""
     affine, ground = dynamics.affine, dynamics.size
-    if affine is None or (dynamics.start < 0).any():
+    if affine is None or (start < 0).any():
         return None
     rows = []
     for flux, state, k in zip(affine.flux.tolist(), affine.factors[0].tolist(), affine.coefficients.tolist()):
         if k == 0:
             continue
-        sign = 1 if k > 0 else -1
-        change = {i: sign * c for i, c in dynamics.columns[flux].items()}
-        if state == ground or not change:
-            if any(c < 0 for c in change.values()):
-                return None
-            rows += [(ground, i, abs(k) * float(c), flux, 0.0) for i, c in change.items()]
-            rows.append((state, state, abs(k), flux, float(sign)))
-            continue
-        moved = -change.pop(state, 0)
-        if moved <= 0 or list(change.values()) not in ([], [moved]):
+        # Reactions with equal rate laws share a flux. They may make one hop together, or one each.
+        hops = _hops_of_term([dynamics.columns[flux]], state, k, ground)
+        hops = hops or _hops_of_term(dynamics.separate_columns(flux), state, k, ground)
+        if not hops:
             return None
-        rows.append((state, next(iter(change), ground), abs(k) * float(moved), flux, sign / float(moved)))
+        # Any one of them measures the flux.
+        rows += [(i, j, rate, flux, 0.0 if n else weight) for n, (i, j, rate, weight) in enumerate(hops)]
     source, target, rate, current, weight = np.array(rows, dtype=float).reshape(-1, 5).T
     if not np.isfinite([rate, weight]).all():
         return None
-    return Hops(source.astype(int), target.astype(int), rate, dynamics.start, current.astype(int), weight)
+    return Hops(source.astype(int), target.astype(int), rate, start, current.astype(int), weight)
+
+
+def _hops_of_term(
+    columns: list[dict[int, Rational]], state: int, k: float, ground: int
+) -> list[tuple[int, int, float, float]]:
+    """The source, target, rate and weight of each hop that the term k × state makes; none if it is no hop."""
+    sign = 1 if k > 0 else -1
+    hops = []
+    for column in columns:
+        change = {i: sign * c for i, c in column.items()}
+        if state == ground or not change:
+            if any(c < 0 for c in change.values()):
+                return []
+            hops.append((state, state, abs(k), float(sign)))
+            hops += [(ground, i, abs(k) * float(c), 0.0) for i, c in change.items()]
+            continue
+        moved = -change.pop(state, 0)
+        if moved <= 0 or list(change.values()) not in ([], [moved]):
+            return []
+        hops.append((state, next(iter(change), ground), abs(k) * float(moved), sign / float(moved)))
+    return hops
+
+
+def has_rival_sinks(hops: Hops) -> bool:
+    """Whether connected states can end up in more than one place, which makes a continuum of steady states."""
+    graph, sinks = _sinks(hops)
+    _, component = connected_components(graph, connection="weak")
+    return len(set(component[sinks].tolist())) < len(sinks)
+
+
+def is_fixed_by_totals(dynamics: Dynamics, hops: Hops) -> bool:
+    """Whether no other steady state has the same totals: each closed class can hold any amount, unless a law says."""
+    columns = [column for flux in range(len(dynamics.columns)) for column in dynamics.separate_columns(flux)]
+    return len(null_space(columns, range(dynamics.size))) == len(_sinks(hops)[1]) - 1
+
+
+def _sinks(hops: Hops) -> tuple[sparse.csr_array, np.ndarray]:
+    """The graph of the hops that leave a state; and one state of each closed class, followed by the ground."""
+    size = len(hops.start)
+    moves = (hops.rate > 0) & (hops.source != hops.target) & (hops.source != size)
+    graph, closed, label = closed_classes(hops.source[moves], hops.target[moves], np.ones(moves.sum()), size)
+    return graph, np.append(np.unique(label, return_index=True)[1][closed], size + 1)

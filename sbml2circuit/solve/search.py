@@ -10,6 +10,7 @@ from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
+from sbml2circuit.solve.linear import hops_of, is_fixed_by_totals
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.solve.steady import quietly, settle, state_of
@@ -18,7 +19,7 @@ _ITERATIONS = 80
 
 
 class SteadyStates(list[SteadyState]):
-    """A list of steady states. `complete` is True only where no other can exist, as in a linear circuit."""
+    """A list of steady states. `complete` is True only where no other can exist with the same totals."""
 
     complete = False
 
@@ -31,8 +32,9 @@ def steady_states(network: Network, starts: int, seed: int) -> SteadyStates:
     dynamics = Dynamics(network)
     reached = settle(dynamics)
     found = SteadyStates(s for s in (reached if reached.status == "steady" else reached.fixed_point,) if s)
-    found.complete = reached.method == "elimination"
-    if found.complete:
+    if hops := hops_of(dynamics, dynamics.start):
+        # A linear circuit has no steady state, one, or a continuum.
+        found.complete = not found or is_fixed_by_totals(dynamics, hops)
         return found
     with quietly():
         search = _Search(dynamics, [np.array([s.values[key] for key in network.states]) for s in found])

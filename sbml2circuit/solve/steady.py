@@ -12,7 +12,7 @@ from sbml2circuit.network.records import bare_id
 from sbml2circuit.solve.approach import Approach, Fate
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
-from sbml2circuit.solve.linear import hops_of, solve_hops
+from sbml2circuit.solve.linear import has_rival_sinks, hops_of, solve_hops
 from sbml2circuit.solve.newton import Root
 from sbml2circuit.solve.shortcut import shortcut
 from sbml2circuit.solve.starmesh import Accumulates
@@ -38,14 +38,16 @@ def quietly() -> Iterator[None]:
 
 def settle(dynamics: Dynamics, start: np.ndarray | None = None) -> SteadyState:
     """`start` replaces the initial state; it must have the same conserved totals."""
+    start = dynamics.start if start is None else start
     with quietly():
-        if hops := hops_of(dynamics):
+        if hops := hops_of(dynamics, start):
             try:
                 amounts, fluxes = solve_hops(hops, len(dynamics.columns))
             except Accumulates as trap:
                 return _unbounded(dynamics, trap.states, "elimination")
-            return state_of(dynamics, Root(amounts, fluxes, True, True, np.zeros(0)), "elimination")
-        fate = _follow(dynamics, dynamics.start if start is None else start)
+            stable = None if has_rival_sinks(hops) else True
+            return state_of(dynamics, Root(amounts, fluxes, stable, True, np.zeros(0)), "elimination")
+        fate = _follow(dynamics, start)
     root = state_of(dynamics, fate.root, "dynamics") if fate.root else None
     if fate.status == "steady" and root:
         return root
