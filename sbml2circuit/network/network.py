@@ -1,7 +1,7 @@
 """A model as a system of equations."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -114,8 +114,17 @@ class Network:
 
     @property
     def depends_on_time(self) -> bool:
-        """Whether any rate does."""
-        return any(not self.timed.isdisjoint(keys_in(rate)) for rate in (*self.rate_rules.values(), *self.reactions))
+        """Whether any rate of change does."""
+        return any(not self.timed.isdisjoint(keys_in(formula)) for _, formula in self.equations())
+
+    def equations(self) -> Iterator[tuple[str, Expression]]:
+        """Each formula that the rates of change are made of, with the id of its reaction or rate rule."""
+        for name, reaction in self.reactions.items():
+            yield name, name
+            for species, coefficient in (*reaction.reactants, *reaction.products):
+                factors = coefficient, self.species[species].conversion_factor
+                yield from ((name, factor) for factor in factors if not isinstance(factor, float))
+        yield from ((bare_id(key), formula) for key, formula in self.rate_rules.items())
 
     @cached_property
     def uses(self) -> dict[str, list[str]]:

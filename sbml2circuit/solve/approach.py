@@ -5,11 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from sbml2circuit.solve.chatter import WINDOW, find_chatter
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import solver_steps
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root, without_extinct
 from sbml2circuit.solve.recurrence import find_cycle, swinging
 from sbml2circuit.solve.state import Status
+from sbml2circuit.solve.switches import Switches
 from sbml2circuit.solve.watch import Watch
 
 _STEPS_BETWEEN_LOOKS = 25
@@ -60,7 +62,12 @@ class Approach(Watch):
                 return self._out_of_steps()
             if fate := self._stalled():
                 return fate
-        return Fate("unresolved", reason=f"The integrator cannot get past t = {self.time:.4g}.")
+        return self._unresolved(f"The integrator cannot get past t = {self.time:.4g}.")
+
+    def _unresolved(self, reason: str) -> Fate:
+        network, states = self.dynamics.network, self.states[-WINDOW:]
+        chatter = find_chatter(network, Switches(network), [self.dynamics.start_time] * len(states), states)
+        return Fate("unresolved", reason=str(chatter._replace(time=self.time)) if chatter else reason)
 
     def _integrate(self, careful: bool) -> Fate | None:
         times, states = self.times, self.states
@@ -234,6 +241,4 @@ class Approach(Watch):
                 root = self._centre(times, states)
                 if not (root and root.attracts):
                     return Fate("oscillating", root)
-        return Fate(
-            "unresolved", reason=f"The model has not settled by t = {self.time:.4g}, the limit of the work allowed."
-        )
+        return self._unresolved(f"The model has not settled by t = {self.time:.4g}, the limit of the work allowed.")

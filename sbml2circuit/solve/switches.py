@@ -1,53 +1,90 @@
-"""The times at which a formula jumps, which an integrator must not step over."""
+"""The jumps and corners in a model's formulas, which an integrator must not step over."""
 
-from itertools import pairwise
-
-import numpy as np
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import combinations, islice
 
 from sbml2circuit import limits
-from sbml2circuit.network.expression import RELATIONS, TIME, Apply, evaluate, keys_in, subexpressions
+from sbml2circuit.errors import LimitError
+from sbml2circuit.network.expression import RELATIONS, Apply, Expression, call, keys_in, subexpressions
 from sbml2circuit.network.network import Network
+from sbml2circuit.solve.crossings import Crossings, Gap, resolution
 
-_SAMPLES = 2_000
 _MOST_SWITCHES = 20_000
+# Locating a flip bounds some tens of intervals. Far more means two sides that are equal but for rounding.
+_PATIENCE = 10_000
 
 
-def switch_times(network: Network, start: float, end: float) -> list[tuple[float, float]]:
-    """For each jump that time alone causes, the last time before it and the first after."""
-    if not network.depends_on_time:
-        return []
-    steps = {
-        node: None
-        for node in subexpressions([*network.rules.values(), *network.rate_rules.values()])
-        if (node.op in RELATIONS or node.op == "floor")
-        and network.varying.isdisjoint(keys := keys_in(node))
-        and not network.timed.isdisjoint(keys)
-    }
-    if not steps:
-        return []
-    needed = network.ingredients(keys_in(Apply("plus", tuple(steps))))
-    rules = [(key, rule) for key, rule in network.rules.items() if key in needed and key in network.timed]
-    values = dict(network.values)
+class Switches:
+    """The comparisons and floors that the equations depend on, and that time or the state can flip."""
 
-    def signature(time: float) -> list[str]:
-        values[TIME] = time
-        for key, rule in rules:
-            values[key] = evaluate(rule, values)
-        # As text, so that NaN equals itself.
-        return [str(evaluate(step, values) + 0.0) for step in steps]
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._moving = network.varying | network.timed
+        # Each switch, with the id of a reaction or rate rule that it is under.
+        self.owners = {switch: owner for owner, formula in network.equations() for switch in self._under(formula)}
+        self._inner = {switch: {s for arg in switch.args for s in self._under(arg)} for switch in self.owners}
+        self.of_state = [switch for switch in self.owners if not network.varying.isdisjoint(keys_in(switch))]
 
-    grid = [(t, signature(t)) for t in np.linspace(start, end, _SAMPLES).tolist()]
-    waiting, found = list(pairwise(grid))[::-1], []
-    while waiting:
-        left, right = waiting.pop()
-        if left[1] == right[1]:
-            continue
-        if right[0] - left[0] <= 4e-16 * max(abs(right[0]), 1e-6 * (end - start)):
-            found.append((left[0], right[0]))
-            if len(found) > _MOST_SWITCHES:
-                raise limits.exceeded("The time course", _MOST_SWITCHES, "jumps in its formulas")
-        else:
-            time = (left[0] + right[0]) / 2
-            middle = time, signature(time)
-            waiting += [(middle, right), (left, middle)]
-    return found
+    def rules_under(self, formulas: Iterable[Expression]) -> dict[str, Expression]:
+        """The moving rules that some formulas use, each after its own ingredients."""
+        needed = self._network.ingredients(key for formula in formulas for key in keys_in(formula)) & self._moving
+        return {key: rule for key, rule in self._network.rules.items() if key in needed}
+
+    def in_time(self, start: float, end: float) -> list[Gap]:
+        """The flips that time alone causes."""
+        return self.gaps(self.owners.keys() - self.of_state, {}, start, end, _PATIENCE)
+
+    def gaps(
+        self, switches: Iterable[Apply], path: Mapping[str, Expression], start: float, end: float, patience: int
+    ) -> list[Gap]:
+        """The flips of some switches and of those under them, in order. `path` has the states as formulas of time."""
+        wanted = {s for switch in switches for s in (switch, *self._inner[switch])}
+        values = dict(self._network.values)
+        found: dict[Apply, list[Gap]] = {}
+        count = 0
+        # A switch's arguments are smooth between the flips of the switches under it, so those come first.
+        for switch in sorted(filter(wanted.__contains__, self.owners), key=lambda s: len(self._inner[s])):
+            own = found[switch] = list[Gap]()
+            # Smooth formulas are equal everywhere, or only for an instant.
+            if switch.op in ("==", "!="):
+                continue
+            used = self._network.ingredients(keys_in(switch))
+            rules = {key: f for key, f in path.items() if key in used} | self.rules_under([switch])
+            left = start
+            for right, resume in [*_merged(gap for s in self._inner[switch] for gap in found[s]), (end, end)]:
+                if left < right:
+                    try:
+                        flips = Crossings(switch, rules, values, left, right).gaps(patience)
+                        own += islice(flips, _MOST_SWITCHES + 1)
+                    except LimitError as error:
+                        raise LimitError(f"A condition in the formula of {self.owners[switch]} {error}.") from None
+                if count + len(own) > _MOST_SWITCHES:
+                    what = f"The time course, at the formula of {self.owners[switch]},"
+                    raise limits.exceeded(what, _MOST_SWITCHES, "jumps in its formulas")
+                left = resume
+            count += len(own)
+        return _merged(gap for own in found.values() for gap in own)
+
+    def _under(self, formula: Expression) -> Iterator[Apply]:
+        used = self._network.ingredients(keys_in(formula)) & self._moving
+        formulas = [formula, *(self._network.rules[key] for key in sorted(used) if key in self._network.rules)]
+        for node in subexpressions(formulas):
+            yield from (switch for switch in _switches_of(node) if not self._moving.isdisjoint(keys_in(switch)))
+
+
+def _switches_of(node: Apply) -> list[Apply]:
+    if node.op in RELATIONS or node.op == "floor":
+        return [node]
+    if node.op == "abs":
+        return [call("<", node.args[0], 0.0)]
+    return [call("<", a, b) for a, b in combinations(node.args, 2)] if node.op in ("min", "max") else []
+
+
+def _merged(gaps: Iterable[Gap]) -> list[Gap]:
+    """Each is widened a little, since a formula such as abs(x)/x is undefined at the jump itself."""
+    merged: list[Gap] = []
+    for left, right in sorted((a - resolution(a), b + resolution(b)) for a, b in gaps):
+        if merged and left <= merged[-1][1]:
+            left, right = merged[-1][0], max(right, merged.pop()[1])
+        merged.append((left, right))
+    return merged

@@ -1,6 +1,7 @@
 """Following a model in time."""
 
 from collections.abc import Iterable
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -8,15 +9,28 @@ from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
+from sbml2circuit.solve.chatter import WINDOW, Chatter, find_chatter
+from sbml2circuit.solve.crossings import Gap
 from sbml2circuit.solve.dynamics import Dynamics
+from sbml2circuit.solve.excursions import Excursions
 from sbml2circuit.solve.integrator import scales, solver_steps
 from sbml2circuit.solve.steady import quietly
-from sbml2circuit.solve.switches import switch_times
+from sbml2circuit.solve.switches import Switches
 from sbml2circuit.wording import listing
 
 _RTOL = 1e-10
 _TIMED_STEPS = 2_000
 _MOST_STEPS = 2_000_000
+# Getting over a jump and clear of it takes more steps than this, so a switch that turns back sooner never got clear.
+_STEPS_PER_JUMP = 30
+# A relay that swings too fast for the span gets this many windows of steps to come to rest.
+_CRAWLING_WINDOWS = 10
+# A window that adds less than this share to the time is caught in the rounding of a state that grazes a threshold.
+_STALLED = 1e-7
+# Hops, relative to the time, double until they clear the rounding about a threshold.
+_FIRST_HOP, _LONGEST_HOP = 1e-14, 1e-9
+# A state that would move by more than this share in a hop is blowing up.
+_HOP_CHANGE = 1e-7
 
 
 def checked_times(times: Iterable[float]) -> np.ndarray:
@@ -42,45 +56,133 @@ def time_course(network: Network, times: np.ndarray) -> list[dict[str, float]]:
     if dynamics.size:
         with quietly():
             scale = scales(dynamics)
-            states = _integrate(dynamics, times, scale)
+            switches = Switches(network)
+            gaps = switches.in_time(dynamics.start_time, times[-1])
+            states = _Run(dynamics, switches, times, scale).states(gaps)
             peak = np.abs(states).max(axis=0)
             if ((peak > 0) & (peak < 1e-3 * scale)).any():
-                states = _integrate(dynamics, times, np.where(peak > 0, np.minimum(peak, scale), scale))
+                scale = np.where(peak > 0, np.minimum(peak, scale), scale)
+                states = _Run(dynamics, switches, times, scale).states(gaps)
     return [
         network.values_at({TIME: time, **dict(zip(network.states, state))})
         for time, state in zip(times.tolist(), states.tolist())
     ]
 
 
-def _integrate(dynamics: Dynamics, times: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    time, state = dynamics.start_time, dynamics.start
-    result = np.empty((len(times), dynamics.size))
-    # A model at rest would take one long step over a smooth stimulus.
-    longest = (times[-1] - time) / max(_TIMED_STEPS, len(times)) if dynamics.network.depends_on_time else np.inf
-    done = steps = stuck = 0
-    for end, resume in [*switch_times(dynamics.network, time, times[-1]), (times[-1], times[-1])]:
+class _Run:
+    """One integration, which stops at every jump that a step could pass over."""
+
+    def __init__(self, dynamics: Dynamics, switches: Switches, times: np.ndarray, scale: np.ndarray) -> None:
+        self._dynamics, self._switches, self._times, self._scale = dynamics, switches, times, scale
+        self._time, self._state = dynamics.start_time, dynamics.start
+        self._atol = 1e-4 * _RTOL * scale
+        self._excursions = Excursions(dynamics.network, switches, _RTOL, self._atol)
+        # A model at rest would take one long step over a smooth stimulus.
+        span = times[-1] - self._time
+        self._longest = span / max(_TIMED_STEPS, len(times)) if dynamics.network.depends_on_time else np.inf
+        self._result = np.empty((len(times), dynamics.size))
+        self._done = self._steps = self._crawling = 0
+        # Where each of the latest run of hops began.
+        self._hops: list[tuple[float, np.ndarray]] = []
+        self._recent_times: list[float] = []
+        self._recent_states: list[np.ndarray] = []
+
+    def states(self, gaps: list[Gap]) -> np.ndarray:
+        times = self._times
+        # The next stop is last.
+        stops = [(times[-1], times[-1]), *reversed(gaps)]
+        while stops:
+            end, resume = stops[-1]
+            if (missed := self._advance(end)) is not None:
+                stops.append((missed, missed))
+                continue
+            stops.pop()
+            self._jump_to(resume, self._state)
+        self._result[times == self._dynamics.start_time] = self._dynamics.start
+        return self._result
+
+    def _advance(self, end: float) -> float | None:
+        """Go on to `end`, unless a step passes over a pulse: then give a time in the pulse."""
+        while (missed := self._integrate(end)) is None and not self._is_at(end):
+            if not self._hop(end):
+                speed = np.abs(self._dynamics.rates_of_change(self._time, self._state)) / self._scale
+                self._refuse(
+                    f"The time course cannot be followed past t = {self._time:.6g}, where "
+                    f"{self._dynamics.network.states[np.argmax(np.nan_to_num(speed, nan=np.inf))]} "
+                    "blows up or its rate is undefined."
+                )
+        return missed
+
+    def _hop(self, end: float) -> bool:
+        """One tiny Euler step, over a jump that the tolerance would place more finely than floats can."""
+        if self._hops and self._time - self._hops[-1][0] > 2 * _LONGEST_HOP * abs(self._time):
+            self._hops = []
+        step = min(_FIRST_HOP * 2 ** len(self._hops) * abs(self._time), end - self._time)
+        change = step * self._dynamics.rates_of_change(self._time, self._state)
+        slight = (np.abs(change) <= _HOP_CHANGE * (np.abs(self._state) + self._scale)).all()
+        if not (self._switches.owners and slight and 0 < step <= _LONGEST_HOP * abs(self._time)):
+            return False
+        self._hops.append((self._time, self._state))
+        self._jump_to(self._time + step, self._state + change)
+        return True
+
+    def _jump_to(self, time: float, state: np.ndarray) -> None:
+        self._time, self._state = time, state
+        reached = int(np.searchsorted(self._times, time, side="right"))
+        self._result[self._done : reached], self._done = state, max(reached, self._done)
+
+    def _integrate(self, end: float) -> float | None:
         for careful in False, True:
-            if end - time <= 1e-14 * abs(end):
-                break
-            for solver in solver_steps(dynamics, time, state, end, _RTOL, 1e-4 * _RTOL * scale, careful, longest):
-                stuck = stuck + 1 if solver.t - time < 1e-13 * abs(time) else 0
+            if self._is_at(end):
+                return None
+            # The careful integrator's steps take ten times as long.
+            stuck, cost = 0, 10 if careful else 1
+            for solver in solver_steps(
+                self._dynamics, self._time, self._state, end, _RTOL, self._atol, careful, self._longest
+            ):
+                stuck = stuck + cost if solver.t - self._time < 1e-13 * abs(self._time) else 0
                 if stuck > 1_000 or not np.isfinite(solver.y).all():
                     break
-                time, state = solver.t, solver.y
-                if (reached := int(np.searchsorted(times, time, side="right"))) > done:
-                    result[done:reached] = solver.dense_output()(times[done:reached]).T
-                    done = reached
-                steps += 10 if careful else 1
-                if steps > _MOST_STEPS:
-                    raise ModelError(f"The time course needs too many steps: it has only reached t = {time:.6g}.")
-        if end - time > 1e-14 * abs(end):
-            fastest = np.nanargmax(np.nan_to_num(np.abs(dynamics.rates_of_change(time, state)) / scale, nan=np.inf))
-            raise ModelError(
-                f"The time course cannot be followed past t = {time:.6g}, where "
-                f"{dynamics.network.states[fastest]} blows up or its rate is undefined."
-            )
-        time = resume
-        reached = int(np.searchsorted(times, time, side="right"))
-        result[done:reached], done = state, reached
-    result[times == dynamics.start_time] = dynamics.start
-    return result
+                self._steps += cost
+                if self._steps > _MOST_STEPS:
+                    self._give_up()
+                if (missed := self._excursions.passed_over(solver)) is not None:
+                    return missed
+                self._accept(solver)
+        return None
+
+    def _is_at(self, end: float) -> bool:
+        return end - self._time <= 1e-14 * abs(end)
+
+    def _accept(self, solver: Any) -> None:
+        self._time, self._state = solver.t, solver.y
+        if (reached := int(np.searchsorted(self._times, self._time, side="right"))) > self._done:
+            self._result[self._done : reached] = solver.dense_output()(self._times[self._done : reached]).T
+            self._done = reached
+        if self._switches.of_state:
+            self._recent_times.append(self._time)
+            self._recent_states.append(self._state)
+            if len(self._recent_times) == WINDOW:
+                self._check_progress()
+                self._recent_times, self._recent_states = [], []
+
+    def _check_progress(self) -> None:
+        chatter, progress = self._chatter(), self._time - self._recent_times[0]
+        if chatter and chatter.reversals * _STEPS_PER_JUMP > WINDOW:
+            raise ModelError(str(chatter))
+        hopeless = progress * _MOST_STEPS < (self._times[-1] - self._time) * WINDOW
+        stalled = progress < _STALLED * abs(self._time)
+        self._crawling = self._crawling + 1 if hopeless and (chatter or stalled) else 0
+        if self._crawling > _CRAWLING_WINDOWS:
+            self._give_up()
+
+    def _give_up(self) -> NoReturn:
+        self._refuse(f"The time course needs too many steps: it has only reached t = {self._time:.6g}.")
+
+    def _chatter(self) -> Chatter | None:
+        return find_chatter(self._dynamics.network, self._switches, self._recent_times, self._recent_states)
+
+    def _refuse(self, reason: str) -> NoReturn:
+        times, states = [time for time, _ in self._hops], [state for _, state in self._hops]
+        chatter = self._chatter() or find_chatter(self._dynamics.network, self._switches, times, states)
+        raise ModelError(str(chatter or reason))
