@@ -18,7 +18,7 @@ from sbml2circuit.sources.antimony_text import antimony_to_sbml
 from sbml2circuit.sources.archive import is_zip, model_in_archive
 from sbml2circuit.sources.biomodels import fetch, is_biomodels_id
 from sbml2circuit.sources.examples import EXAMPLE_PREFIX, example_text
-from sbml2circuit.sources.live import is_roadrunner, with_current_values
+from sbml2circuit.sources.live import check_stoichiometries, is_roadrunner, with_current_values
 
 # A RoadRunner has no type that can be named without importing it.
 Source = PathLike | bytes | Network | Any
@@ -57,6 +57,7 @@ def _load_live(runner: Any) -> Network:
     if runner.model is None:
         raise ModelError("The RoadRunner has no model loaded.")
     network = with_current_values(read_sbml(runner.getSBML()), runner)
+    check_stoichiometries(network, runner)
     # To its user, the values that were set in the simulator are part of the model.
     written = read_sbml(current_sbml(network))
     return written.with_values({TIME: time}) if (time := network.values[TIME]) else written
