@@ -1,6 +1,6 @@
 """Our steady state against libRoadRunner's integration of the user's own model."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, NamedTuple
@@ -9,9 +9,11 @@ import numpy as np
 
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.reference.runner import first_line, silent_roadrunner
+from sbml2circuit.reference.doubts import Course, reason_for_doubt
+from sbml2circuit.reference.runner import first_line, set_state, silent_roadrunner
 from sbml2circuit.sbml.edit import held_sbml
 from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.sources.live import state_ids
 
 TOLERANCE = 1e-4
 # An amount is compared relative to itself, or to this share of its peak if that is more.
@@ -19,6 +21,11 @@ _FLOOR = 1e-5
 # Steps times states, so that a small model may take more steps.
 _WORK = 5_000_000
 _NUDGE = 1e-6
+# The relative and absolute tolerances of each try, and whether it does without the analytic, sparse Jacobian.
+# The looser one gets through most models where the first fails.
+_ATTEMPTS = (1e-9, 1e-13, False), (1e-7, 1e-10, True), (1e-11, 1e-16, False)
+# A difference from us counts if it is this many times the difference between two of libRoadRunner's own answers.
+_MARGIN = 10
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,7 @@ class CrossCheck:
     """libRoadRunner's opinion of our steady state.
 
     Attributes:
-        status: `agrees`, `disagrees`, `unavailable` (libRoadRunner got no answer) or `skipped`.
+        status: `agrees`, `disagrees`, `unavailable` (libRoadRunner got no answer that holds up) or `skipped`.
         max_error: The largest relative difference in an amount, a rate or a rate of change.
         worst: The id that has it.
         detail: What happened, in words.
@@ -43,23 +50,15 @@ def cross_check(network: Network, state: SteadyState) -> CrossCheck:
         return CrossCheck("skipped", detail="There is no steady state to check.")
     with silent_roadrunner() as roadrunner, np.errstate(all="ignore"):
         try:
-            return _compare(partial(roadrunner.RoadRunner, held_sbml(network)), network, state.values)
+            return _compare(partial(roadrunner.RoadRunner, held_sbml(network)), network, state)
         except RuntimeError as error:
             return CrossCheck("unavailable", detail=f"libRoadRunner cannot run the model: {first_line(error)}.")
 
 
-def _compare(make_runner: Callable[[], Any], network: Network, values: Mapping[str, float]) -> CrossCheck:
+def _compare(make_runner: Callable[[], Any], network: Network, state: SteadyState) -> CrossCheck:
     keys = network.states
-    ours = np.array([values[key] for key in keys])
-    run = _integrate(make_runner(), keys, ours, rtol=1e-9, atol=1e-13)
-    if run.errors is None:
-        # Looser tolerances and dense algebra get through most models where the first try fails.
-        runner = make_runner()
-        for setting, value in ("jacobian", "difference_quotient"), ("linear_solver", "dense"):
-            if setting in runner.integrator.getSettings():
-                runner.integrator.setValue(setting, value)
-        run = _integrate(runner, keys, ours, rtol=1e-7, atol=1e-10)
-    found = _errors_at_our_state(make_runner(), network, values, _FLOOR * run.peak)
+    run = _reference(make_runner, network, state)
+    found = _errors_at_our_state(make_runner(), network, state.values, _FLOOR * run.peak)
     if run.errors is not None:
         found |= {f"the amount of {bare_id(key)}": error for key, error in zip(keys, run.errors.tolist())}
     what = max(found, key=lambda name: found[name], default="")
@@ -72,10 +71,44 @@ def _compare(make_runner: Callable[[], Any], network: Network, values: Mapping[s
 
 
 class _Run(NamedTuple):
-    # None if libRoadRunner came to rest nowhere.
+    # None if libRoadRunner came to rest nowhere, or not where it can be believed.
     errors: np.ndarray | None
     peak: np.ndarray
     failure: str = ""
+    # The state at the start and at each power of ten of time, up to `time`.
+    history: Sequence[np.ndarray] = ()
+    time: float = 0.0
+
+
+def _reference(make_runner: Callable[[], Any], network: Network, state: SteadyState) -> _Run:
+    """A run that agrees with us, or one that differs and that a run at another tolerance bears out."""
+    ours = np.array([state.values[key] for key in network.states])
+    differing: _Run | None = None
+    failures = []
+    for rtol, atol, plain_algebra in _ATTEMPTS:
+        runner = make_runner()
+        for setting, value in ("jacobian", "difference_quotient"), ("linear_solver", "dense"):
+            if plain_algebra and setting in runner.integrator.getSettings():
+                runner.integrator.setValue(setting, value)
+        run = _integrate(runner, network.states, ours, rtol, atol)
+        if run.errors is None:
+            failures.append(run.failure)
+            continue
+        apart = run.errors >= TOLERANCE
+        if not apart.any():
+            if differing is None or rtol < _ATTEMPTS[0][0]:
+                return run
+        elif doubt := reason_for_doubt(make_runner(), network, state, Course(run.history, run.time, run.peak, apart)):
+            failures.append(doubt)
+        elif differing is None:
+            differing = run
+        else:
+            theirs = run.history[-1]
+            scatter = np.abs(theirs - differing.history[-1]) + np.abs(theirs - run.history[-3])
+            if (sure := apart & (_MARGIN * scatter < np.abs(theirs - ours))).any():
+                return run._replace(errors=np.where(sure, run.errors, 0.0))
+    unconfirmed = "libRoadRunner ends elsewhere, but not at the same state at another tolerance."
+    return _Run(None, run.peak, unconfirmed if differing else failures[0])
 
 
 def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float, atol: float) -> _Run:
@@ -90,7 +123,7 @@ def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float
     scale = np.where(start != 0, np.minimum(scale, 1e3 * np.abs(start)), scale)
     by_id = {bare_id(key): atol * size * _amount_per_unit(runner, key) for key, size in zip(keys, scale.tolist())}
     runner.integrator.relative_tolerance = rtol
-    runner.integrator.absolute_tolerance = [by_id.get(name, atol) for name in _state_ids(runner)]
+    runner.integrator.absolute_tolerance = [by_id.get(name, atol) for name in state_ids(runner)]
     history, time, failure = [start], 0.0, ""
     errors, at_rest = np.full(len(keys), np.inf), False
     try:
@@ -103,11 +136,11 @@ def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float
             at_rest = time > 1e3 and _difference(history[-3], theirs, peak).max() < TOLERANCE
             # At longer times, rounding makes it drift along conserved totals that it does not know of.
             if time >= 1e10 and (errors.max() < TOLERANCE or (at_rest and time >= 1e16)):
-                return _Run(errors, peak)
+                return _Run(errors, peak, "", history, time)
     except RuntimeError as error:
         failure = f" ({first_line(error)})"
     if at_rest and (errors.max() < TOLERANCE or time >= 1e10):
-        return _Run(errors, peak)
+        return _Run(errors, peak, "", history, time)
     return _Run(None, peak, f"libRoadRunner had not settled by t = {time:g}{failure}.")
 
 
@@ -121,10 +154,6 @@ def _decades(runner: Any, most_steps: int) -> Iterator[float]:
             if (steps := steps + 1) > most_steps:
                 raise RuntimeError(f"it took more than {most_steps:,} steps")
         yield end
-
-
-def _state_ids(runner: Any) -> list[str]:
-    return [runner.model.getStateVectorId(i) for i in range(len(runner.getRatesOfChange()))]
 
 
 def _amount_per_unit(runner: Any, key: str) -> float:
@@ -142,13 +171,10 @@ def _errors_at_our_state(
     runner: Any, network: Network, values: Mapping[str, float], floor: np.ndarray
 ) -> dict[str, float]:
     """Whether libRoadRunner finds our rates at our state, and no change there."""
-    # A concentration must be set after the size of its compartment.
-    order = sorted(range(len(network.states)), key=lambda i: bare_id(network.states[i]) in network.species)
     ours = np.array([values[key] for key in network.states])
 
     def rates_at(state: np.ndarray) -> np.ndarray:
-        for i in order:
-            runner[network.states[i]] = float(state[i])
+        set_state(runner, network, state)
         return np.concatenate(
             [[runner[name] for name in network.reactions], runner.getRatesOfChange() if len(state) else []]
         )
@@ -161,7 +187,7 @@ def _errors_at_our_state(
     gross = np.fmax.reduce([np.abs(rates_at(ours + nudge) - theirs) for nudge in nudges]) / _NUDGE
     count = len(network.reactions)
     rates = np.array([values[name] for name in network.reactions])
-    changing = _state_ids(runner)
+    changing = state_ids(runner)
     through = dict.fromkeys(changing, 0.0)
     for reaction, rate in zip(network.reactions.values(), np.abs(theirs).tolist()):
         for species, _ in (*reaction.reactants, *reaction.products):

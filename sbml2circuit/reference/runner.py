@@ -2,38 +2,66 @@
 
 import math
 import sys
+import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
+
+import numpy as np
 
 from sbml2circuit.errors import ModelError
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.edit import current_sbml
 from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.solve.switches import Switches
 from sbml2circuit.sources.live import with_current_values
+
+# Two threads would otherwise restore each other's temporary settings.
+_GLOBAL_SETTINGS = threading.RLock()
 
 
 @contextmanager
 def silent_roadrunner() -> Iterator[Any]:
-    """The module, with its logger off for a while. Its failures are reported as results instead."""
+    """The module, with default settings and its logger off for a while. Its failures are reported as results."""
     import roadrunner
 
-    level = roadrunner.Logger.getLevel()
-    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Model id .* matches an attribute")
+    with _GLOBAL_SETTINGS, _default_settings(roadrunner.Config), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Model id .* matches an attribute")
+        level = roadrunner.Logger.getLevel()
+        roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
+        try:
             yield roadrunner
+        finally:
+            roadrunner.Logger.setLevel(level)
+
+
+@contextmanager
+def _default_settings(config: Any) -> Iterator[None]:
+    """What the user has set for their own simulations must neither change our results nor be lost."""
+    settings = {key: config.getValue(key) for key in range(config.CONFIG_END)}
+    config.resetToDefaults()
+    try:
+        yield
     finally:
-        roadrunner.Logger.setLevel(level)
+        for key, value in settings.items():
+            if repr(config.getValue(key)) != repr(value):
+                config.setValue(key, value)
 
 
 def first_line(error: Exception) -> str:
     return (str(error).strip().splitlines() or ["no reason given"])[0].partition("; In ")[0][:200].rstrip(". ")
+
+
+def set_state(runner: Any, network: Network, state: Iterable[float]) -> None:
+    # A concentration must be set after the size of its compartment.
+    for key, value in sorted(zip(network.states, state), key=lambda item: bare_id(item[0]) in network.species):
+        runner[key] = float(value)
 
 
 def runner_at(network: Network, state: SteadyState) -> Any:
@@ -59,6 +87,13 @@ def runner_of(network: Network) -> Any:
     return runner
 
 
+def _stops(network: Network, start: float, end: float) -> list[float]:
+    """Output times, with one between each two jumps: libRoadRunner looks for a change of piece at each."""
+    jumps = [left for left, _ in Switches(network).in_time(start, end)]
+    middles = [(a + b) / 2 for a, b in pairwise(jumps)]
+    return sorted({*np.linspace(start, end, 101).tolist(), *(t for t in middles if start < t < end)})
+
+
 def run_to(network: Network, time: float) -> Network:
     """The model as libRoadRunner leaves it at `time`, after its events and timed inputs."""
     start = network.values[TIME]
@@ -73,7 +108,7 @@ def run_to(network: Network, time: float) -> Network:
             if time > start:
                 # A long step could pass over a short pulse.
                 runner.integrator.maximum_time_step = (time - start) / 10_000
-                runner.simulate(start, time, 101)
+                runner.simulate(times=_stops(network, start, time))
         except RuntimeError as error:
             raise ModelError(f"libRoadRunner cannot run the model to t = {time:g}: {first_line(error)}.") from None
     message = f"libRoadRunner ran the full model to t = {time:g}, and the analysis starts from there."
