@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from sbml2circuit.errors import ModelError
-from sbml2circuit.network.expression import TIME, evaluate, keys_in
+from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 
@@ -14,11 +14,6 @@ _ROUNDING = 1e-12
 
 def is_roadrunner(source: object) -> bool:
     return hasattr(source, "getCurrentSBML") and hasattr(source, "model")
-
-
-def state_ids(runner: Any) -> list[str]:
-    """The ids that `getRatesOfChange` speaks of, in its order."""
-    return [runner.model.getStateVectorId(i) for i in range(len(runner.getRatesOfChange()))]
 
 
 def with_current_values(network: Network, runner: Any) -> Network:
@@ -38,19 +33,18 @@ def with_current_values(network: Network, runner: Any) -> Network:
 
 def check_stoichiometries(network: Network, runner: Any) -> None:
     """Refuse a simulator whose stoichiometries are not its document's. Only one with an id is a value to carry over."""
-    model, moving = runner.model, network.varying | network.timed
-    # With conserved moieties, it keeps no stoichiometry for the dependent species, which it does not integrate.
-    integrated = set(state_ids(runner))
-    rows = {name: i for i, name in enumerate(model.getFloatingSpeciesIds()) if name in integrated}
+    model = runner.model
+    # With conserved moieties, it keeps no stoichiometry for the dependent species, which it sets by rules.
+    ruled = set(runner.getAssignmentRuleIds())
+    rows = {name: i for i, name in enumerate(model.getFloatingSpeciesIds()) if name not in ruled}
     for column, name in enumerate(model.getReactionIds()):
         if (reaction := network.reactions.get(name)) is None:
             continue
         net: dict[str, float] = {}
         for sign, side in (-1, reaction.reactants), (1, reaction.products):
             for species, c in side:
-                # The simulator computes a varying one afresh, so no change to it lasts.
-                fixed = moving.isdisjoint(keys_in(c))
-                net[species] = net.get(species, 0.0) + (sign * evaluate(c, network.values) if fixed else math.nan)
+                # One that is an id or a formula follows the values that were carried over.
+                net[species] = net.get(species, 0.0) + (sign * c if isinstance(c, float) else math.nan)
         for species, ours in net.items():
             if species in rows and network.species[species].reacts and math.isfinite(ours):
                 theirs = model.getStoichiometry(rows[species], column)
