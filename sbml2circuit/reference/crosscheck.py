@@ -10,10 +10,9 @@ import numpy as np
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.reference.doubts import Course, reason_for_doubt
-from sbml2circuit.reference.runner import first_line, set_state, silent_roadrunner
+from sbml2circuit.reference.runner import first_line, set_state, silent_roadrunner, state_ids
 from sbml2circuit.sbml.edit import held_sbml
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.sources.live import state_ids
 
 TOLERANCE = 1e-4
 # An amount is compared relative to itself, or to this share of its peak if that is more.
@@ -84,7 +83,7 @@ def _reference(make_runner: Callable[[], Any], network: Network, state: SteadySt
     """A run that agrees with us, or one that differs and that a run at another tolerance bears out."""
     ours = np.array([state.values[key] for key in network.states])
     differing: _Run | None = None
-    failures = []
+    failures, came_to_rest = [], False
     for rtol, atol, plain_algebra in _ATTEMPTS:
         runner = make_runner()
         for setting, value in ("jacobian", "difference_quotient"), ("linear_solver", "dense"):
@@ -93,7 +92,11 @@ def _reference(make_runner: Callable[[], Any], network: Network, state: SteadySt
         run = _integrate(runner, network.states, ours, rtol, atol)
         if run.errors is None:
             failures.append(run.failure)
+            # Where even the looser try fails, a tighter one would only take longer.
+            if plain_algebra and not came_to_rest:
+                break
             continue
+        came_to_rest = True
         apart = run.errors >= TOLERANCE
         if not apart.any():
             if differing is None or rtol < _ATTEMPTS[0][0]:

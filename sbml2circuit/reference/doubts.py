@@ -11,9 +11,8 @@ import numpy as np
 from sbml2circuit.network.exact import null_space, rational
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.reference.runner import set_state
+from sbml2circuit.reference.runner import set_state, state_ids
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.sources.live import state_ids
 
 # A process has run its course after this many of its own time scales.
 _TIME_SCALES = 100

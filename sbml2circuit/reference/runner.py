@@ -58,6 +58,11 @@ def first_line(error: Exception) -> str:
     return (str(error).strip().splitlines() or ["no reason given"])[0].partition("; In ")[0][:200].rstrip(". ")
 
 
+def state_ids(runner: Any) -> list[str]:
+    """The ids that `getRatesOfChange` speaks of, in its order."""
+    return [runner.model.getStateVectorId(i) for i in range(len(runner.getRatesOfChange()))]
+
+
 def set_state(runner: Any, network: Network, state: Iterable[float]) -> None:
     # A concentration must be set after the size of its compartment.
     for key, value in sorted(zip(network.states, state), key=lambda item: bare_id(item[0]) in network.species):
