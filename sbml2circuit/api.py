@@ -48,7 +48,13 @@ def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Traj
 
 
 def scan(
-    source: Source, key: str, values: Iterable[float], *, hysteresis: bool = False, **assumptions: Any
+    source: Source,
+    key: str,
+    values: Iterable[float],
+    *,
+    hysteresis: bool = False,
+    carry: bool = False,
+    **assumptions: Any,
 ) -> "pd.DataFrame":
     """The steady state and its thermodynamics for each of `values`, as a table with a `status` column.
 
@@ -57,6 +63,8 @@ def scan(
         hysteresis: Without it, each row is the state reached from the initial state. With it, the
             value is swept slowly up and then down, and the `sweep` column says `up`, `down` or,
             in an extra row where a branch ends, `fold`.
+        carry: Solve only every 16th value from the initial state, and carry the state between them
+            by Newton's method. It is quicker, but can miss a narrow range with another outcome.
 
     The other columns are `stable`, `method`, `verdict`, `worst_affinity` (kT), `entropy_production`,
     `complete`, each varying concentration, each rate, and the `reason` for any other status.
@@ -64,7 +72,7 @@ def scan(
     import pandas as pd
 
     network = load(source)
-    table = pd.DataFrame(scan_rows(network, key, values, hysteresis, _assumptions(assumptions)))
+    table = pd.DataFrame(scan_rows(network, key, values, hysteresis, carry, _assumptions(assumptions)))
     units = network.units
     table.attrs["units"] = {
         **{column: units.concentration for column in table.columns if column.startswith("[")},

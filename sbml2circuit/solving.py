@@ -22,6 +22,7 @@ def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> search
 
     The one that the model reaches comes first. The others come from Newton's method, from `starts`
     random states and from between those found, so **the search may be incomplete**: the list's
-    `complete` is True only for a linear circuit. A continuum of steady states is not listed.
+    `complete` is True only for a linear circuit whose totals leave it no other steady state. A continuum
+    of steady states is not listed.
     """
     return search.steady_states(load(source), starts, seed)

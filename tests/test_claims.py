@@ -73,6 +73,7 @@ def test_an_open_linear_circuit_is_still_linear():
         "J: R + $L -> C; 200*L/(1 + L)*R - C; L = 1",
         "species $L; J: R -> C; k*R - C; k = 50*L; L = 2",
         "J: R -> C; k*R - C; k := 100 + time",
+        "J: R -> C; k*R - C; k = 100; at (time > 5): k = 1",
         "J: R -> C; 20*IP3*R - C; IP3 = 5",
         "species $L; J: R => C; k*R; off: C => R; C; k := L; L = 100",
     ],

@@ -53,6 +53,9 @@ def scan(
     points: Points = 50,
     log: Annotated[bool, Option("--log", help="Space the values evenly in the logarithm.")] = False,
     hysteresis: Annotated[bool, Option("--hysteresis", help="Sweep slowly up and down, and locate the folds.")] = False,
+    carry: Annotated[
+        bool, Option("--carry", help="Carry the state from value to value. Quicker, but it can miss a switch.")
+    ] = False,
     output: TableOutput = None,
     plot: Plot = None,
     show: Annotated[str | None, Option(metavar="COLUMN", help="The column to plot, such as '[S]'.")] = None,
@@ -67,7 +70,7 @@ def scan(
     model.check_outputs(output, plot)
     network = model.load()
     values = (np.geomspace if log else np.linspace)(start, stop, points)
-    table = api.scan(network, key, values, hysteresis=hysteresis, **model.assumptions(network))
+    table = api.scan(network, key, values, hysteresis=hysteresis, carry=carry, **model.assumptions(network))
     if plot:
         from sbml2circuit.report import figures, plots
 

@@ -1,5 +1,6 @@
 """Steady states and their thermodynamics over a range of one value."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -16,7 +17,7 @@ from sbml2circuit.thermo.structure import Structure, find_structure
 
 
 def scan_rows(
-    network: Network, key: str, values: Iterable[float], hysteresis: bool, assumptions: Assumptions
+    network: Network, key: str, values: Iterable[float], hysteresis: bool, carry: bool, assumptions: Assumptions
 ) -> list[dict[str, Any]]:
     try:
         numbers = [float(value) for value in values]
@@ -27,7 +28,7 @@ def scan_rows(
     shown = [concentration_key(s) for s, role in network.roles.items() if role != "ground"]
     shown += [*(p for p in network.parameters if p in network.rate_rules), *network.reactions]
     rows, structure = [], None
-    for sweep, point in _points(Sweep(network, key, numbers), numbers, hysteresis):
+    for sweep, point in _points(Sweep(network, key, numbers), numbers, hysteresis, carry):
         state = point.state
         row = {key: point.value, **({"sweep": sweep} if hysteresis else {})}
         row |= {"status": state.status, "stable": None if sweep == "fold" else state.stable, "method": state.method}
@@ -42,12 +43,13 @@ def scan_rows(
     return rows
 
 
-def _points(sweep: Sweep, values: list[float], hysteresis: bool) -> Iterator[tuple[str, Point]]:
+def _points(sweep: Sweep, values: list[float], hysteresis: bool, carry: bool) -> Iterator[tuple[str, Point]]:
     if not hysteresis:
-        yield from (("", point) for point in sweep.from_start(values))
+        yield from (("", point) for point in sweep.from_start(values, carry))
         return
     last = None
-    for direction, ordered in ("up", sorted(values)), ("down", sorted(values, reverse=True)):
+    rising = sorted(values, key=lambda value: (math.isnan(value), value))
+    for direction, ordered in ("up", rising), ("down", rising[::-1]):
         for point, fold in sweep.slowly(ordered, last):
             yield from [("fold", fold)] if fold else []
             yield direction, (last := point)

@@ -102,6 +102,7 @@ class _Unfolded:
         if reactions:
             held = (s for s, role in network.roles.items() if role == "ground")
             self.keys = {TIME, *(key for s in held for key in (s, concentration_key(s))), *_level_parameters(network)}
+            self.keys |= network.event_targets & network.parameters.keys()
             self._expansion = Expansion(network, network.ingredients(reactions), self.keys)
 
     def terms(self, reactions: Mapping[str, int]) -> Signed | None:
