@@ -1,6 +1,7 @@
 """Which species are free nucleotides or phosphates."""
 
 import re
+from collections.abc import Set
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -28,13 +29,13 @@ _LONG_NAMES = {
     r"^(inorganic\W*)?(di|pyro)phosphate": "PPi",
     r"^(inorganic\W*|ortho)?phosphate|^phos$": "Pi",
 }
-_PLACE = (
+PLACE = (
     r"cyt\w*|cy|mit\w*|mito\w*|matrix|nuc\w*|gly\w*|chl?|chloro\w*|strom\w*|cell\w*|intra\w*|extra\w*"
     r"|int?|ext?|out|er|ims|blood|plasma|medium"
 )
-_FILLER = re.compile(rf"{_PLACE}|free|total|tot|pool|conc\w*|mg2?|the|of|c\d+h\d+\w*", re.I)
+_FILLER = re.compile(rf"{PLACE}|free|total|tot|pool|conc\w*|mg2?|the|of|c\d+h\d+\w*", re.I)
 # Case matters: a lower-case letter is a compartment, and a capital is a binding partner.
-_CORE = re.compile(rf"(?i:mg|{_PLACE})?(?P<core>(?i:[ag][td]p|amp|p?pi))(?:[cegimnoptx]|(?i:mg|{_PLACE}))?")
+_CORE = re.compile(rf"(?i:mg|{PLACE})?(?P<core>(?i:[ag][td]p|amp|p?pi))(?:[cegimnoptx]|(?i:mg|{PLACE}))?")
 
 
 class Identity(NamedTuple):
@@ -45,17 +46,52 @@ class Identity(NamedTuple):
 def identify_compounds(network: Network) -> dict[str, Identity]:
     # In BiGG's convention ids begin M_; elsewhere M_ATP could be myosin's complex.
     prefixed = sum(bool(re.fullmatch(r"M_\w+_[a-z]\d?", name)) for name in network.species) > len(network.species) / 2
-    found = {name: _identify(species, prefixed) for name, species in network.species.items()}
+    places = _abbreviations(network)
+    found = {
+        name: _identify(species, prefixed, places.get(species.compartment, set()))
+        for name, species in network.species.items()
+    }
     return {name: identity for name, identity in found.items() if identity}
 
 
-def _identify(species: Species, prefixed: bool) -> Identity | None:
-    if any(_MACROMOLECULE.search(a.uri) and a.qualifier != "isDescribedBy" for a in species.annotations):
+def is_macromolecule(species: Species) -> bool:
+    return any(_MACROMOLECULE.search(a.uri) and a.qualifier != "isDescribedBy" for a in species.annotations)
+
+
+def compound_ids(species: Species) -> list[str]:
+    """The ChEBI and KEGG compounds that a species is said to be."""
+    uris = (unquote(a.uri).strip() for a in species.annotations if a.qualifier in ("is", "isVersionOf"))
+    return [match[0] for uri in uris if (match := _IDENTIFIER.search(uri))]
+
+
+def _abbreviations(network: Network) -> dict[str | None, set[str]]:
+    """For each compartment, the words that could stand for it, in lower case."""
+    names = _compartment_names(network.origin.flattened or network.origin.sbml)
+    # Where E is a species, ATP_E is its complex, even in a compartment called Extracellular.
+    partners = {label.lower() for s in network.species.values() for label in (s.id, s.name)}
+    found: dict[str | None, set[str]] = {}
+    for compartment in {s.compartment for s in network.species.values() if s.compartment}:
+        short = set()
+        for label in compartment, names.get(compartment, ""):
+            words = [w for w in re.findall(r"[a-z]{2,}", label.lower()) if w not in ("default", "compartment", "comp")]
+            short |= {word[:n] for word in words for n in range(1, len(word) + 1)} | {"".join(w[0] for w in words)}
+        found[compartment] = (short - partners - {""}) | {compartment.lower()}
+    return found
+
+
+def _compartment_names(sbml: str) -> dict[str, str]:
+    tags = re.findall(r"<(?:\w+:)?compartment\s([^>]*)>", sbml)
+    attributes = ({key: value for key, _, value in re.findall(r"""(\S+?)\s*=\s*(["'])(.*?)\2""", tag)} for tag in tags)
+    return {found["id"]: found["name"] for found in attributes if "id" in found and "name" in found}
+
+
+def _identify(species: Species, prefixed: bool, places: Set[str]) -> Identity | None:
+    if is_macromolecule(species):
         return None
     by_name = [
         Identity(compound, f"named {label}")
         for label in (species.name, species.id)
-        if (compound := _from_name(label.removeprefix("M_") if prefixed else label, species.compartment))
+        if (compound := _from_name(label.removeprefix("M_") if prefixed else label, places))
     ]
     annotated = {c: a for a in species.annotations if a.qualifier in ("is", "isVersionOf") and (c := _from_uri(a))}
     if len(annotated) == 1:
@@ -71,21 +107,33 @@ def _from_uri(annotation: Annotation) -> str | None:
     return _BY_IDENTIFIER.get(match[0]) if match else None
 
 
-def _from_name(label: str, compartment: str | None) -> str | None:
+def _from_name(label: str, places: Set[str]) -> str | None:
+    if not re.search(r"(?i)[ag][td]p|amp|pi|phos", label):
+        return None
     for pattern, short in _LONG_NAMES.items():
         label = re.sub(pattern, short, label, flags=re.I)
     label = re.sub(r"\(\d[-−]\)|(?<=\w)\s*\[[^\]]*\]$|\(\w\)$", "", label)
-    words = re.findall(r"[^\W_]+", label)
+    words = [part for word in re.findall(r"[^\W_]+", label) for part in _unglued(word, places)]
     cores = [(i, match["core"]) for i, word in enumerate(words) if (match := _CORE.fullmatch(word))]
     if not cores or len({core.lower() for _, core in cores}) > 1:
         return None
     position, core = cores[0]
     for i, word in enumerate(words):
-        suffix = i > position and (re.fullmatch(r"[a-z]\d?|\d", word) or word.lower() == (compartment or "").lower())
-        if not (suffix or _FILLER.fullmatch(word) or _CORE.fullmatch(word)):
+        suffix = i > position and re.fullmatch(r"[a-z]\d?|\d", word)
+        # G_GTP is a G protein, even in the Golgi.
+        place = word.lower() in places and not (word == "G" and core[0] in "Gg")
+        if not (suffix or place or _FILLER.fullmatch(word) or _CORE.fullmatch(word)):
             return None
     # PI is phosphatidylinositol.
     return None if core == "PI" else {name.lower(): name for name in _IDENTIFIERS}[core.lower()]
+
+
+def _unglued(word: str, places: Set[str]) -> list[str]:
+    """Parts ATPC or cATP where the rest is the compartment. dATP is another compound anywhere."""
+    match = re.fullmatch(r"(.*?)([AG][TD]P)(.*)", word)
+    if match and match[1] != "d" and (match[1] + match[3]).lower() in places:
+        return [part for part in match.groups() if part]
+    return [word]
 
 
 def nucleotides_in(species: Species) -> set[str]:
