@@ -8,6 +8,7 @@ from urllib.parse import unquote
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import Annotation, Species
 
+SPENT = {"ATP": "ADP", "GTP": "GDP"}
 _IDENTIFIERS = {
     "ATP": ("C00002", 15422, 30616, 57299),
     "ADP": ("C00008", 16761, 456216, 87518),
@@ -19,6 +20,7 @@ _IDENTIFIERS = {
 }
 _BY_IDENTIFIER = {i if isinstance(i, str) else f"CHEBI:{i}": name for name, ids in _IDENTIFIERS.items() for i in ids}
 _IDENTIFIER = re.compile(r"CHEBI:\d+|(?<=[/:])C\d{5}$")
+_PROTEIN = "CHEBI:36080", "CHEBI:16541", "CHEBI:33695", "CHEBI:33839", "CHEBI:38161", "C00017", "C00562"
 _MACROMOLECULE = re.compile(r"uniprot|interpro|pirsf|ensembl|ncbigene|[/:]sgd|kegg\.(genes|orthology)|[/:]pr[/:]", re.I)
 _LONG_NAMES = {
     r"adenosine\W*(5\W*)?triphosphate": "ATP",
@@ -36,6 +38,7 @@ PLACE = (
 _FILLER = re.compile(rf"{PLACE}|free|total|tot|pool|conc\w*|mg2?|the|of|c\d+h\d+\w*", re.I)
 # Case matters: a lower-case letter is a compartment, and a capital is a binding partner.
 _CORE = re.compile(rf"(?i:mg|{PLACE})?(?P<core>(?i:[ag][td]p|amp|p?pi))(?:[cegimnoptx]|(?i:mg|{PLACE}))?")
+_BOUND = re.compile(r"(?<!ST)(?<!N(?=ADP))([AG][TD]P)(?!ase|\d|[γg]S)|(?<![a-z])([ag][td]p)(?![a-z\d])")
 
 
 class Identity(NamedTuple):
@@ -59,9 +62,9 @@ def is_macromolecule(species: Species) -> bool:
 
 
 def compound_ids(species: Species) -> list[str]:
-    """The ChEBI and KEGG compounds that a species is said to be."""
+    """The ChEBI and KEGG compounds that a species is said to be, other than "a protein"."""
     uris = (unquote(a.uri).strip() for a in species.annotations if a.qualifier in ("is", "isVersionOf"))
-    return [match[0] for uri in uris if (match := _IDENTIFIER.search(uri))]
+    return [match[0] for uri in uris if (match := _IDENTIFIER.search(uri)) and match[0] not in _PROTEIN]
 
 
 def _abbreviations(network: Network) -> dict[str | None, set[str]]:
@@ -136,10 +139,11 @@ def _unglued(word: str, places: Set[str]) -> list[str]:
     return [word]
 
 
-def nucleotides_in(species: Species) -> set[str]:
+def nucleotides_in(species: Species) -> dict[str, int]:
     """The nucleotides that a species seems to hold, by its name or its parts."""
-    named = re.findall(
-        r"(?<!ST)([AG][TD]P)(?!ase|\d|[γg]S)|(?<![a-z])([ag][td]p)(?![a-z\d])", f"{species.name} {species.id}"
-    )
     parts = {_from_uri(a) for a in species.annotations if a.qualifier == "hasPart"}
-    return {(a or b).upper() for a, b in named} | {p for p in parts if p in ("ATP", "ADP", "GTP", "GDP")}
+    found = {part: 1 for part in parts if part in ("ATP", "ADP", "GTP", "GDP") and part}
+    for label in species.id, species.name:
+        named = [(a or b).upper() for a, b in _BOUND.findall(label)]
+        found |= {name: named.count(name) for name in named}
+    return found

@@ -1,0 +1,88 @@
+"""What a reaction's annotations and name say that it is."""
+
+import re
+from typing import Literal, NamedTuple
+from urllib.parse import unquote
+
+from sbml2circuit.network.records import Reaction
+
+# A `kinase` may run either way. A `phosphorylation` adds a phosphate as written.
+Kind = Literal["phosphorylation", "kinase", "ATPase", "synthase", "GTPase", "phosphatase", "transfer", "other"]
+
+
+class Hint(NamedTuple):
+    kind: Kind
+    evidence: str
+    annotated: bool = False
+
+
+_ENZYME_CLASS = re.compile(r"(?:ec-code[/:]|[/:]ec[/:])(\d[\d.n-]*)", re.I)
+_ENZYMES: tuple[tuple[str, Kind, str], ...] = (
+    # These phosphotransferases draw on phosphoenolpyruvate or diphosphate.
+    (r"2\.7\.(3\.9|1\.(69|90|121|19[1-9]|20[0-8]))$", "transfer", "a phosphotransferase"),
+    # Protein kinases were numbered among the others until 2005.
+    (r"2\.7\.(1[0-4](\.|$)|1\.(3[78]|99|109|11[0-25-7]|12[03-689]|13[15]|141)$)", "phosphorylation", "a kinase"),
+    (r"2\.7\.[1-46](\.|$)", "kinase", "a kinase"),
+    (r"3\.6\.3\.14$|7\.1\.2\.2$", "synthase", "an ATP synthase"),
+    (r"3\.6\.(1\.3$|[34]\.)|5\.6\.|7\.[1-6]\.2\.", "ATPase", "an ATPase"),
+    (r"3\.6\.5\.", "GTPase", "a GTPase"),
+    (r"3\.1\.3\.", "phosphatase", "a phosphatase"),
+)
+_GO_TERMS: tuple[tuple[str, Kind, str], ...] = (
+    ("4672 4674 4707 4708 4709 4713 4714 6468 16310 18108 46777", "phosphorylation", "phosphorylation"),
+    ("16301", "kinase", "a kinase"),
+    ("5388 6200 16887 42626", "ATPase", "an ATPase"),
+    ("3924 6184", "GTPase", "a GTPase"),
+    ("4721 4722 4725 6470 16311 16791", "phosphatase", "dephosphorylation"),
+)
+_TERMS: dict[str, tuple[Kind, str]] = {
+    **{f"GO:{term:0>7}": (kind, what) for terms, kind, what in _GO_TERMS for term in terms.split()},
+    "SBO:0000216": ("phosphorylation", "phosphorylation"),
+    "SBO:0000330": ("phosphatase", "dephosphorylation"),
+}
+_OTHER_PROCESS = (
+    r"bind|associat|unbind|releas|transport|translocat|import|export|shuttl|diffus|degrad|decay|synthes|translat"
+    r"|transcri|express|product|formation|dilut|turnover|exchang"
+)
+# The first that matches decides.
+_NAMES: tuple[tuple[re.Pattern[str], Kind], ...] = (
+    (re.compile(r"phospho ?(transfer|relay)|(phosphoryl|phosphate) transfer"), "transfer"),
+    (re.compile(r"(oxidative|photo|level) ?phosphorylation|ox ?phos"), "other"),
+    (re.compile(r"\b(de|un) ?phos(?!\w*ated\b)|phosph[ao]tase|\bp?pase\b"), "phosphatase"),
+    (re.compile(r"phosph?or?y?l+at(ion|es)|phospho by\b"), "phosphorylation"),
+    (re.compile(_OTHER_PROCESS), "other"),
+    (re.compile(r"\b(auto)?phos(ph)?( \d+)*$|\bphosphorylated (by|to)\b"), "phosphorylation"),
+    (re.compile(r"^(?!.*(\b(of|by)\b|activ|inhib)).*kinase( (\d+|[ivx]+|react\w*))*$"), "kinase"),
+)
+_ANY_NAME = re.compile(rf"phos|ase|{_OTHER_PROCESS}")
+
+
+def annotated_as(reaction: Reaction) -> Hint | None:
+    """A phosphatase's annotation yields to a fuel's, since one law may hold both enzymes."""
+    if not reaction.annotations:
+        return None
+    uris = [unquote(a.uri) for a in reaction.annotations if a.qualifier in ("is", "isVersionOf", "hasVersion", "sbo")]
+    found = []
+    for number in (match[1] for uri in uris if (match := _ENZYME_CLASS.search(uri))):
+        kinds = [(kind, what) for pattern, kind, what in _ENZYMES if re.match(pattern, number)]
+        found += [Hint(kind, f"annotated as {what} (EC {number})", True) for kind, what in kinds[:1]]
+    for term in (match[0] for uri in uris if (match := re.search(r"(GO|SBO):\d{7}", uri))):
+        if term in _TERMS:
+            found.append(Hint(_TERMS[term][0], f"annotated as {_TERMS[term][1]} ({term})", True))
+    return min(found, key=lambda hint: hint.kind == "phosphatase", default=None)
+
+
+def named_as(reaction: Reaction) -> Hint | None:
+    for label in dict.fromkeys((reaction.name, reaction.id)):
+        text = words_of(label)
+        if not _ANY_NAME.search(text):
+            continue
+        for pattern, kind in _NAMES:
+            if pattern.search(text):
+                return Hint(kind, f"named as a {kind}")
+    return None
+
+
+def words_of(label: str) -> str:
+    """A name in lower case, with one space between words, and between a word and a number."""
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-zA-Z])(?=[Dd]e[Pp]hos)", " ", label).lower()))

@@ -1,0 +1,112 @@
+"""Reactions as the evidence for a fuel sees them: what turns into what, and which way it can run."""
+
+from collections import ChainMap, defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from sbml2circuit.network.exact import Rational, combine
+from sbml2circuit.network.expression import evaluate
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import Reaction, bare_id
+from sbml2circuit.thermo.laws import Law, Side, side_of
+
+Ends = tuple[frozenset[tuple[str, Rational]], frozenset[tuple[str, Rational]]]
+
+
+class Use(NamedTuple):
+    """Fuel that a step takes up from its start to its end."""
+
+    fuel: str
+    uptake: Rational
+    evidence: str
+    directed: bool = True
+    regenerates: bool = False
+
+
+@dataclass(frozen=True)
+class Step:
+    """A reaction without its catalysts. One that can only run backward is turned round."""
+
+    network: Network
+    reaction: Reaction
+    law: Law
+    start: Side
+    end: Side
+    # -1 if it was turned round.
+    sign: int
+    ends: Ends
+
+    @property
+    def id(self) -> str:
+        return self.reaction.id
+
+    @cached_property
+    def binds(self) -> bool:
+        return _joins(self.start, self.end)
+
+    @cached_property
+    def splits(self) -> bool:
+        return _joins(self.end, self.start)
+
+    @cached_property
+    def isomerises(self) -> bool:
+        return [*self.start.values(), *self.end.values()] == [1, 1] and len(self.start) == 1
+
+    @cached_property
+    def modifiers(self) -> frozenset[str]:
+        """The species that it depends on and does not change."""
+        keys = (*map(bare_id, self.network.uses[self.id]), *(name for name, _ in self.reaction.reactants))
+        return frozenset(k for k in keys if k in self.network.species).difference(self.start, self.end)
+
+    @cached_property
+    def two_way(self) -> bool:
+        return self.law.two_way or (self.law.form == "other" and self._rate(self.start, {}) < 0)
+
+    def needs(self, key: str) -> bool:
+        """Whether it cannot run without `key`, which an inhibitor or activator would allow."""
+        return self._rate(self.end, {key: 0.0}) <= 0 < self._rate(self.end, {key: 1.0})
+
+    def _rate(self, absent: Collection[str], levels: dict[str, float]) -> float:
+        network = self.network
+        probe = {k: float(bare_id(k) not in absent) for k in network.uses[self.id] if bare_id(k) in network.species}
+        return self.sign * evaluate(network.rules[self.id], ChainMap(levels, probe, network.values))
+
+
+def _joins(parts: Side, whole: Side) -> bool:
+    return len(whole) == 1 and sum(whole.values()) == 1 and sum(parts.values()) >= 2
+
+
+class Steps:
+    """A model's steps, found by their ends. Parallel steps share a list, so that halving one changes nothing."""
+
+    def __init__(self, network: Network, laws: Mapping[str, Law]) -> None:
+        self.network = network
+        self.all = [_step(network, reaction, laws[name]) for name, reaction in network.reactions.items()]
+        self.between: dict[Ends, list[Step]] = {}
+        self.making: defaultdict[str, list[Step]] = defaultdict(list)
+        self.using: defaultdict[str, list[Step]] = defaultdict(list)
+        # One step for each way in or out of a species.
+        self.routes: defaultdict[str, list[Step]] = defaultdict(list)
+        for step in self.all:
+            for name in (*step.start, *step.end) if step.ends not in self.between else ():
+                self.routes[name].append(step)
+            self.between.setdefault(step.ends, []).append(step)
+            for name in step.start:
+                self.using[name].append(step)
+            for name in step.end:
+                self.making[name].append(step)
+
+    def opposites(self, step: Step) -> list[Step]:
+        return self.between.get((step.ends[1], step.ends[0]), [])
+
+    def reversible(self, step: Step) -> bool:
+        return step.two_way or bool(self.opposites(step))
+
+
+def _step(network: Network, reaction: Reaction, law: Law) -> Step:
+    sign = -1 if law.backward and not law.forward else 1
+    net = combine([(sign, side_of(network, reaction.products)), (-sign, side_of(network, reaction.reactants))])
+    start, end = {s: -c for s, c in net.items() if c < 0}, {s: c for s, c in net.items() if c > 0}
+    return Step(network, reaction, law, start, end, sign, (frozenset(start.items()), frozenset(end.items())))
