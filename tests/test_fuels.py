@@ -74,6 +74,7 @@ def annotated(number, *reactions):
         ("ERK", "ppERK", 2),
         ("pERK", "ppERK", 1),
         ("S", "Sp", 1),
+        ("Epo_EpoR", "pEpoR", 1),
         ("M", "Mpp", 2),
         ("M", "MpY", 1),
         ("MpY", "Mpp", 1),
@@ -315,3 +316,19 @@ def test_listed_gtp_pays_only_for_its_own_cycle():
         "ex: RasGDP => RasGTP; RasGDP; h2: RasGTP => RasGDP; RasGTP"
     )
     assert uptakes(text, "GTP") == {"load": 1, "h2": 1}
+
+
+@pytest.mark.parametrize(
+    "kinase", ["K: S + ATP -> Sp + ADP; S*ATP - Sp*ADP", "bind: E + S -> C; E*S - C; K: C => E + Sp; C"]
+)
+@pytest.mark.parametrize(
+    "back",
+    [
+        "J: Sp -> S; Sp - S",
+        "J: Sp -> S + Pi; Sp - S*Pi",
+        "J: S + Pi -> Sp; S*Pi - Sp",
+        "J1: Sp -> X; Sp - X; J2: X -> S + Pi; X - S*Pi",
+    ],
+)
+def test_a_reversible_dephosphorylation_beside_its_kinase_is_free(kinase, back):
+    assert uptakes(f"{kinase}; {back}") == {"K": 1}

@@ -2,25 +2,34 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
 from sbml2circuit.network.exact import Rational, combine
+from sbml2circuit.thermo.compounds import Identity
 from sbml2circuit.thermo.laws import Side
+from sbml2circuit.thermo.phosphonames import compare
 from sbml2circuit.thermo.steps import Step, Steps
 
 # Larger assemblies count as single species, which keeps the work linear for a polymer.
-_MOST_PARTS = 32
+_MOST_PARTS = 16
 
 
 class Complexes:
-    def __init__(self, steps: Steps) -> None:
+    def __init__(self, steps: Steps, compounds: Mapping[str, Identity]) -> None:
         self._steps = steps
         # The sets of partners that can join to make each complex.
         self.sources: dict[str, list[Side]] = {}
         self._parts: dict[str, Side] = {}
         joins: defaultdict[str, dict[tuple[tuple[str, Rational], ...], float]] = defaultdict(dict)
+        species = steps.network.species
+        phosphate = {name for name, identity in compounds.items() if identity.compound == "Pi"}
         for step in steps.all:
             if step.binds or (step.splits and step.two_way):
                 partners, (whole,) = (step.start, step.end) if step.binds else (step.end, step.start)
+                # Sp ⇌ S + Pi is hydrolysis, and Sp no complex.
+                rest = [species[s].name for s in partners if s not in phosphate]
+                if len(rest) < len(partners) and compare(rest, [species[whole].name]):
+                    continue
                 joins[whole][tuple(sorted(partners.items()))] = self._association(step)
         for whole, found in joins.items():
             # In E + S ⇌ C ⇌ E + P, the side with the greater association constant is the one that the enzyme consumes.
@@ -36,7 +45,8 @@ class Complexes:
 
     def net(self, start: Side, end: Side) -> tuple[Side, Side]:
         """The parts that are used up, and those that are made."""
-        net = combine([(1, self.parts(end)), (-1, self.parts(start))])
+        signed = (*end.items(), *((name, -c) for name, c in start.items()))
+        net = combine((c, self._parts.get(name) or {name: 1}) for name, c in signed)
         return {s: -c for s, c in net.items() if c < 0}, {s: c for s, c in net.items() if c > 0}
 
     def _association(self, step: Step) -> float:

@@ -1,6 +1,7 @@
 """What a reaction's annotations and name say that it is."""
 
 import re
+from functools import lru_cache
 from typing import Literal, NamedTuple
 from urllib.parse import unquote
 
@@ -83,6 +84,7 @@ def named_as(reaction: Reaction) -> Hint | None:
     return None
 
 
+@lru_cache(maxsize=1 << 15)
 def words_of(label: str) -> str:
     """A name in lower case, with one space between words, and between a word and a number."""
     return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-zA-Z])(?=[Dd]e[Pp]hos)", " ", label).lower()))

@@ -39,7 +39,7 @@ class _Evidence:
         self._hints = {step.id: hint for step in steps.all if (hint := _hint(step))}
         self._hints |= {step.id: hint for step in steps.all if (hint := self._by_opposite(step))}
         self._inflows = {frozenset(steps.network.uses[s.id]) for s in steps.all if not s.start and self._claims(s)}
-        self._complexes = Complexes(steps)
+        self._complexes = Complexes(steps, compounds)
         self._nucleotides = Nucleotides(steps, self._complexes, compounds)
         self._hydrolyses, self._explained = self._nucleotides.hydrolyses(paid)
         names = Phosphorylations(steps, self._complexes, compounds, self._hints, {*paid, *self._hydrolyses})
@@ -132,7 +132,10 @@ class _Evidence:
                 return None
             if made := self._needed(step, SPENT[fuel]):
                 return Use(fuel, -1, f"{hint.evidence}; its rate law needs {made}", regenerates=True)
-        elif not (step.end or hint.annotated) or ((gain := self._gains.get(step.id)) and len(gain.before) != 1):
+        elif not (step.end or hint.annotated):
+            return None
+        # Names that show no gain settle it for a transfer or a release, but not where one site replaces another.
+        if not hydrolase and (gain := self._gains.get(step.id)) and len(gain.before) != 1:
             return None
         if any(
             back.id in self._phosphorylations or back.id in self._hydrolyses for back in self._steps.opposites(step)

@@ -5,7 +5,6 @@ with it, so names are always read in pairs.
 """
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,6 +18,8 @@ _WORD = re.compile(
     r"(?:phosphorylated|phospho(?![a-z]*(?:ase|lipid))|phosph?\b)",
     re.I,
 )
+_DIGITS = re.compile(r"\d+")
+_NUMBERED = re.compile(r"p\d(?!\d)")
 # Their P is their own.
 _FIXED = re.compile(r"[AGCU][MDT]P|NADP|GAP|(?i:hsp|casp|pump|^[ag][mdt]p$)")
 _STATE = re.compile(r"(?i:(in)?activ(e|ated)|free|complex|protein|form|of|un|u|0)")
@@ -68,11 +69,14 @@ def _stems(word: str) -> dict[str, tuple[str, int]]:
     found = {_folded(word): ("", PLAIN)}
     fixed = {i for match in _FIXED.finditer(word) for i in range(*match.span())}
     for at in (match.start() for match in re.finditer(r"(?=[pP]|dp|(?<!\d)\d{2,4}[pP])", word)):
-        for stop in range(at + 1, min(len(word), at + 16) + 1):
+        for stop in (n for n in range(at + 1, min(len(word), at + 16) + 1) if _MARK.fullmatch(word, at, n)):
             head, mark, tail = word[:at], word[at:stop], word[stop:]
-            if not _MARK.fullmatch(mark) or not fixed.isdisjoint(range(at, stop)) or not (head + tail)[:1].isalpha():
+            if not fixed.isdisjoint(range(at, stop)) or not (head + tail)[:1].isalpha():
                 continue
             case = str.isupper if "P" in mark else str.islower
+            # Xp1 and CP2 are more often the numbered members of a family.
+            if len(head + tail) < 2 and mark[1:].isdigit():
+                continue
             inside = case(head[-1:]) and case(tail[:1])
             if inside or tail[:1].isdigit() or (not head and "P" in mark and len(tail) < 2):
                 continue
@@ -90,20 +94,28 @@ def _is_plain(mark: str) -> bool:
     return len(mark) > 1 and _rank(mark) is None
 
 
-def _split(labels: Iterable[str]) -> tuple[Counter[str], list[str], int]:
+def _split(labels: Iterable[str]) -> tuple[list[str], list[str], int]:
     """The words, the marks that stand alone, and the phosphates that are spelt out."""
-    words: Counter[str] = Counter()
+    words: list[str] = []
     marks, spelt = [], 0
     for label in labels:
         tokens, number = _tokens(label)
         spelt += number
-        # The first word of P or P_C is a name, and so is p53 anywhere.
+        # A species called P is no mark.
         alone = [t for t in tokens if _MARK.fullmatch(t)]
         if len(alone) == len(tokens):
             alone = alone[1:]
         marks += alone
-        words += Counter(tokens) - Counter(alone)
+        words += _without(tokens, alone)
     return words, marks, spelt
+
+
+def _without(words: Iterable[str], others: Iterable[str]) -> list[str]:
+    rest = sorted(words)
+    for word in others:
+        if word in rest:
+            rest.remove(word)
+    return rest
 
 
 def _difference(old: Sequence[str], new: Sequence[str]) -> int:
@@ -113,16 +125,21 @@ def _difference(old: Sequence[str], new: Sequence[str]) -> int:
     return sum(map(_size, new)) - sum(map(_size, old))
 
 
+def _could_differ(old: str, new: str, several: bool) -> bool:
+    """A quick test that spares most pairs of names a reading."""
+    if "p" not in old and "p" not in new:
+        return False
+    return several or _DIGITS.sub("", old) != _DIGITS.sub("", new) or bool(_NUMBERED.search(f"{old} {new}"))
+
+
 def compare(before: Sequence[str], after: Sequence[str]) -> Reading | None:
     """The phosphates that `after` has beyond `before`. None unless a mark changes on something that both name."""
-    if not any("p" in label or "P" in label for label in (*before, *after)):
+    if not _could_differ(" ".join(before).lower(), " ".join(after).lower(), len(before) > 1 < len(after)):
         return None
     (old, old_marks, old_spelt), (new, new_marks, new_spelt) = _split(before), _split(after)
-    shared = any(not _STATE.fullmatch(word) for word in old & new)
-    lost, found = sorted((old - new).elements()), sorted((new - old).elements())
-    gone, come = (
-        list((Counter(a) - Counter(b)).elements()) for a, b in ((old_marks, new_marks), (new_marks, old_marks))
-    )
+    shared = any(word in new and not _STATE.fullmatch(word) for word in old)
+    lost, found = _without(old, new), _without(new, old)
+    gone, come = _without(old_marks, new_marks), _without(new_marks, old_marks)
     gain = new_spelt - old_spelt + _difference(gone, come)
     changed = bool(gone or come or new_spelt != old_spelt)
     clarity = PLAIN if new_spelt != old_spelt or any(map(_is_plain, gone + come)) else LONE

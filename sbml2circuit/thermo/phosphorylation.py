@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from sbml2circuit.network.exact import Rational
+from sbml2circuit.network.records import Species
 from sbml2circuit.thermo.complexes import Complexes
 from sbml2circuit.thermo.compounds import Identity, is_macromolecule
 from sbml2circuit.thermo.hints import Hint
@@ -23,6 +23,7 @@ _NOT_A_PROTEIN = re.compile(
 # An enzyme's mechanism has few states between its substrate and its product, and few ways in and out of each.
 _MOST_STATES = 6
 _MOST_ROUTES = 8
+_MOST_COPIES = 12
 
 
 class Gain(NamedTuple):
@@ -52,23 +53,43 @@ class Phosphorylations:
             paid,
         )
         self._species = steps.network.species
+        self._with_a_p = {name for name, s in self._species.items() if "p" in f"{name} {s.name}".lower()}
         products = [name for name, species in self._species.items() if species.name == "P"]
         self._beside_a_product = {s for name in products for n in steps.routes[name] for s in (*n.start, *n.end)}
         # The steps that the names settle, with NONE for those that draw on no ATP of their own.
         self.gains = {step.id: gain for step in steps.all if (gain := self._gain(step))}
         self._read_directly = set(self.gains)
-        for step in steps.all:
+        for step in steps.all if self._with_a_p else ():
             self._follow(step)
 
     def uses(self) -> dict[str, Use]:
-        changes = []
+        changes, listed = [], self._made_from_listed_atp()
         for step in self._steps.all:
             gain = self.gains.get(step.id, NONE)
             if gain.phosphates:
                 low, high = (gain.before, gain.after)[:: 1 if gain.phosphates > 0 else -1]
+                if (
+                    step.two_way
+                    and self._said(step) <= 0
+                    and not (step.splits or step.binds)
+                    and listed.issuperset(high)
+                ):
+                    # The kinase lists its ATP, so this is the phosphatase.
+                    continue
                 use = Use("ATP", gain.phosphates, self._evidence(low, high, gain.phosphates))
                 changes.append(Change(step, use, (frozenset(low), frozenset(high)), self._said(step)))
         return spenders(self._steps, changes)
+
+    def _made_from_listed_atp(self) -> set[str]:
+        atp = {name for name, identity in self._compounds.items() if identity.compound == "ATP"}
+        found: set[str] = set()
+        for step in self._steps.all if atp else ():
+            before, after = self._complexes.net(step.start, step.end)
+            if not atp.isdisjoint(before):
+                found.update(after)
+            elif not atp.isdisjoint(after) and step.two_way:
+                found.update(before)
+        return found
 
     def _evidence(self, low: Side, high: Side, gain: int) -> str:
         old, new = (listing(sorted(self._species[s].name for s in side)) for side in (low, high))
@@ -111,26 +132,30 @@ class Phosphorylations:
         return self._read(step, before, after, exact=self._steps.reversible(step)) or self._read(step, start, end)
 
     def _read(self, step: Step, before: Side, after: Side, exact: bool = False) -> Gain | None:
-        if any(self._is_donor(name) for name in before) and len(before) > 1:
+        if len(before) > 1 and any(map(self._is_donor, before)):
             return Gain(0, before, after)
-        # Inorganic phosphate that leaves is no part of a protein's name.
-        after = {name: c for name, c in after.items() if not (len(after) > 1 and self._is_donor(name))}
-        if not before or not after or not all(map(_is_small_count, (*before.values(), *after.values()))):
+        if self._with_a_p.isdisjoint(before) and self._with_a_p.isdisjoint(after):
             return None
-        if any(_CHEMICAL.search(self._species[name].name) for name in (*before, *after)):
-            return None
-        for field in "name", "id":
-            old, new = (
-                [getattr(self._species[s], field) for s, c in side.items() for _ in range(int(c))]
-                for side in (before, after)
-            )
-            reading = compare(old, new)
+        accepted = len(after) > 1 and any(map(self._is_donor, after))
+        if accepted:
+            # Inorganic phosphate that leaves is no part of a protein's name.
+            after = {name: c for name, c in after.items() if not self._is_donor(name)}
+        old, new = self._molecules(before), self._molecules(after)
+        names, ids = ([s.name for s in old], [s.name for s in new]), ([s.id for s in old], [s.id for s in new])
+        for labels in (names, ids)[: 1 + (names != ids)] if old and new else ():
+            reading = compare(*labels)
             if reading and (reading.exact or not exact) and self._is_credible(step, reading, before, after):
                 # A second reactant that changes in some unread way may be the donor.
                 if reading.gain > 0 and not reading.exact and len(before) > 1 < len(after) and not self._claims(step):
                     return None
-                return Gain(reading.gain, before, after)
+                # Run backward, a step that lists where its phosphate goes takes it from there.
+                return Gain(0 if accepted and step.two_way and reading.gain < 0 else reading.gain, before, after)
         return None
+
+    def _molecules(self, side: Side) -> list[Species]:
+        """Empty unless they are few and whole."""
+        whole = all(c in range(1, _MOST_COPIES + 1) for c in side.values())
+        return [self._species[name] for name, c in side.items() for _ in range(int(c))] if whole else []
 
     def _is_donor(self, name: str) -> bool:
         species = self._species[name]
@@ -140,6 +165,8 @@ class Phosphorylations:
         return step.id in self._hints and self._hints[step.id].kind in ("phosphorylation", "kinase")
 
     def _is_credible(self, step: Step, reading: Reading, before: Side, after: Side) -> bool:
+        if any(_CHEMICAL.search(self._species[name].name) for name in (*before, *after)):
+            return False
         said, hint = self._said(step), self._hints.get(step.id)
         if said:
             # Names that differ in other ways too are not trusted against the reaction's own.
@@ -201,7 +228,3 @@ class Phosphorylations:
             for parallel in self._steps.between[step.ends]:
                 share = gained if catalytic is None else gain if step.ends == catalytic.ends else NONE
                 self.gains[parallel.id] = NONE if run[0].id in self._paid else share
-
-
-def _is_small_count(stoichiometry: Rational) -> bool:
-    return stoichiometry in range(1, 13)

@@ -25,7 +25,7 @@ class Use(NamedTuple):
     regenerates: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass
 class Step:
     """A reaction without its catalysts. One that can only run backward is turned round."""
 
@@ -37,22 +37,13 @@ class Step:
     # -1 if it was turned round.
     sign: int
     ends: Ends
+    binds: bool
+    splits: bool
+    isomerises: bool
 
     @property
     def id(self) -> str:
         return self.reaction.id
-
-    @cached_property
-    def binds(self) -> bool:
-        return _joins(self.start, self.end)
-
-    @cached_property
-    def splits(self) -> bool:
-        return _joins(self.end, self.start)
-
-    @cached_property
-    def isomerises(self) -> bool:
-        return [*self.start.values(), *self.end.values()] == [1, 1] and len(self.start) == 1
 
     @cached_property
     def modifiers(self) -> frozenset[str]:
@@ -109,4 +100,6 @@ def _step(network: Network, reaction: Reaction, law: Law) -> Step:
     sign = -1 if law.backward and not law.forward else 1
     net = combine([(sign, side_of(network, reaction.products)), (-sign, side_of(network, reaction.reactants))])
     start, end = {s: -c for s, c in net.items() if c < 0}, {s: c for s, c in net.items() if c > 0}
-    return Step(network, reaction, law, start, end, sign, (frozenset(start.items()), frozenset(end.items())))
+    ends = frozenset(start.items()), frozenset(end.items())
+    isomerises = list(start.values()) == [1] == list(end.values())
+    return Step(network, reaction, law, start, end, sign, ends, _joins(start, end), _joins(end, start), isomerises)
