@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Generic, TypeVar
@@ -24,7 +24,9 @@ def rational(number: float) -> Rational:
 class Echelon(Generic[Key]):
     """Equations `vector · x = value`, kept in reduced row echelon form. Only the values are floats."""
 
-    def __init__(self, crowding: Mapping[Key, float] | None = None) -> None:
+    def __init__(self, crowding: Mapping[Key, float] | None = None, parameters: Container[Key] = ()) -> None:
+        """`parameters` are never solved for, so an equation in them alone is not added."""
+        self._parameters = parameters
         # x[pivot] + rows[pivot] · x = values[pivot]
         self.rows: dict[Key, dict[Key, Rational]] = {}
         self.values: dict[Key, float] = {}
@@ -51,10 +53,11 @@ class Echelon(Generic[Key]):
     def add(self, vector: Mapping[Key, Rational], value: float = 0.0) -> bool:
         """Add an equation, unless its vector is a combination of earlier ones. Says whether it was added."""
         row, fixed = self.reduce(vector)
-        if not row:
+        unknowns = [key for key in row if key not in self._parameters] if self._parameters else row
+        if not unknowns:
             return False
         # A unit pivot keeps the arithmetic in integers, and a rare one keeps the rows short.
-        pivot = min(row, key=lambda k: (abs(row[k]) != 1, len(self._users[k]) + self._crowding.get(k, 0)))
+        pivot = min(unknowns, key=lambda k: (abs(row[k]) != 1, len(self._users[k]) + self._crowding.get(k, 0)))
         lead = row.pop(pivot)
         value = (value - fixed) / lead
         if lead != 1:

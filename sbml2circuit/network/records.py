@@ -1,9 +1,16 @@
 """The parts of a model."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from sbml2circuit.network.expression import Expression
+
+PREFIXES = {3: "k", 0: "", -2: "c", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f", -18: "a"}
+AVOGADRO = 6.02214076e23
+_MOLES = {"mol": 1.0, "item": 1 / AVOGADRO}
+_SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
 
 
 class Annotation(NamedTuple):
@@ -25,6 +32,7 @@ class Species:
     symbol: str
     conversion_factor: Expression = 1.0
     annotations: tuple[Annotation, ...] = ()
+    compartment_name: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,8 +60,22 @@ class Units:
         return f"{self.extent or 'amount'}/{self.time or 'time'}"
 
     @property
+    def moles_per_second(self) -> float | None:
+        """The size of the unit of rate; None unless both of its parts are declared and understood."""
+        moles, seconds = _size(self.extent, _MOLES), _size(self.time, _SECONDS)
+        return moles / seconds if moles and seconds else None
+
+    @property
     def concentration(self) -> str:
         return f"{self.substance}/{self.volume}" if self.substance and self.volume else "model unit"
+
+
+def _size(label: str | None, bases: Mapping[str, float]) -> float | None:
+    """Of a label such as `nmol` or `(0.5 s)`."""
+    if match := re.fullmatch(r"\((\S+) (\w+)\)", label or ""):
+        return float(match[1]) * bases[match[2]] if match[2] in bases else None
+    sizes = {prefix + base: 10.0**power * size for power, prefix in PREFIXES.items() for base, size in bases.items()}
+    return sizes.get(label or "")
 
 
 @dataclass(frozen=True)

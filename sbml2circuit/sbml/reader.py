@@ -154,6 +154,7 @@ class _Reader:
             symbol=self.symbols[name],
             conversion_factor=factor or 1.0,
             annotations=self._annotations(element),
+            compartment_name=self.model.getCompartment(compartment).getName(),
         )
         if element.isSetInitialAmount():
             key, value = name, element.getInitialAmount()

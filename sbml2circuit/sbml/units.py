@@ -5,11 +5,10 @@ from typing import Any
 
 import libsbml
 
-from sbml2circuit.network.records import Units
+from sbml2circuit.network.records import PREFIXES, Units
 from sbml2circuit.sbml.document import items_of
 
 _SYMBOLS = {"mole": "mol", "second": "s", "litre": "L", "liter": "L", "metre": "m", "meter": "m", "gram": "g"}
-_PREFIXES = {3: "k", 0: "", -2: "c", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f", -18: "a"}
 _PERIODS = {60: "min", 3600: "h", 86400: "day"}
 
 
@@ -46,7 +45,7 @@ def _label(model: Any, name: str) -> str | None:
     if kind == "dimensionless" or not unit.getMultiplier() > 0 or abs(unit.getScale()) > 100:
         return None
     symbol, factor = _SYMBOLS.get(kind, kind), unit.getMultiplier() * 10.0 ** unit.getScale()
-    prefixes = [p for power, p in _PREFIXES.items() if math.isclose(factor, 10.0**power)]
+    prefixes = [p for power, p in PREFIXES.items() if math.isclose(factor, 10.0**power)]
     if kind == "second" and factor in _PERIODS:
         label = _PERIODS[factor]
     else:

@@ -10,7 +10,7 @@ from sbml2circuit.network.exact import Rational
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.thermo.assumptions import Assumptions, Measurement
-from sbml2circuit.thermo.fuels import SPENT
+from sbml2circuit.thermo.compounds import SPENT
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import declared_source, is_declared_source
 
@@ -107,10 +107,11 @@ def weighted_mean(measurements: Sequence[tuple[float, float]]) -> tuple[float, f
     return math.fsum(value * deviation**-2 for value, deviation in measurements) / precision, precision**-0.5
 
 
-def hydrolysis_vectors(fuel: str, structure: Structure) -> list[dict[str, Rational]]:
+def hydrolysis_vectors(fuel: str, structure: Structure, any_fate: bool = False) -> list[dict[str, Rational]]:
     """Fuel minus what it leaves, over the species that stand for them. Those left out count as zero.
 
     A fuel with two fates, or a pool in each of two compartments, has no one energy, and gets no vector.
+    With `any_fate`, ATP that also goes to AMP gets the vector of its hydrolysis to ADP.
     """
     changed = {s for t in structure.transitions.values() for s in t.column}
     vectors: list[dict[str, Rational]] = [{declared_source(fuel): 1}] if declared_source(fuel) in changed else []
@@ -127,6 +128,7 @@ def hydrolysis_vectors(fuel: str, structure: Structure) -> list[dict[str, Ration
     changes = [{members.get(s) for s in t.column} for t in structure.transitions.values()]
     # Adenylate kinase turns AMP into ADP, so it shows no fate of its own.
     to_amp = fuel == "ATP" and any("AMP" in change and "ADP" not in change for change in changes)
+    to_amp &= not (any_fate and "ADP" in members.values())
     products = ("AMP", "PPi") if to_amp else (SPENT[fuel], "Pi")
     left = {s: compound for s, compound in members.items() if compound in products}
     if len(set(left.values())) == len(left) and not (to_amp and "ADP" in members.values()):

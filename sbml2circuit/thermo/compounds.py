@@ -69,7 +69,7 @@ def compound_ids(species: Species) -> list[str]:
 
 def _abbreviations(network: Network) -> dict[str | None, set[str]]:
     """For each compartment, the words that could stand for it, in lower case."""
-    names = _compartment_names(network.origin.flattened or network.origin.sbml)
+    names = {s.compartment: s.compartment_name for s in network.species.values()}
     # Where E is a species, ATP_E is its complex, even in a compartment called Extracellular.
     partners = {label.lower() for s in network.species.values() for label in (s.id, s.name)}
     found: dict[str | None, set[str]] = {}
@@ -80,12 +80,6 @@ def _abbreviations(network: Network) -> dict[str | None, set[str]]:
             short |= {word[:n] for word in words for n in range(1, len(word) + 1)} | {"".join(w[0] for w in words)}
         found[compartment] = (short - partners - {""}) | {compartment.lower()}
     return found
-
-
-def _compartment_names(sbml: str) -> dict[str, str]:
-    tags = re.findall(r"<(?:\w+:)?compartment\s([^>]*)>", sbml)
-    attributes = ({key: value for key, _, value in re.findall(r"""(\S+?)\s*=\s*(["'])(.*?)\2""", tag)} for tag in tags)
-    return {found["id"]: found["name"] for found in attributes if "id" in found and "name" in found}
 
 
 def _identify(species: Species, prefixed: bool, places: Set[str]) -> Identity | None:

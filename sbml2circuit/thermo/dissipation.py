@@ -57,12 +57,7 @@ def direct_sum(
         return EntropyProduction()
     doubtful = opposed_processes(transitions, balance, values)
     unknown = [name for name, flow in flows.items() if flow.dissipation is None or name in doubtful]
-    # A rate rule hides the steps that it stands for.
-    unknown += [
-        bare_id(key)
-        for key, rule in network.rate_rules.items()
-        if bare_id(key) in network.species and _gross(rule, network, values, {})
-    ]
+    unknown += ruled_turnover(network, values)
     paired = (name for name, t in transitions.items() if t.paired and any(values[r] for r in t.reactions))
     value = math.fsum(flow.dissipation or 0.0 for flow in flows.values())
     return EntropyProduction(value, not unknown, tuple(unknown), paired=tuple(paired))
@@ -81,6 +76,12 @@ def opposed_processes(transitions: Mapping[str, Transition], balance: Balance, v
         if (t.law.open or (t.implied_fuel and name not in on_cycles))
         and t.law.flux(True, values) > 0 < t.law.flux(False, values)
     }
+
+
+def ruled_turnover(network: Network, values: Mapping[str, float]) -> list[str]:
+    """The species that a rate rule makes or removes. It hides the steps that it stands for."""
+    rules = ((bare_id(key), rule) for key, rule in network.rate_rules.items())
+    return [name for name, rule in rules if name in network.species and _gross(rule, network, values, {})]
 
 
 def _gross(formula: Expression, network: Network, values: Mapping[str, float], known: dict[str, bool]) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sbml2circuit.thermo.anchors import hydrolysis_vectors, log_levels, weighted_mean
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.fuels import SPENT
+from sbml2circuit.thermo.compounds import SPENT
 from sbml2circuit.thermo.point import OperatingPoint
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition

@@ -9,7 +9,7 @@ from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import Reaction
 from sbml2circuit.thermo.compounds import SPENT, Identity, identify_compounds
-from sbml2circuit.thermo.implied import implied_uses
+from sbml2circuit.thermo.evidence.implied import implied_uses
 from sbml2circuit.thermo.laws import Law, side_of
 
 
@@ -24,8 +24,6 @@ class Coupling:
     directed: bool = True
     # False where going back makes no fuel: dephosphorylation undoes phosphorylation, and exchange undoes hydrolysis.
     regenerates: bool = True
-    # The one reaction of a pair that seems to use the fuel, when its opposite shows no sign of making it.
-    only_in: str | None = None
 
 
 @dataclass(frozen=True)

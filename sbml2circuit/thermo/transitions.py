@@ -11,6 +11,7 @@ from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.compounds import SPENT
 from sbml2circuit.thermo.fuels import Coupling, Fuels
 from sbml2circuit.thermo.laws import Law, Side, net_change, side_of
 from sbml2circuit.thermo.terms import ratio
@@ -129,7 +130,7 @@ def find_transitions(
 ) -> dict[str, Transition]:
     _check_ids(network, assumptions)
     couplings = {name: c for name, c in fuels.couplings.items() if name not in assumptions.undriven}
-    groups = {name: group for group in _groups(network, laws, couplings, assumptions) for name in group}
+    groups = {name: group for group in _groups(network, laws, fuels, couplings, assumptions) for name in group}
     transitions: dict[str, Transition] = {}
     for name in network.reactions:
         reactions = groups.get(name, {name: 1})
@@ -185,7 +186,7 @@ def lumped_law(laws: Mapping[str, Law], reactions: Mapping[str, int]) -> Law:
 
 
 def _groups(
-    network: Network, laws: Mapping[str, Law], couplings: Mapping[str, Coupling], assumptions: Assumptions
+    network: Network, laws: Mapping[str, Law], fuels: Fuels, couplings: Mapping[str, Coupling], assumptions: Assumptions
 ) -> Iterator[dict[str, int]]:
     """The one-way reactions that form a two-way step together, in the file's order, each with its sign."""
     alike: dict[Hashable, list[dict[str, int]]] = {}
@@ -196,6 +197,10 @@ def _groups(
         sides = [tuple(sorted(side_of(network, side).items())) for side in (reaction.reactants, reaction.products)]
         # The opposite of a step that burns an unlisted fuel does not make it: a phosphatase is no reversed kinase.
         if sides[0] == sides[1] or (coupling and coupling.basis != "species"):
+            continue
+        # Nor is the making of ATP the reverse of its hydrolysis, though they are written so.
+        changed = {fuels.compounds[s].compound if s in fuels.compounds else s for s in net_change(network, name)}
+        if coupling and changed <= {coupling.fuel, SPENT.get(coupling.fuel), "Pi"}:
             continue
         # A held kinase and a held phosphatase have vanished into the constants, but are still no pair.
         used = {bare_id(key) for key in network.ingredients([name])} & network.species.keys()

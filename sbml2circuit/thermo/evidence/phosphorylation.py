@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from sbml2circuit.network.records import Species
-from sbml2circuit.thermo.complexes import Complexes
 from sbml2circuit.thermo.compounds import Identity, is_macromolecule
-from sbml2circuit.thermo.hints import Hint
+from sbml2circuit.thermo.evidence.complexes import Complexes
+from sbml2circuit.thermo.evidence.hints import Hint
+from sbml2circuit.thermo.evidence.phosphonames import LEADING, LONE, PLAIN, Reading, compare
+from sbml2circuit.thermo.evidence.spending import Change, spenders
+from sbml2circuit.thermo.evidence.steps import Step, Steps, Use
 from sbml2circuit.thermo.laws import Side
-from sbml2circuit.thermo.phosphonames import LEADING, LONE, PLAIN, Reading, compare
-from sbml2circuit.thermo.spending import Change, spenders
-from sbml2circuit.thermo.steps import Step, Steps, Use
 from sbml2circuit.wording import listing
 
 _DONOR = re.compile(r"(?i:phosphate|phosphoenol|phosphocreatine)|^(PEP|PCr|AcP|P|Pi|PPi|PO4|[CUI]TP)$")

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.thermo.compounds import Identity
+from sbml2circuit.thermo.evidence.phosphonames import compare
+from sbml2circuit.thermo.evidence.steps import Step, Steps
 from sbml2circuit.thermo.laws import Side
-from sbml2circuit.thermo.phosphonames import compare
-from sbml2circuit.thermo.steps import Step, Steps
 
 # Larger assemblies count as single species, which keeps the work linear for a polymer.
 _MOST_PARTS = 16

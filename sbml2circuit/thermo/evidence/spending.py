@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
-from sbml2circuit.thermo.steps import Step, Steps, Use
+from sbml2circuit.thermo.evidence.steps import Step, Steps, Use
 
 
 class Change(NamedTuple):

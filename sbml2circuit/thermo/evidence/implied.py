@@ -5,14 +5,14 @@ from collections.abc import Collection, Mapping
 
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.thermo.complexes import Complexes
 from sbml2circuit.thermo.compounds import SPENT, Identity, is_macromolecule
-from sbml2circuit.thermo.hints import Hint, annotated_as, named_as, words_of
-from sbml2circuit.thermo.hydrolysis import Nucleotides
+from sbml2circuit.thermo.evidence.complexes import Complexes
+from sbml2circuit.thermo.evidence.hints import Hint, annotated_as, named_as, words_of
+from sbml2circuit.thermo.evidence.hydrolysis import Nucleotides
+from sbml2circuit.thermo.evidence.metabolites import abbreviates_a_kinase, is_metabolic, phosphates_gained
+from sbml2circuit.thermo.evidence.phosphorylation import Phosphorylations
+from sbml2circuit.thermo.evidence.steps import Step, Steps, Use
 from sbml2circuit.thermo.laws import Law
-from sbml2circuit.thermo.metabolites import abbreviates_a_kinase, is_metabolic, phosphates_gained
-from sbml2circuit.thermo.phosphorylation import Phosphorylations
-from sbml2circuit.thermo.steps import Step, Steps, Use
 
 _PROTEIN_KINASE = re.compile(r"(protein|tyrosine|map|receptor|dependent) kinase|^([a-z]{1,2} |\d+ )*kinase( \d+)?$")
 

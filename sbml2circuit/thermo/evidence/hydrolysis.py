@@ -3,12 +3,12 @@
 from collections.abc import Collection, Mapping
 
 from sbml2circuit.network.exact import Rational, combine
-from sbml2circuit.thermo.complexes import Complexes
 from sbml2circuit.thermo.compounds import SPENT, Identity, nucleotides_in
-from sbml2circuit.thermo.hints import words_of
+from sbml2circuit.thermo.evidence.complexes import Complexes
+from sbml2circuit.thermo.evidence.hints import words_of
+from sbml2circuit.thermo.evidence.spending import Change, spenders
+from sbml2circuit.thermo.evidence.steps import Step, Steps, Use
 from sbml2circuit.thermo.laws import Side
-from sbml2circuit.thermo.spending import Change, spenders
-from sbml2circuit.thermo.steps import Step, Steps, Use
 
 
 class Nucleotides:

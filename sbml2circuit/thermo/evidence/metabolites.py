@@ -6,9 +6,9 @@ from sbml2circuit.network.exact import Rational
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import Species
 from sbml2circuit.thermo.compounds import PLACE, compound_ids, is_macromolecule
-from sbml2circuit.thermo.hints import words_of
+from sbml2circuit.thermo.evidence.hints import words_of
+from sbml2circuit.thermo.evidence.steps import Step
 from sbml2circuit.thermo.laws import Side
-from sbml2circuit.thermo.steps import Step
 
 # Phosphates, whether the compound can hand one to ADP, its KEGG and ChEBI numbers, and its names.
 _KNOWN = (

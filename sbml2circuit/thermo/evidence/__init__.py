@@ -1,0 +1,1 @@
+"""The evidence for a fuel that a reaction uses without listing it."""
