@@ -18,6 +18,8 @@ class Samples:
     values: Mapping[str, np.ndarray | float]
     # The time covered: one period, or the length of a response. None where nothing moves, or there is no period.
     duration: float | None = None
+    # What integrated the model: libRoadRunner for a response with events.
+    simulator: str = "sbml2circuit"
 
     def series(self, key: str) -> np.ndarray:
         return np.broadcast_to(self.values[key], self.weights.shape)

@@ -9,9 +9,10 @@ from sbml2circuit.solve.chatter import WINDOW, find_chatter
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import solver_steps
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root, without_extinct
-from sbml2circuit.solve.recurrence import find_cycle, swinging
+from sbml2circuit.solve.recurrence import Cycle, find_cycle, swinging
 from sbml2circuit.solve.state import Status
 from sbml2circuit.solve.switches import Switches
+from sbml2circuit.solve.trail import Trail
 from sbml2circuit.solve.watch import Watch
 
 _STEPS_BETWEEN_LOOKS = 25
@@ -26,11 +27,12 @@ _RUNAWAY = 1e40
 class Fate:
     status: Status
     root: Root | None = None
-    period: float | None = None
+    cycle: Cycle | None = None
     growing: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
     reason: str = ""
     # Whether another integration would fare no better.
     conclusive: bool = False
+    trail: Trail | None = None
 
 
 class Approach(Watch):
@@ -38,7 +40,7 @@ class Approach(Watch):
 
     def __init__(self, dynamics: Dynamics, start: np.ndarray, scale: np.ndarray, rtol: float, budget: int) -> None:
         super().__init__(dynamics, start, rtol, scale)
-        self.rtol, self.budget = rtol, budget
+        self.rtol, self.budget, self.scale = rtol, budget, scale
         self.time, self.state = 0.0, start
         self.ceiling = _RUNAWAY * max(self.peak.max(), 1.0)
         self.steps = 0
@@ -136,7 +138,12 @@ class Approach(Watch):
         return None
 
     def _unbounded(self, growing: np.ndarray) -> Fate:
-        return Fate("unbounded", growing=np.flatnonzero(growing))
+        decades = self._decades[-4:]
+        trail = self._trail(np.array([time for time, _, _ in decades]), np.array([state for _, _, state in decades]))
+        return Fate("unbounded", growing=np.flatnonzero(growing), trail=trail)
+
+    def _trail(self, times: np.ndarray, states: np.ndarray) -> Trail:
+        return Trail(times, states, self.peak, self.scale)
 
     def _trend(self, final: bool) -> Fate | None:
         """Judge by the last decades of time. `final` says that no more can be had."""
@@ -222,7 +229,7 @@ class Approach(Watch):
         if root and root.attracts and cycle.mismatch > 100 * self.rtol:
             return None
         unstable = root if root and not root.attracts else None
-        return Fate("oscillating", unstable, period=cycle.period, growing=np.flatnonzero(cycle.climbing))
+        return Fate("oscillating", unstable, cycle, np.flatnonzero(cycle.climbing), trail=self._trail(times, states))
 
     def _centre(self, times: np.ndarray, states: np.ndarray) -> Root | None:
         """The fixed point that an oscillation goes round, from its mean."""
@@ -240,5 +247,5 @@ class Approach(Watch):
             if sustained.any():
                 root = self._centre(times, states)
                 if not (root and root.attracts):
-                    return Fate("oscillating", root)
+                    return Fate("oscillating", root, trail=self._trail(times, states))
         return self._unresolved(f"The model has not settled by t = {self.time:.4g}, the limit of the work allowed.")

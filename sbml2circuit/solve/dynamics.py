@@ -35,11 +35,11 @@ class Dynamics:
         self._owners: list[list[str | None]] = []
         self.reaction_flux: dict[str, int] = {}
         self._collect_fluxes()
-        self._formulas = list(self._fluxes)
+        self.formulas = list(self._fluxes)
         self._vectorised: Polynomials | None = None
-        self._scalar = np.arange(len(self._formulas))
-        if len(self._formulas) >= _VECTORISED_FLUXES and len(self._terms) >= _VECTORISED_FLUXES / 2:
-            self._vectorised = Polynomials(self._terms, self.size, len(self._formulas))
+        self._scalar = np.arange(len(self.formulas))
+        if len(self.formulas) >= _VECTORISED_FLUXES and len(self._terms) >= _VECTORISED_FLUXES / 2:
+            self._vectorised = Polynomials(self._terms, self.size, len(self.formulas))
             self._scalar = np.array([j for j in self._scalar if j not in self._terms], dtype=int)
         self._coefficient_keys = [c for column in self._entries for _, c in column if not isinstance(c, float)]
         self._coefficients: list[float] | None = None
@@ -135,11 +135,11 @@ class Dynamics:
     @cached_property
     def affine(self) -> Polynomials | None:
         """The fluxes as polynomials, if none is of a degree above one."""
-        for formula in self._formulas:
+        for formula in self.formulas:
             terms = self._expander.expand(formula)
             if terms is None or any(len(states) > 1 for _, states in terms):
                 return None
-        return self._keep_bound(Polynomials(self._terms, self.size, len(self._formulas)))
+        return self._keep_bound(Polynomials(self._terms, self.size, len(self.formulas)))
 
     def _collect_fluxes(self) -> None:
         network = self.network
@@ -207,19 +207,19 @@ class Dynamics:
 
     @cached_property
     def _terms(self) -> dict[int, list[Term]]:
-        expanded = enumerate(map(self._expander.expand, self._formulas))
+        expanded = enumerate(map(self._expander.expand, self.formulas))
         return {j: terms for j, terms in expanded if terms is not None}
 
     @cached_property
     def _values(self) -> Program:
         program = Program(self.network, self._moving)
-        program.output_values([self._formulas[j] for j in self._scalar])
+        program.output_values([self.formulas[j] for j in self._scalar])
         return self._keep_bound(program)
 
     @cached_property
     def _derivatives(self) -> tuple[Program, list[tuple[int, int]]]:
         program = Program(self.network, self._moving)
-        positions = program.output_derivatives([self._formulas[j] for j in self._scalar])
+        positions = program.output_derivatives([self.formulas[j] for j in self._scalar])
         return self._keep_bound(program), positions
 
     def _keep_bound(self, part: Any) -> Any:

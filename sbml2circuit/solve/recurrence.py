@@ -15,6 +15,14 @@ class Cycle:
     mismatch: float
     # The states that climb by the same step in every period.
     climbing: np.ndarray
+    # The section is where the state `lead` rises through `level`. A period has this many `crossings` of it.
+    lead: int
+    level: float
+    crossings: int
+    # The state at the last crossing, and the range of each state over the last period.
+    point: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
 
 
 def swinging(states: np.ndarray, noise: np.ndarray) -> np.ndarray:
@@ -31,7 +39,8 @@ def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, toleran
         return None
     swing = np.ptp(states, axis=0)
     lead = int(np.argmax(candidates * swing / (np.abs(states).max(axis=0) + noise)))
-    signal = states[:, lead] - (states[:, lead].min() + 0.55 * swing[lead])
+    level = float(states[:, lead].min() + 0.55 * swing[lead])
+    signal = states[:, lead] - level
     crossings = np.flatnonzero((signal[:-1] < 0) & (signal[1:] >= 0))
     crossings = crossings[(crossings >= 2) & (crossings < len(times) - 3)][-2 * _LONGEST_PATTERN - 1 :]
     if len(crossings) < 3:
@@ -39,14 +48,17 @@ def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, toleran
     moments, points = map(np.array, zip(*(_on_section(times, states, signal, i) for i in crossings.tolist())))
     for pattern in range(1, (len(crossings) + 1) // 2):
         first, middle, last = points[-1 - 2 * pattern], points[-1 - pattern], points[-1]
-        recent = np.ptp(states[crossings[-1 - pattern] :], axis=0)
+        lap = states[crossings[-1 - pattern] :]
+        low, high = lap.min(axis=0), lap.max(axis=0)
+        recent = high - low
         early, late = middle - first, last - middle
         climbing = (np.abs(late) > 0.01 * recent + noise) & (np.abs(late - early) < tolerance * np.abs(late))
         # A state that has died away, or nearly arrived, need not repeat to the same share of its swing.
         allowed = recent + noise / tolerance * ~candidates
         mismatch = (np.maximum(np.abs(early), np.abs(late)) / allowed)[~climbing].max(initial=0)
         if mismatch < tolerance:
-            return Cycle(float(moments[-1] - moments[-1 - pattern]), float(mismatch), climbing)
+            period = float(moments[-1] - moments[-1 - pattern])
+            return Cycle(period, float(mismatch), climbing, lead, level, pattern, last, low, high)
     return None
 
 

@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from sbml2circuit.errors import ModelError, unknown_id
+
+if TYPE_CHECKING:
+    from sbml2circuit.solve.stretch import Stretch
+    from sbml2circuit.solve.trail import Trail
 
 Status = Literal["steady", "oscillating", "unbounded", "unresolved"]
 Method = Literal["elimination", "dynamics", "continuation", "search"]
@@ -36,6 +40,8 @@ class SteadyState:
     fixed_point: "SteadyState | None" = field(default=None, repr=False)
     method: Method = "dynamics"
     values: Mapping[str, float] = field(default_factory=dict, repr=False)
+    # For the long-run means: one period of the orbit, or else the end of the trajectory.
+    _seen: "Stretch | Trail | None" = field(default=None, repr=False, compare=False)
 
     def __getitem__(self, key: str) -> float:
         if self.status != "steady":

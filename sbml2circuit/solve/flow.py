@@ -1,0 +1,174 @@
+"""The limit of the rates in a model whose end products pile up."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sbml2circuit.network.expression import keys_in
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id
+from sbml2circuit.solve.approach import Approach
+from sbml2circuit.solve.dynamics import Dynamics
+from sbml2circuit.solve.linear import hops_of, solve_hops
+from sbml2circuit.solve.newton import FLOOR, Reduced, Root
+from sbml2circuit.solve.series import table_of
+from sbml2circuit.solve.starmesh import Accumulates
+from sbml2circuit.solve.trail import Trail
+
+# The rates are found again for times this many times as late as the last that was reached.
+_LATER = 1e6, 1e12
+# A rate has settled if it changes by less than this share between those times.
+_SETTLED = 1e-6
+# One that shrinks by this factor from each time to the next tends to zero: it falls as t^(-1/6) or faster.
+_FADING = 0.1
+# Growth is linear if its slope changes by less than this share in a decade.
+_SAME_SLOPE = 1e-4
+# The other states are all but at rest already, so they get few steps.
+_STEPS = 3_000
+_RTOL = 1e-8
+# The trajectory must have come this near the root, relative to each amount.
+_REACH = 0.02
+# A linear circuit is shown after this many of its slowest steps' time.
+_LONG = 1e6
+_ROUNDING = 1e-12
+
+
+def steady_flow(network: Network, growing: tuple[str, ...], trail: Trail | None) -> dict[str, float] | None:
+    """The value of every key, with the rates at their limits. A linear circuit has no trail."""
+    grows = np.array([bare_id(key) in growing for key in network.states])
+    if trail is None:
+        return _linear_flow(network, grows)
+    if len(trail.times) < 3:
+        return None
+    used = network.ingredients(key for _, formula in network.equations() for key in keys_in(formula))
+    acts = np.array([key in used for key in network.states])
+    rest = _Rest(network, grows | ~acts, trail.states[-1])
+    values = rest.settled(trail.states[-1], trail)
+    if values is None or not (grows & acts).any():
+        return values
+    return _limit(rest, values, grows, trail)
+
+
+class _Rest:
+    """The equations of the states that are not `held`."""
+
+    def __init__(self, network: Network, held: np.ndarray, state: np.ndarray) -> None:
+        self.network, self.held = network, held
+        keys = {key for key, is_held in zip(network.states, held) if is_held}
+        self._frozen = replace(
+            network,
+            species={name: replace(s, reacts=False) if name in keys else s for name, s in network.species.items()},
+            rate_rules={key: formula for key, formula in network.rate_rules.items() if key not in keys},
+        )
+        self.dynamics = Dynamics(self._from(state))
+
+    def _from(self, state: np.ndarray) -> Network:
+        values = self.network.values_at(dict(zip(self.network.states, state.tolist())))
+        return replace(self._frozen, initial={key: values[key] for key in self.network.initial})
+
+    def settled(self, state: np.ndarray, trail: Trail, far: bool = False) -> dict[str, float] | None:
+        """The values once the rest has settled, from `state`. Unless `far`, it must be near that already."""
+        dynamics = self.dynamics
+        if far:
+            dynamics.bind(self._from(state))
+        if not dynamics.size:
+            return dict(dynamics.network.values)
+        start, peak = dynamics.start, trail.peak[~self.held]
+        root = Reduced(dynamics, start, peak).polish(start, np.inf if far else _REACH, iterations=40)
+        if not (root and root.attracts and (root.state >= np.minimum(start, 0) - _ROUNDING * FLOOR * peak).all()):
+            approach = Approach(dynamics, start, trail.scale[~self.held], _RTOL, _STEPS)
+            approach.peak = peak
+            fate = approach.run()
+            root = fate.root if fate.status == "steady" else None
+        return self.values_of(root) if root else None
+
+    def values_of(self, root: Root) -> dict[str, float]:
+        frozen = self.dynamics.network
+        values = frozen.values_at(dict(zip(frozen.states, root.state.tolist())))
+        return values | {name: float(root.fluxes[j]) for name, j in self.dynamics.reaction_flux.items()}
+
+
+def _limit(rest: _Rest, now: dict[str, float], grows: np.ndarray, trail: Trail) -> dict[str, float] | None:
+    """Where what grows acts on the rates, carry its growth far ahead and see what they tend to."""
+    network, times, states = rest.network, trail.times, trail.states
+    before, slope = np.diff(states[-3:], axis=0) / np.diff(times[-3:])[:, None]
+    linear = grows & (np.abs(slope - before) < _SAME_SLOPE * np.abs(slope))
+    power = np.log(states[-1] / states[-2]) / np.log(times[-1] / times[-2])
+    found = [now]
+    for factor in _LATER:
+        ahead = np.where(linear, states[-1] + slope * times[-1] * (factor - 1), states[-1] * factor**power)
+        state = np.where(grows, ahead, [found[-1][key] for key in network.states])
+        if not np.isfinite(state).all() or (values := rest.settled(state, trail, far=True)) is None:
+            return None
+        found.append(values)
+    whole = Dynamics(network)
+    formulas = [*whole.formulas, *network.reactions]
+    rates = np.hstack([table_of(formulas, values, 1) for values in found])
+    for name, j in whole.reaction_flux.items():
+        rates[j] = [values[name] for values in found]
+    first, second, last = rates.T
+    fading = (np.abs(last) <= _FADING * np.abs(second)) & (np.abs(second) <= _FADING * np.abs(first))
+    if not (fading | (np.abs(last - second) <= _SETTLED * np.abs(last))).all():
+        return None
+    limits = np.where(fading, 0.0, last)
+    matrix = whole.stoichiometry if isinstance(whole.stoichiometry, np.ndarray) else whole.stoichiometry.toarray()
+    fluxes = _conserved(matrix[~rest.held | (grows & ~linear)], limits[: len(whole.formulas)])
+    # The growth that was carried ahead must be the growth that these rates give.
+    if fluxes is None or (np.abs(matrix @ fluxes - slope) > _SAME_SLOPE * np.abs(slope))[linear].any():
+        return None
+    values = found[-1] | dict(zip(network.reactions, limits[len(fluxes) :].tolist()))
+    return values | {name: float(fluxes[j]) for name, j in whole.reaction_flux.items()}
+
+
+def _conserved(matrix: np.ndarray, fluxes: np.ndarray) -> np.ndarray | None:
+    """The nearest fluxes that balance every row, if they differ only by what had not yet faded."""
+    terms = matrix * fluxes
+    gross = np.abs(terms).sum(axis=1)
+    terms = terms[gross > 0] / gross[gross > 0, None]
+    if not terms.size:
+        return fluxes
+    change = np.linalg.lstsq(terms, terms.sum(axis=1), rcond=_ROUNDING)[0]
+    return fluxes * (1 - change) if np.abs(change).max() < 10 * _SETTLED else None
+
+
+def _linear_flow(network: Network, grows: np.ndarray) -> dict[str, float] | None:
+    """Each closed class that is fed fills in its own equilibrium proportions, if it has an equilibrium."""
+    dynamics = Dynamics(network)
+    hops, ground = hops_of(dynamics, dynamics.start), dynamics.size
+    if hops is None:
+        return None
+    count = len(dynamics.columns)
+    trapped = np.append(grows, False)
+    inner = trapped[hops.source]
+    try:
+        amounts, fluxes = solve_hops(
+            replace(hops, target=np.where(trapped[hops.target], ground, hops.target), rate=hops.rate * ~inner), count
+        )
+    except Accumulates:
+        return None
+    feed = np.where(grows, dynamics.stoichiometry.dot(fluxes), 0.0)
+    growth, circulation = solve_hops(replace(hops, rate=hops.rate * inner, start=np.maximum(feed, 0)), count)
+    flux, of_state = dynamics.positions
+    slopes = np.zeros((count, ground))
+    np.add.at(slopes, (flux, of_state), dynamics.elasticities(dynamics.start_time, amounts) * grows[of_state])
+    if (np.abs(circulation) > _ROUNDING * np.abs(slopes) @ growth).any():
+        return None
+    if slopes.any():
+        # The currents within a class carry its feed to where it stays.
+        jacobian = dynamics.stoichiometry.dot(slopes)[grows][:, grows]
+        rows = np.abs(jacobian).max(axis=1, keepdims=True) + np.finfo(float).tiny
+        offset = np.linalg.lstsq(jacobian / rows, (growth - feed)[grows] / rows[:, 0], rcond=None)[0]
+        fluxes = fluxes + slopes[:, grows] @ offset
+        missed = np.abs(dynamics.stoichiometry.dot(fluxes) - growth)
+        if (missed > _SETTLED * abs(dynamics.stoichiometry).dot(np.abs(fluxes)))[grows].any():
+            return None
+        amounts[grows] += offset
+    time = _LONG / hops.rate[(hops.source != ground) & (hops.rate > 0)].min(initial=1.0)
+    values, later = (
+        network.values_at(dict(zip(network.states, (amounts + growth * t).tolist()))) for t in (time, time * _LATER[-1])
+    )
+    # A reaction between held species is no hop, and may follow what grows.
+    others = network.reactions.keys() - dynamics.reaction_flux.keys()
+    if not all(abs(later[name] - values[name]) <= _SETTLED * abs(values[name]) for name in others):
+        return None
+    return values | {name: float(fluxes[j]) for name, j in dynamics.reaction_flux.items()}

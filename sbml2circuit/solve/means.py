@@ -1,0 +1,58 @@
+"""What a model does in the long run, as instants to take means over."""
+
+import numpy as np
+
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.samples import Samples, one_instant
+from sbml2circuit.solve.flow import steady_flow
+from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.solve.steady import quietly
+from sbml2circuit.solve.stretch import Stretch
+from sbml2circuit.solve.trail import Trail
+
+# An irregular mean is judged by its spread over this many equal parts of the time.
+_BATCHES = 10
+# Four standard errors are then within 1%.
+_STANDARD_ERROR = 2.5e-3
+# A state whose mean rises or falls through every part is still on its way, or piles up.
+_DRIFT = 1e-6
+# A net rate that is this small beside its swings has no sign to speak of, and is judged against them.
+_CANCELLED = 1e-2
+
+
+def long_run(network: Network, state: SteadyState) -> Samples | None:
+    """`state` is the network's own. None where the rates have no long-run mean, or none that can be vouched for."""
+    if state.status == "steady":
+        return one_instant("steady", state.values)
+    seen = state._seen
+    with quietly():
+        if state.status == "unbounded" and not isinstance(seen, Stretch):
+            values = steady_flow(network, state.growing, seen)
+            return one_instant("steady-flow", values) if values else None
+        if isinstance(seen, Stretch):
+            return seen.samples(network, "oscillation", state.period)
+        stretch = _irregular(network, seen) if seen else None
+        return stretch.samples(network, "oscillation", None) if stretch else None
+
+
+def _irregular(network: Network, trail: Trail) -> Stretch | None:
+    """The trail by the trapezoid rule, if its mean rates have converged."""
+    times = trail.times
+    weights = np.convolve(np.diff(times), [0.5, 0.5])
+    stretch = Stretch(network.states, trail.states.T, weights)
+    batch = np.minimum(_BATCHES * (times - times[0]) / (times[-1] - times[0]), _BATCHES - 1)
+    parts = [stretch.part(batch.astype(int) == i) for i in range(_BATCHES)]
+    rates = stretch.rates(network)
+    means = np.array([part.rates(network) @ part.weights / part.weights.sum() for part in parts])
+    mean, gross = rates @ weights / weights.sum(), np.abs(rates) @ weights / weights.sum()
+    # Leaving out every other step shows the error of the rule itself.
+    coarse = np.trapezoid(rates[:, ::2], times[::2]) / (times[::2][-1] - times[0])
+    error = means.std(axis=0, ddof=1) / np.sqrt(_BATCHES) + np.abs(coarse - mean) / 3
+    if not (error <= _STANDARD_ERROR * np.maximum(np.abs(mean), _CANCELLED * gross)).all():
+        return None
+    used = network.ingredients(network.reactions)
+    levels = np.array([part.table @ part.weights / part.weights.sum() for part in parts])
+    levels = np.hstack([means, levels[:, [key in used for key in network.states]]])
+    steps = np.diff(levels, axis=0)
+    drifting = ((steps > 0).all(axis=0) | (steps < 0).all(axis=0)) & (np.ptp(levels, axis=0) > _DRIFT * abs(levels[-1]))
+    return None if drifting.any() else stretch

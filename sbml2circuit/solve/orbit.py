@@ -1,0 +1,168 @@
+"""The periodic orbit that a trajectory is closing on, by shooting from a section."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sbml2circuit.solve.dynamics import Dynamics
+from sbml2circuit.solve.integrator import solver_steps
+from sbml2circuit.solve.newton import without_extinct
+from sbml2circuit.solve.quadrature import Path, turnover
+from sbml2circuit.solve.recurrence import Cycle
+from sbml2circuit.solve.stretch import Stretch
+
+_RTOL = 1e-10
+# Distances are shares of each state's swing. A lap's own error is below this one.
+_NOISE = 1e-7
+# The distance from the orbit that leaves mean rates right to 1e-5.
+_CONVERGED = 2e-6
+# Two crossings this near are the same point of the orbit, which then has a shorter period.
+_SAME_POINT = 3e-5
+# Each lap reveals one more slow mode. Real models have a few.
+_MOST_LAPS, _MEMORY = 40, 8
+# Longer leaps, as a share of a state's size, could land in the basin of another attractor.
+_LONGEST_LEAP = 0.2
+# A lap this many times as long as the last has lost the section.
+_OVERDUE = 3
+# The share of its turnover by which a state's gains and losses may differ over a period.
+_IMBALANCE = 1e-5
+# A state that is below this share of its peak, and falling, is dying out.
+_VANISHED = 1e-7
+# What piles up must still leave the rates alone after this many periods.
+_FAR_AHEAD = 1e15
+
+
+@dataclass(frozen=True)
+class Orbit:
+    period: float
+    stretch: Stretch
+
+
+class _Lap(NamedTuple):
+    start: np.ndarray
+    # The time and the state at each crossing of the section. The last ends the lap.
+    crossings: list[tuple[float, np.ndarray]]
+    # The integrator's interpolant over each step.
+    steps: list[Any]
+
+
+def find_orbit(dynamics: Dynamics, cycle: Cycle, scale: np.ndarray, peak: np.ndarray, budget: int) -> Orbit | None:
+    """None if no attracting orbit with periodic rates is reached within `budget` steps."""
+    return _Shooting(dynamics, cycle, scale, peak, budget).orbit()
+
+
+class _Shooting:
+    """Anderson's acceleration of the return map. It only mixes states that were reached, so totals are kept."""
+
+    def __init__(self, dynamics: Dynamics, cycle: Cycle, scale: np.ndarray, peak: np.ndarray, budget: int) -> None:
+        self._dynamics, self._cycle, self._peak, self._budget = dynamics, cycle, peak, budget
+        self._atol = np.maximum(1e-4 * _RTOL * scale, 1e-290)
+        self._size = np.maximum(np.abs(cycle.low), np.abs(cycle.high)) + self._atol / _RTOL
+        self._positive = cycle.low > -self._atol / _RTOL
+        # A state that barely swings is judged by its size, and one that is in a deep trough by its level there.
+        unit = np.minimum(cycle.high - cycle.low + 0.1 * self._size, np.where(self._positive, abs(cycle.point), np.inf))
+        self._weight = ~cycle.climbing / (unit + 100 * self._atol / _NOISE)
+
+    def orbit(self) -> Orbit | None:
+        state = self._cycle.point
+        starts: list[np.ndarray] = []
+        ends: list[np.ndarray] = []
+        for _ in range(_MOST_LAPS):
+            if (lap := self._lap(state)) is None:
+                return None
+            end = lap.crossings[-1][1]
+            starts, ends = [*starts[-_MEMORY:], state], [*ends[-_MEMORY:], end]
+            leap, distance = self._extrapolate(np.array(starts), np.array(ends))
+            if distance < _CONVERGED and (orbit := self._checked(lap)):
+                return orbit
+            if distance < _NOISE and len(starts) > 2:
+                return None
+            state = self._without_vanished(state, end + leap)
+        return None
+
+    def _lap(self, start: np.ndarray) -> _Lap | None:
+        cycle, lap = self._cycle, _Lap(start, [], [])
+        # A lap starts on the section, which is no crossing.
+        below = False
+        for solver in self._steps(start):
+            lap.steps.append(step := solver.dense_output())
+            was_below, below = below, solver.y[cycle.lead] < cycle.level and len(lap.steps) > 1
+            if was_below and not below:
+                lap.crossings.append(self._crossing(step))
+                if len(lap.crossings) == cycle.crossings:
+                    return lap
+        return None
+
+    def _steps(self, state: np.ndarray) -> Iterator[Any]:
+        end = _OVERDUE * self._cycle.period
+        for solver in solver_steps(self._dynamics, 0.0, state, end, _RTOL, self._atol, careful=False):
+            self._budget -= 1
+            if self._budget < 0:
+                return
+            yield solver
+
+    def _crossing(self, step: Any) -> tuple[float, np.ndarray]:
+        left, right = step.t_old, step.t
+        # Three grids place it to a millionth of the step, and the chord does the rest.
+        for _ in range(3):
+            times = np.linspace(left, right, 101)
+            signal = step(times)[self._cycle.lead] - self._cycle.level
+            i = int(np.clip(np.count_nonzero(signal < 0), 1, 100))
+            left, right = times[i - 1], times[i]
+        time = float(np.interp(0, signal[i - 1 : i + 1], [left, right]))
+        return time, step(time)
+
+    def _extrapolate(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, float]:
+        """The way from the last lap's end to the orbit, and how far from the orbit that lap began."""
+        residuals = (ends - starts) * self._weight
+        gap, stay = float(np.abs(residuals[-1]).max()), np.zeros(starts.shape[1])
+        if gap < _NOISE or len(starts) == 1:
+            return stay, gap if gap < _NOISE else np.inf
+        left, strength, right = np.linalg.svd(np.diff(residuals, axis=0).T, full_matrices=False)
+        # A change that is small beside the largest is the map's curvature, not another mode.
+        seen = strength > max(0.01 * _NOISE, 1e-5 * strength[0])
+        mixes = right[seen].T / strength[seen]
+        moves = np.diff(starts, axis=0).T @ mixes
+        # The eigenvalues are 1 / (multiplier - 1). An orbit that repels is not where the model is going.
+        inverse = np.linalg.eigvals(left[:, seen].T @ (moves * self._weight[:, None]))
+        if not seen.any() or (inverse.real > -0.5).any():
+            return stay, np.inf
+        explained = left[:, seen].T @ residuals[-1]
+        leap = -(np.diff(ends, axis=0).T @ mixes @ explained)
+        distance = float(np.abs(residuals[-1] + leap * self._weight).max())
+        if np.abs(residuals[-1] - left[:, seen] @ explained).max() > _NOISE:
+            distance = np.inf
+        room = np.where(self._positive & (leap < 0), np.abs(ends[-1]) + self._atol / _RTOL, np.inf)
+        excess = (np.abs(leap) / np.minimum(room, _LONGEST_LEAP * self._size))[~self._cycle.climbing].max()
+        return leap / max(excess, 1), max(distance, gap)
+
+    def _without_vanished(self, earlier: np.ndarray, state: np.ndarray) -> np.ndarray:
+        vanished = (self._cycle.high < _VANISHED * self._peak) & (np.abs(state) < np.abs(earlier)) & self._positive
+        state = np.where(self._positive & ~self._cycle.climbing, np.maximum(state, 0), state)
+        return without_extinct(self._dynamics, state, vanished)
+
+    def _checked(self, lap: _Lap) -> Orbit | None:
+        """The lap up to its first return, if every state that does not pile up gains what it loses."""
+        network, climbing = self._dynamics.network, self._cycle.climbing
+        period, end = next(c for c in lap.crossings if np.abs((c[1] - lap.start) * self._weight).max() < _SAME_POINT)
+        path = Path()
+        for step in lap.steps:
+            path.add(step.t_old, min(step.t, period), step)
+        stretch = path.stretch(network, timed=False)
+        net, gross = turnover(self._dynamics, stretch)
+        slight = np.abs(stretch.table).max(axis=1) < _VANISHED * self._peak
+        balanced = np.abs(net - climbing * (end - lap.start)) <= _IMBALANCE * gross + _RTOL * self._size
+        if not (balanced | slight).all():
+            return None
+        if climbing.any():
+            ahead = replace(stretch, table=stretch.table + (_FAR_AHEAD * climbing * (end - lap.start))[:, None])
+            if (np.abs(turnover(self._dynamics, ahead)[1] - gross) > _IMBALANCE * gross).any():
+                return None
+            rates = stretch.rates(network)
+            if not (
+                np.abs(ahead.rates(network) - rates) @ stretch.weights <= _IMBALANCE * abs(rates) @ stretch.weights
+            ).all():
+                return None
+        return Orbit(period, stretch)
