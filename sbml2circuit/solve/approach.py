@@ -9,8 +9,10 @@ from sbml2circuit.solve.chatter import WINDOW, find_chatter
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import solver_steps
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root, without_extinct
-from sbml2circuit.solve.recurrence import Cycle, find_cycle, swinging
+from sbml2circuit.solve.orbit import Repels, find_orbit
+from sbml2circuit.solve.recurrence import find_cycle, swinging
 from sbml2circuit.solve.state import Status
+from sbml2circuit.solve.stretch import Stretch
 from sbml2circuit.solve.switches import Switches
 from sbml2circuit.solve.trail import Trail
 from sbml2circuit.solve.watch import Watch
@@ -27,12 +29,13 @@ _RUNAWAY = 1e40
 class Fate:
     status: Status
     root: Root | None = None
-    cycle: Cycle | None = None
+    period: float | None = None
     growing: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
     reason: str = ""
     # Whether another integration would fare no better.
     conclusive: bool = False
-    trail: Trail | None = None
+    # For the long-run means: one period of the orbit, or else the end of the trajectory.
+    seen: Stretch | Trail | None = None
 
 
 class Approach(Watch):
@@ -140,7 +143,7 @@ class Approach(Watch):
     def _unbounded(self, growing: np.ndarray) -> Fate:
         decades = self._decades[-4:]
         trail = self._trail(np.array([time for time, _, _ in decades]), np.array([state for _, _, state in decades]))
-        return Fate("unbounded", growing=np.flatnonzero(growing), trail=trail)
+        return Fate("unbounded", growing=np.flatnonzero(growing), seen=trail)
 
     def _trail(self, times: np.ndarray, states: np.ndarray) -> Trail:
         return Trail(times, states, self.peak, self.scale)
@@ -229,7 +232,12 @@ class Approach(Watch):
         if root and root.attracts and cycle.mismatch > 100 * self.rtol:
             return None
         unstable = root if root and not root.attracts else None
-        return Fate("oscillating", unstable, cycle, np.flatnonzero(cycle.climbing), trail=self._trail(times, states))
+        try:
+            orbit = find_orbit(self.dynamics, cycle, self.scale, self.peak, self.budget)
+        except Repels:
+            return None
+        period, seen = (orbit.period, orbit.stretch) if orbit else (cycle.period, None)
+        return Fate("oscillating", unstable, period, np.flatnonzero(cycle.climbing), seen=seen)
 
     def _centre(self, times: np.ndarray, states: np.ndarray) -> Root | None:
         """The fixed point that an oscillation goes round, from its mean."""
@@ -247,5 +255,5 @@ class Approach(Watch):
             if sustained.any():
                 root = self._centre(times, states)
                 if not (root and root.attracts):
-                    return Fate("oscillating", root, trail=self._trail(times, states))
+                    return Fate("oscillating", root, seen=self._trail(times, states))
         return self._unresolved(f"The model has not settled by t = {self.time:.4g}, the limit of the work allowed.")

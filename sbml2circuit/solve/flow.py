@@ -1,6 +1,7 @@
 """The limit of the rates in a model whose end products pile up."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sbml2circuit.network.records import bare_id
 from sbml2circuit.solve.approach import Approach
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.linear import hops_of, solve_hops
-from sbml2circuit.solve.newton import FLOOR, Reduced, Root
+from sbml2circuit.solve.newton import FLOOR, Reduced, Root, without_extinct
 from sbml2circuit.solve.series import table_of
 from sbml2circuit.solve.starmesh import Accumulates
 from sbml2circuit.solve.trail import Trail
@@ -21,6 +22,8 @@ _LATER = 1e6, 1e12
 _SETTLED = 1e-6
 # One that shrinks by this factor from each time to the next tends to zero: it falls as t^(-1/6) or faster.
 _FADING = 0.1
+# A state that gains this share of itself in every decade is growing.
+_GROWING = 0.5
 # Growth is linear if its slope changes by less than this share in a decade.
 _SAME_SLOPE = 1e-4
 # The other states are all but at rest already, so they get few steps.
@@ -40,6 +43,9 @@ def steady_flow(network: Network, growing: tuple[str, ...], trail: Trail | None)
         return _linear_flow(network, grows)
     if len(trail.times) < 3:
         return None
+    # The solve names what grows with nothing to remove it. Removal that saturates lets others keep pace.
+    gains = np.diff(np.abs(trail.states), axis=0)
+    grows |= (gains > _GROWING * np.abs(trail.states[1:])).all(axis=0) & (np.abs(trail.states[-1]) > 0.1 * trail.peak)
     used = network.ingredients(key for _, formula in network.equations() for key in keys_in(formula))
     acts = np.array([key in used for key in network.states])
     rest = _Rest(network, grows | ~acts, trail.states[-1])
@@ -74,6 +80,10 @@ class _Rest:
         if not dynamics.size:
             return dict(dynamics.network.values)
         start, peak = dynamics.start, trail.peak[~self.held]
+        falling = (np.abs(trail.states[-1]) < 0.5 * np.abs(trail.states[-2]))[~self.held]
+        start = without_extinct(dynamics, start, np.abs(start) < np.where(falling, FLOOR, _ROUNDING) * peak)
+        if not dynamics.rates_of_change(dynamics.start_time, start).any():
+            return dynamics.network.values_at(dict(zip(dynamics.network.states, start.tolist())))
         root = Reduced(dynamics, start, peak).polish(start, np.inf if far else _REACH, iterations=40)
         if not (root and root.attracts and (root.state >= np.minimum(start, 0) - _ROUNDING * FLOOR * peak).all()):
             approach = Approach(dynamics, start, trail.scale[~self.held], _RTOL, _STEPS)
@@ -108,16 +118,41 @@ def _limit(rest: _Rest, now: dict[str, float], grows: np.ndarray, trail: Trail) 
         rates[j] = [values[name] for values in found]
     first, second, last = rates.T
     fading = (np.abs(last) <= _FADING * np.abs(second)) & (np.abs(second) <= _FADING * np.abs(first))
-    if not (fading | (np.abs(last - second) <= _SETTLED * np.abs(last))).all():
+    matrix = whole.stoichiometry if isinstance(whole.stoichiometry, np.ndarray) else whole.stoichiometry.toarray()
+    settled = np.abs(last - second) <= _SETTLED * np.abs(last)
+    # What is only rounding beside its own terms, or beside the other currents through a state, is zero.
+    touched = np.abs(matrix[~rest.held])
+    through = touched @ np.abs(np.where(settled, last, 0)[: len(whole.formulas)])
+    state, (flux, of_state) = np.array([found[-1][key] for key in network.states]), whole.positions
+    terms = np.abs(whole.elasticities(whole.start_time, state) * (state * ~rest.held)[of_state])
+    noise = ((touched > 0) * through[:, None]).max(axis=0, initial=0) + np.bincount(flux, terms, len(whole.formulas))
+    noise *= _ROUNDING
+    noise = np.append(
+        noise, [noise[whole.reaction_flux[r]] if r in whole.reaction_flux else 0 for r in network.reactions]
+    )
+    fading |= ~settled & (np.abs(rates).max(axis=1) < noise)
+    if not (np.isfinite(last) & (fading | settled)).all():
         return None
     limits = np.where(fading, 0.0, last)
-    matrix = whole.stoichiometry if isinstance(whole.stoichiometry, np.ndarray) else whole.stoichiometry.toarray()
+    if _is_zero_times_infinity(whole, state, (state == 0) & (trail.peak > 0) & ~rest.held, grows):
+        return None
     fluxes = _conserved(matrix[~rest.held | (grows & ~linear)], limits[: len(whole.formulas)])
     # The growth that was carried ahead must be the growth that these rates give.
     if fluxes is None or (np.abs(matrix @ fluxes - slope) > _SAME_SLOPE * np.abs(slope))[linear].any():
         return None
     values = found[-1] | dict(zip(network.reactions, limits[len(fluxes) :].tolist()))
     return values | {name: float(fluxes[j]) for name, j in whole.reaction_flux.items()}
+
+
+def _is_zero_times_infinity(whole: Dynamics, state: np.ndarray, dead: np.ndarray, grows: np.ndarray) -> bool:
+    """What is not removed at first order fades only as a power of time, which a growing factor can make up for."""
+    network = whole.network
+    if whole.own_rates(whole.start_time, state)[dead].all():
+        return False
+    fading, growing = (network.dependents(compress(network.states, which)) for which in (dead, grows))
+    return any(
+        not fading.isdisjoint(k) and not growing.isdisjoint(k) for k in (keys_in(f) for _, f in network.equations())
+    )
 
 
 def _conserved(matrix: np.ndarray, fluxes: np.ndarray) -> np.ndarray | None:

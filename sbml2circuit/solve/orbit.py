@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,13 @@ from sbml2circuit.solve.quadrature import Path, turnover
 from sbml2circuit.solve.recurrence import Cycle
 from sbml2circuit.solve.stretch import Stretch
 
-_RTOL = 1e-10
-# Distances are shares of each state's swing. A lap's own error is below this one.
-_NOISE = 1e-7
+_RTOL = 1e-9
+# The relative and absolute tolerances are cut by these factors where the integrator's error may hide the convergence.
+_FINER = 1e-3, 1e-6
+# It may if a leap is this many times the gap that a lap leaves, or the gap does not close tenfold in this many laps.
+_SLOW, _PATIENCE = 30, 4
+# Distances are shares of each state's swing. A lap's own error is below this, or at the finer tolerance, that.
+_NOISE, _FINE_NOISE = 1e-7, 1e-9
 # The distance from the orbit that leaves mean rates right to 1e-5.
 _CONVERGED = 2e-6
 # Two crossings this near are the same point of the orbit, which then has a shorter period.
@@ -30,6 +35,10 @@ _OVERDUE = 3
 _IMBALANCE = 1e-5
 # A state that is below this share of its peak, and falling, is dying out.
 _VANISHED = 1e-7
+# A trajectory that moves away from the orbit by this share in each of those laps was only passing it.
+_LEAVING = 0.05
+# LSODA can be caught in its explicit method. If so many steps cover less than this share of a period, BDF takes some.
+_WINDOW, _CRAWL, _CAREFUL_STEPS = 500, 1e-4, 50
 # What piles up must still leave the rates alone after this many periods.
 _FAR_AHEAD = 1e15
 
@@ -38,6 +47,14 @@ _FAR_AHEAD = 1e15
 class Orbit:
     period: float
     stretch: Stretch
+
+
+class Repels(Exception):
+    """The trajectory came near an unstable orbit, and will leave it again."""
+
+
+class _TooCoarse(Exception):
+    """The tolerance is too loose to find the orbit."""
 
 
 class _Lap(NamedTuple):
@@ -49,7 +66,7 @@ class _Lap(NamedTuple):
 
 
 def find_orbit(dynamics: Dynamics, cycle: Cycle, scale: np.ndarray, peak: np.ndarray, budget: int) -> Orbit | None:
-    """None if no attracting orbit with periodic rates is reached within `budget` steps."""
+    """None if no attracting orbit with periodic rates is reached within `budget` steps. Raises `Repels`."""
     return _Shooting(dynamics, cycle, scale, peak, budget).orbit()
 
 
@@ -59,6 +76,7 @@ class _Shooting:
     def __init__(self, dynamics: Dynamics, cycle: Cycle, scale: np.ndarray, peak: np.ndarray, budget: int) -> None:
         self._dynamics, self._cycle, self._peak, self._budget = dynamics, cycle, peak, budget
         self._atol = np.maximum(1e-4 * _RTOL * scale, 1e-290)
+        self._fine = False
         self._size = np.maximum(np.abs(cycle.low), np.abs(cycle.high)) + self._atol / _RTOL
         self._positive = cycle.low > -self._atol / _RTOL
         # A state that barely swings is judged by its size, and one that is in a deep trough by its level there.
@@ -66,17 +84,32 @@ class _Shooting:
         self._weight = ~cycle.climbing / (unit + 100 * self._atol / _NOISE)
 
     def orbit(self) -> Orbit | None:
+        try:
+            return self._shoot()
+        except _TooCoarse:
+            # From the same start, since an error of integration moves a conservative model to another orbit.
+            self._fine = True
+            return self._shoot()
+
+    def _shoot(self) -> Orbit | None:
         state = self._cycle.point
         starts: list[np.ndarray] = []
         ends: list[np.ndarray] = []
+        gaps: list[float] = []
         for _ in range(_MOST_LAPS):
             if (lap := self._lap(state)) is None:
                 return None
             end = lap.crossings[-1][1]
             starts, ends = [*starts[-_MEMORY:], state], [*ends[-_MEMORY:], end]
+            gaps = [*gaps[-_PATIENCE:], float(np.abs((end - state) * self._weight).max())]
+            if len(gaps) > _PATIENCE and (np.diff(gaps) > _NOISE + _LEAVING * gaps[-1]).all():
+                raise Repels
             leap, distance = self._extrapolate(np.array(starts), np.array(ends))
             if distance < _CONVERGED and (orbit := self._checked(lap)):
                 return orbit
+            stuck = len(gaps) > _PATIENCE and _SAME_POINT > gaps[-1] > 0.1 * gaps[0]
+            if not self._fine and (stuck or np.abs(leap * self._weight).max() > _SLOW * gaps[-1]):
+                raise _TooCoarse
             if distance < _NOISE and len(starts) > 2:
                 return None
             state = self._without_vanished(state, end + leap)
@@ -96,12 +129,22 @@ class _Shooting:
         return None
 
     def _steps(self, state: np.ndarray) -> Iterator[Any]:
-        end = _OVERDUE * self._cycle.period
-        for solver in solver_steps(self._dynamics, 0.0, state, end, _RTOL, self._atol, careful=False):
-            self._budget -= 1
-            if self._budget < 0:
+        period, time, careful = self._cycle.period, 0.0, False
+        while self._budget > 0 and time < _OVERDUE * period:
+            begun = mark = time
+            rtol, atol = (_FINER[0] * _RTOL, _FINER[1] * self._atol) if self._fine else (_RTOL, self._atol)
+            steps = solver_steps(self._dynamics, time, state, _OVERDUE * period, rtol, atol, careful)
+            for count, solver in enumerate(islice(steps, _CAREFUL_STEPS if careful else self._budget), 1):
+                self._budget -= 1
+                time, state = solver.t, solver.y
+                yield solver
+                if count % _WINDOW == 0:
+                    if time - mark < _CRAWL * period:
+                        break
+                    mark = time
+            if (careful and time == begun) or not np.isfinite(state).all():
                 return
-            yield solver
+            careful = not careful
 
     def _crossing(self, step: Any) -> tuple[float, np.ndarray]:
         left, right = step.t_old, step.t
@@ -118,11 +161,13 @@ class _Shooting:
         """The way from the last lap's end to the orbit, and how far from the orbit that lap began."""
         residuals = (ends - starts) * self._weight
         gap, stay = float(np.abs(residuals[-1]).max()), np.zeros(starts.shape[1])
-        if gap < _NOISE or len(starts) == 1:
-            return stay, gap if gap < _NOISE else np.inf
+        # A gap that outlasts a fine lap is a slow approach, and hides a long way to go.
+        noise = _FINE_NOISE if self._fine and len(starts) > 1 else _NOISE
+        if gap < noise or len(starts) == 1:
+            return stay, gap if gap < noise else np.inf
         left, strength, right = np.linalg.svd(np.diff(residuals, axis=0).T, full_matrices=False)
         # A change that is small beside the largest is the map's curvature, not another mode.
-        seen = strength > max(0.01 * _NOISE, 1e-5 * strength[0])
+        seen = strength > max(0.01 * noise, 1e-5 * strength[0])
         mixes = right[seen].T / strength[seen]
         moves = np.diff(starts, axis=0).T @ mixes
         # The eigenvalues are 1 / (multiplier - 1). An orbit that repels is not where the model is going.
@@ -132,7 +177,7 @@ class _Shooting:
         explained = left[:, seen].T @ residuals[-1]
         leap = -(np.diff(ends, axis=0).T @ mixes @ explained)
         distance = float(np.abs(residuals[-1] + leap * self._weight).max())
-        if np.abs(residuals[-1] - left[:, seen] @ explained).max() > _NOISE:
+        if np.abs(residuals[-1] - left[:, seen] @ explained).max() > noise:
             distance = np.inf
         room = np.where(self._positive & (leap < 0), np.abs(ends[-1]) + self._atol / _RTOL, np.inf)
         excess = (np.abs(leap) / np.minimum(room, _LONGEST_LEAP * self._size))[~self._cycle.climbing].max()

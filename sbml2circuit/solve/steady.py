@@ -15,7 +15,6 @@ from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
 from sbml2circuit.solve.linear import has_rival_sinks, hops_of, solve_hops
 from sbml2circuit.solve.newton import Root
-from sbml2circuit.solve.orbit import find_orbit
 from sbml2circuit.solve.shortcut import shortcut
 from sbml2circuit.solve.starmesh import Accumulates
 from sbml2circuit.solve.state import Method, SteadyState
@@ -54,35 +53,21 @@ def settle(dynamics: Dynamics, start: np.ndarray | None = None) -> SteadyState:
     if fate.status == "steady" and root:
         return root
     if fate.status == "unbounded":
-        return replace(_unbounded(dynamics, fate.growing.tolist(), "dynamics"), _seen=fate.trail)
+        return replace(_unbounded(dynamics, fate.growing.tolist(), "dynamics"), _seen=fate.seen)
     if fate.status == "oscillating":
-        return _oscillating(dynamics, fate, root)
+        unit = dynamics.network.units.time or "time units"
+        rhythm = f"a period of {fate.period:.4g} {unit}" if fate.period else "no period that could be found"
+        reason = f"The model oscillates, with {rhythm}."
+        growing = _unbounded(dynamics, fate.growing.tolist(), "dynamics")
+        reason += f" Meanwhile {growing.reason}" if growing.growing else ""
+        return SteadyState("oscillating", None, reason, fate.period, growing.growing, root, _seen=fate.seen)
     return SteadyState("unresolved", reason=fate.reason)
 
 
-def _oscillating(dynamics: Dynamics, fate: Fate, centre: SteadyState | None) -> SteadyState:
-    orbit = None
-    if fate.cycle and fate.trail:
-        with quietly():
-            orbit = find_orbit(dynamics, fate.cycle, fate.trail.scale, fate.trail.peak, _step_budget(dynamics))
-    period = orbit.period if orbit else fate.cycle.period if fate.cycle else None
-    unit = dynamics.network.units.time or "time units"
-    rhythm = f"a period of {period:.4g} {unit}" if period else "no period that could be found"
-    reason = f"The model oscillates, with {rhythm}."
-    growing = _unbounded(dynamics, fate.growing.tolist(), "dynamics")
-    reason += f" Meanwhile {growing.reason}" if growing.growing else ""
-    # A cycle that shooting could not close is still drifting, so its trail says nothing of the long run.
-    seen = orbit.stretch if orbit else None if fate.cycle else fate.trail
-    return SteadyState("oscillating", None, reason, period, growing.growing, centre, _seen=seen)
-
-
-def _step_budget(dynamics: Dynamics) -> int:
-    # A step costs about as much as 300 fluxes, plus its own.
-    return max(5_000, int(100_000 / (1 + (len(dynamics.columns) + dynamics.size**2 / 100) / 300)))
-
-
 def _follow(dynamics: Dynamics, start: np.ndarray) -> Fate:
-    steps, guess = _step_budget(dynamics), scales(dynamics)
+    # A step costs about as much as 300 fluxes, plus its own.
+    steps = max(5_000, int(100_000 / (1 + (len(dynamics.columns) + dynamics.size**2 / 100) / 300)))
+    guess = scales(dynamics)
     root, peak = (None, np.abs(start)) if dynamics.has_free_end_products() else shortcut(dynamics, start, guess)
     if root:
         return Fate("steady", root)

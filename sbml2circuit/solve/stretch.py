@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from sbml2circuit.network.expression import TIME
+from sbml2circuit.network.expression import TIME, evaluate
 from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import concentration_key
 from sbml2circuit.network.samples import Regime, Samples
 from sbml2circuit.solve.series import table_of, values_over
 
@@ -21,6 +22,8 @@ _LONGEST_BLOCK = 4_000
 _DEGREE = 5
 # What varies by less than this share within a block is below the error of the integration.
 _NEGLIGIBLE = 1e-9
+# Stands for zero under a logarithm.
+_TRACE = 1e-300
 
 
 @dataclass(frozen=True)
@@ -64,14 +67,26 @@ class Stretch:
         groups = min(blocks, 1 + len(self.weights) // (4 * _LONGEST_BLOCK))
         for group in np.array_split(np.arange(len(self.weights)), groups):
             part = self.part(group)
-            rates = part.rates(network)
-            levels = part.table[[key != TIME for key in self.keys]]
-            # What runs forward and what runs back are billed apart.
-            features = np.nan_to_num(np.vstack([np.maximum(rates, 0), np.minimum(rates, 0), levels]), False, 0, 0, 0)
+            features = part._features(network)
             for block in np.array_split(np.arange(len(group)), blocks // groups):
                 weights.append(_fewer_weights(features[:, block], part.weights[block]))
         kept = np.concatenate(weights)
         return Stretch(self.keys, self.table, kept).part(kept > 0)
+
+    def _features(self, network: Network) -> np.ndarray:
+        """The series whose means must be kept: the states, and each rate's two signs and its free energy of mixing."""
+        values, count = self.values(network), len(self.weights)
+        rates = table_of(network.reactions, values, count)
+        # The logarithm of a species that starts from zero is far from any polynomial.
+        logs = {name: np.log(np.maximum(values[concentration_key(name)], _TRACE)) for name in network.species}
+        mixing = np.zeros_like(rates)
+        for row, reaction in zip(mixing, network.reactions.values()):
+            for sign, side in (1, reaction.reactants), (-1, reaction.products):
+                for name, c in side:
+                    row += sign * evaluate(c, network.values) * logs[name]
+        levels = self.table[[key != TIME for key in self.keys]]
+        features = np.vstack([np.maximum(rates, 0), np.minimum(rates, 0), rates * mixing, levels])
+        return np.where(np.isfinite(features), features, 0)
 
 
 def _fewer_weights(features: np.ndarray, weights: np.ndarray) -> np.ndarray:
