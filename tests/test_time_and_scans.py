@@ -50,7 +50,6 @@ def test_constants_that_change_in_time_change_the_dissipation():
 @pytest.mark.parametrize(
     ("text", "times", "message"),
     [
-        ("x' = 1; x = 0; E: at x > 1: x = 0", [1], r"events \(E\)"),
         ("x' = x^2; x = 1", [2], "x blows up"),
         ("x' = 1; x = 0", [2, 1], "rising"),
     ],

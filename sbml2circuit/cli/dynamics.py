@@ -37,6 +37,8 @@ def simulate(
     model.check_outputs(output, plot)
     network = model.load()
     trajectory = api.simulate(network, np.linspace(0, end, points), **model.assumptions(network))
+    if network.events:
+        note(f"The model has events, so {trajectory.simulator} simulated it. The thermodynamics are sbml2circuit's.")
     if plot:
         from sbml2circuit.report import figures, plots
 

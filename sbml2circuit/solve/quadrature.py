@@ -41,8 +41,11 @@ class Path:
             self._widths.append(end - start)
             self._nodes.append(states_at(start + (end - start) * _NODES))
 
+    def peak(self) -> np.ndarray:
+        return np.abs(self._nodes).max(axis=(0, 2))
+
     def stretch(self, network: Network, timed: bool) -> Stretch:
-        """Instants inside the steps. A rate that moves no state, or moves one little, may need several panels in a step."""
+        """Instants inside the steps. A rate that hardly moves the states may need several panels in a step."""
         batches = [slice(i, i + _BATCH) for i in range(0, len(self._starts), _BATCH)]
         parts = [_Panels(network, timed, self._starts[b], self._widths[b], self._nodes[b]).refined() for b in batches]
         return Stretch(parts[0].keys, np.hstack([p.table for p in parts]), np.hstack([p.weights for p in parts]))
@@ -62,7 +65,8 @@ class _Panels:
     def refined(self) -> Stretch:
         # A panel is a row of: its step, and its start and width as shares of that step.
         count = len(self._starts)
-        panels, done, total = np.column_stack([np.arange(count), np.zeros(count), np.ones(count)]), [], None
+        panels: np.ndarray = np.column_stack([np.arange(count), np.zeros(count), np.ones(count)])
+        done, total = [], None
         for _ in range(_SPLITS):
             gauss, lobatto = self._integrals(panels, GAUSS), self._integrals(panels, _LOBATTO)
             total = np.abs(gauss).sum(axis=1, keepdims=True) if total is None else total

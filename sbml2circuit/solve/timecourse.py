@@ -1,11 +1,12 @@
 """Following a model in time."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
 
-from sbml2circuit.errors import ModelError, UnsupportedError
+from sbml2circuit.errors import ModelError
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
@@ -14,9 +15,10 @@ from sbml2circuit.solve.crossings import Gap
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.excursions import Excursions
 from sbml2circuit.solve.integrator import scales, solver_steps
+from sbml2circuit.solve.quadrature import Path
 from sbml2circuit.solve.steady import quietly
+from sbml2circuit.solve.stretch import Stretch
 from sbml2circuit.solve.switches import Switches
-from sbml2circuit.wording import listing
 
 _RTOL = 1e-10
 _TIMED_STEPS = 2_000
@@ -44,35 +46,50 @@ def checked_times(times: Iterable[float]) -> np.ndarray:
 
 
 def time_course(network: Network, times: np.ndarray) -> list[dict[str, float]]:
-    """The value of every key at each time."""
-    if network.events:
-        raise UnsupportedError(
-            f"The model has events ({listing(network.events)}), which `simulate` cannot follow. "
-            "Simulate it in Tellurium, or use `analyze --at-time T` to analyse it after the events."
-        )
+    """The value of every key at each time. Events do not fire."""
     check_numbers(network)
-    dynamics = Dynamics(network, timed=True)
-    states = np.zeros((len(times), 0))
-    if dynamics.size:
-        with quietly():
-            scale = scales(dynamics)
-            switches = Switches(network)
-            gaps = switches.in_time(dynamics.start_time, times[-1])
-            states = _Run(dynamics, switches, times, scale).states(gaps)
-            peak = np.abs(states).max(axis=0)
-            if ((peak > 0) & (peak < 1e-3 * scale)).any():
-                scale = np.where(peak > 0, np.minimum(peak, scale), scale)
-                states = _Run(dynamics, switches, times, scale).states(gaps)
+    states = _follow(network, times, False)[0] if network.states else np.zeros((len(times), 0))
     return [
         network.values_at({TIME: time, **dict(zip(network.states, state))})
         for time, state in zip(times.tolist(), states.tolist())
     ]
 
 
+def time_stretch(network: Network, end: float) -> Stretch:
+    """Instants for integrating the rates from the start to `end`. Events do not fire."""
+    check_numbers(network)
+    start = network.values[TIME]
+    if network.states:
+        path = _follow(network, np.array([end]), True)[1]
+    else:
+        path, jumps = Path(), np.clip(np.ravel(Switches(network).in_time(start, end)), start, end)
+        for left, right in pairwise(np.union1d(np.linspace(start, end, _TIMED_STEPS + 1), jumps).tolist()):
+            path.add(left, right, lambda times: np.zeros((0, len(times))))
+    return path.stretch(network, timed=True)
+
+
+def _follow(network: Network, times: np.ndarray, keep_path: bool) -> tuple[np.ndarray, Path]:
+    dynamics = Dynamics(network, timed=True)
+    with quietly():
+        scale = scales(dynamics)
+        switches = Switches(network)
+        gaps = switches.in_time(dynamics.start_time, times[-1])
+        run = _Run(dynamics, switches, times, scale, keep_path)
+        states = run.states(gaps)
+        peak = run.path.peak() if keep_path else np.abs(states).max(axis=0)
+        if ((peak > 0) & (peak < 1e-3 * scale)).any():
+            run = _Run(dynamics, switches, times, np.where(peak > 0, np.minimum(peak, scale), scale), keep_path)
+            states = run.states(gaps)
+    return states, run.path
+
+
 class _Run:
     """One integration, which stops at every jump that a step could pass over."""
 
-    def __init__(self, dynamics: Dynamics, switches: Switches, times: np.ndarray, scale: np.ndarray) -> None:
+    def __init__(
+        self, dynamics: Dynamics, switches: Switches, times: np.ndarray, scale: np.ndarray, keep_path: bool
+    ) -> None:
+        self.path, self._keep_path = Path(), keep_path
         self._dynamics, self._switches, self._times, self._scale = dynamics, switches, times, scale
         self._time, self._state = dynamics.start_time, dynamics.start
         self._atol = 1e-4 * _RTOL * scale
@@ -155,6 +172,8 @@ class _Run:
         return end - self._time <= 1e-14 * abs(end)
 
     def _accept(self, solver: Any) -> None:
+        if self._keep_path:
+            self.path.add(self._time, solver.t, solver.dense_output())
         self._time, self._state = solver.t, solver.y
         if (reached := int(np.searchsorted(self._times, self._time, side="right"))) > self._done:
             self._result[self._done : reached] = solver.dense_output()(self._times[self._done : reached]).T

@@ -9,9 +9,10 @@ import numpy as np
 
 from sbml2circuit.circuit.netlist import exp_or_none
 from sbml2circuit.errors import unknown_id
-from sbml2circuit.network.expression import TIME
+from sbml2circuit.network.expression import TIME, keys_in
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import concentration_key
+from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.reference.events import SIMULATOR, event_course
 from sbml2circuit.solve.timecourse import checked_times, time_course
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.dissipation import direct_sum
@@ -27,6 +28,7 @@ class Trajectory:
     """A model's values at `times`. `trajectory["[S]"]` is an array, with the keys of `SteadyState`.
 
     The thermodynamic tables are indexed by time, and hold NaN where the model does not determine a value.
+    `simulator` says what integrated the model: `sbml2circuit`, or `libRoadRunner` for a model with events.
     """
 
     def __init__(self, network: Network, times: Iterable[float], assumptions: Assumptions) -> None:
@@ -35,10 +37,12 @@ class Trajectory:
         if self.times[0] < network.values[TIME]:
             network = _frozen(network, {**network.values, TIME: float(self.times[0])})
         self._network, self._assumptions = network, assumptions
-        self._rows = time_course(network, self.times)
+        self.simulator = SIMULATOR if network.events else "sbml2circuit"
+        self._rows = (event_course if network.events else time_course)(network, self.times)
 
     def __repr__(self) -> str:
-        return f"<Trajectory of {self._network.id!r}: {len(self.times)} times up to {self.times[-1]:g}>"
+        span = f"{len(self.times)} times up to {self.times[-1]:g}"
+        return f"<Trajectory of {self._network.id!r}: {span}, by {self.simulator}>"
 
     def __getitem__(self, key: str) -> np.ndarray:
         if key not in self._rows[0]:
@@ -50,8 +54,8 @@ class Trajectory:
     @property
     def concentrations(self) -> "pd.DataFrame":
         """One column for each species that is not held constant, in the model's unit."""
-        network = self._network
-        moving = [s for s, role in network.roles.items() if role != "ground" or concentration_key(s) in network.timed]
+        roles = self._network.roles
+        moving = [s for s, role in roles.items() if role != "ground" or concentration_key(s) in self._driven]
         return self._table({name: row[concentration_key(name)] for name in moving} for row in self._rows)
 
     @property
@@ -78,7 +82,7 @@ class Trajectory:
         """Concentrations `[S]`, other variables, potentials `V(S)`, currents `I(J)` and the entropy production."""
         import pandas as pd
 
-        others = [key for key in self._network.parameters if key in self._network.varying | self._network.timed]
+        others = [key for key in self._network.parameters if key in self._network.varying | self._driven]
         parts = [
             self.concentrations.add_prefix("[").add_suffix("]"),
             self._table({key: row[key] for key in others} for row in self._rows),
@@ -94,15 +98,31 @@ class Trajectory:
         return pd.DataFrame(list(rows), index=pd.Index(self.times, name="time"))
 
     @cached_property
+    def _driven(self) -> frozenset[str]:
+        """The keys that time or an event can change."""
+        network = self._network
+        return network.timed | network.dependents({*network.event_targets, *map(bare_id, network.event_targets)})
+
+    @cached_property
     def _points(self) -> list[OperatingPoint]:
         return list(self._operating_points())
+
+    def _event_constants(self) -> list[str]:
+        """The keys that only events change, of those that the circuit is built from."""
+        network = self._network
+        used = [key for _, formula in network.equations() for key in keys_in(formula)]
+        used += map(concentration_key, network.species)
+        return sorted((network.ingredients(used) & self._driven) - network.varying - network.timed)
 
     def _operating_points(self) -> Iterator[OperatingPoint]:
         structure = energies = None
         timed = not self._network.timed.isdisjoint(self._network.reactions)
+        constants, built = self._event_constants(), []
         for values in self._rows:
-            # Rate constants that change with time change the circuit too.
-            if structure is None or energies is None or timed:
+            # Rate constants that change with time, or at an event, change the circuit too.
+            now = [repr(values[key]) for key in constants]
+            if structure is None or energies is None or timed or now != built:
+                built = now
                 network = _frozen(self._network, values)
                 structure = find_structure(network, self._assumptions, structure)
                 energies = energies_of(

@@ -1,0 +1,160 @@
+"""The user's model, with marks that keep libRoadRunner from stepping over a pulse.
+
+It finds only the times at which a whole trigger changes between two steps. A mark is an event that
+assigns nothing, and has a single comparison as its trigger, so the integrator stops at each side of a window.
+"""
+
+import math
+from dataclasses import replace
+
+from sbml2circuit.network.expression import RELATIONS, TIME, Apply, Expression, call, keys_in
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id
+from sbml2circuit.sbml.document import items_of, parse
+from sbml2circuit.sbml.edit import current_sbml
+from sbml2circuit.sbml.mathml import MathReader
+from sbml2circuit.sbml.outline import Outline
+from sbml2circuit.sbml.tree import Tag, Tree
+from sbml2circuit.solve.switches import Switches
+
+# A parameter: the time at which the integrator must next stop. Restarting it from outside drops pending events.
+STOP = "sbml2circuit_next_stop"
+_MATHML = "http://www.w3.org/1998/Math/MathML"
+_TIME_SYMBOL = "http://www.sbml.org/sbml/symbols/time"
+_ELEMENTS = {"<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq", "negate": "minus", "log10": "log"}
+# `time == T` holds for this share of the time course, since no integrator lands on T. Roots are placed more finely.
+_INSTANT = 1e-12
+
+
+class EventModel:
+    def __init__(self, network: Network, end: float) -> None:
+        self._network = network
+        self._symbols = {key: key for key in network.values if key != TIME and "." not in key and "'" not in key}
+        self._symbols |= {name: species.symbol for name, species in network.species.items()}
+        text = self._with_instants(Outline(self._started()).without_remarks(), _INSTANT * end)
+        document, _ = parse(text)
+        model = document.getModel()
+        reader = MathReader({f.getId(): f for f in items_of(model, "FunctionDefinition")}, self._symbols)
+        self._triggers: dict[str, Expression] = {}
+        self.delayed = []
+        for name, event in zip(network.events, items_of(model, "Event")):
+            if event.isSetTrigger() and event.getTrigger().isSetMath():
+                trigger = reader.read(event.getTrigger().getMath(), f"trigger of {name}")
+                # The network has no formula for a rate of change that only a trigger asks for.
+                if all(key in network.values for key in keys_in(trigger)):
+                    self._triggers[name] = trigger
+            if event.isSetDelay():
+                self.delayed.append(name)
+        switches = self.switches({})
+        in_time = [switch for switch in switches.owners if switch not in switches.of_state]
+        # A deadline passes once, so a mark finds it wherever events move it.
+        deadlines = [s for s in in_time if s.op in RELATIONS and all(map(self._is_shifted_time, s.args))]
+        moved = network.dependents({*network.event_targets, *map(bare_id, network.event_targets)})
+        # If one of these keys changes, the other jumps in time must be sought again.
+        self.timing = network.ingredients(key for s in in_time if s not in deadlines for key in keys_in(s))
+        self.sbml = self._marked(text, [*switches.of_state, *(s for s in deadlines if moved.intersection(keys_in(s)))])
+
+    def switches(self, changed: dict[str, float]) -> Switches:
+        """Those of the equations and of the triggers, once events have `changed` some values."""
+        network = self._network
+        initial = {key: f for key, f in network.values.items() if key in network.initial and key not in network.rules}
+        # A trigger is watched like the formula of a rate rule.
+        watched = {f"the trigger of {name}": trigger for name, trigger in self._triggers.items()}
+        return Switches(replace(network, initial={**initial, **changed}, rate_rules={**network.rate_rules, **watched}))
+
+    def _is_shifted_time(self, formula: Expression) -> bool:
+        """Whether it is a sum of time and of what holds still between events."""
+        if formula == TIME or self._network.timed.isdisjoint(keys_in(formula)):
+            return True
+        if isinstance(formula, Apply):
+            return formula.op in ("plus", "negate") and all(map(self._is_shifted_time, formula.args))
+        return self._is_shifted_time(self._network.rules[str(formula)])
+
+    def _started(self) -> str:
+        """libRoadRunner would run the initial assignments at t = 0, whenever the model's clock starts."""
+        network = self._network
+        if not network.values[TIME]:
+            return current_sbml(network)
+        assignments = Tree(current_sbml(network)).model.find("listOfInitialAssignments", "initialAssignment")
+        keys = [self._symbols[tag.attributes["symbol"]] for tag in assignments]
+        return current_sbml(network, {key: network[key] for key in keys if math.isfinite(network[key])})
+
+    def _with_instants(self, text: str, width: float) -> str:
+        tree = Tree(text)
+        clocks = {bare_id(key) for key, rule in self._network.rules.items() if rule == TIME}
+
+        def is_time(tag: Tag) -> bool:
+            named = tag.name == "ci" and tree.content(tag).strip() in clocks
+            return named or tag.attributes.get("definitionURL", "").strip() == _TIME_SYMBOL
+
+        for trigger in tree.model.find("listOfEvents", "event", "trigger"):
+            for tag in trigger.descendants():
+                if len(tag.children) == 3 and tag.children[0].name == "eq" and any(map(is_time, tag.children)):
+                    moment, time = map(tree.source, sorted(tag.children[1:], key=is_time))
+                    late = _apply("plus", moment, _number(width))
+                    window = _apply("geq", time, moment) + _apply("leq", time, late)
+                    tree.replace(tag, f'<apply xmlns="{_MATHML}"><and/>{window}</apply>')
+        return tree.text()
+
+    def _marked(self, text: str, switches: list[Apply]) -> str:
+        tree = Tree(text)
+        model, prefix, third = tree.model, tree.prefix(tree.model), tree.root.attributes.get("level") == "3"
+        if third and self._network.values[TIME] > 0:
+            # A model that has run has had the events that its triggers call for now.
+            for trigger in model.find("listOfEvents", "event", "trigger"):
+                tree.set_attribute(trigger, "initialValue", "true")
+        # The sine of pi x changes sign where the floor of x changes.
+        marks = [
+            call(">", call("sin", call("times", math.pi, *s.args)), 0.0) if s.op == "floor" else s for s in switches
+        ]
+        known = {*self._symbols.values(), *self._network.parameters, TIME}
+        marks = [mark for mark in marks if mark.op not in ("==", "!=") and known.issuperset(keys_in(mark))]
+        timing, start = (
+            (' useValuesFromTriggerTime="true"', ' initialValue="true" persistent="true"') if third else ("", "")
+        )
+        events = "".join(
+            f'<{prefix}event{timing}><{prefix}trigger{start}><math xmlns="{_MATHML}">{self._condition(mark)}</math>'
+            f"</{prefix}trigger></{prefix}event>"
+            for mark in [call(">=", TIME, STOP), *marks]
+        )
+        tree.insert_after(model.find("listOfEvents", "event")[-1], events)
+        stop = f'<{prefix}parameter id="{STOP}" value="INF" constant="false"/>'
+        if parameters := model.find("listOfParameters"):
+            tree.insert_first(parameters[0], stop)
+        else:
+            before = model.find("listOfSpecies") or model.find("listOfCompartments") or model.find("listOfEvents")
+            tree.insert_after(before[0], f"<{prefix}listOfParameters>{stop}</{prefix}listOfParameters>")
+        return tree.text()
+
+    def _condition(self, formula: Expression) -> str:
+        if isinstance(formula, Apply) and formula.op in RELATIONS:
+            return _apply(_ELEMENTS[formula.op], *map(self._value, formula.args))
+        if isinstance(formula, Apply) and formula.op in ("and", "or"):
+            return _apply(formula.op, *map(self._condition, formula.args))
+        return self._condition(call("!=", formula, 0.0))
+
+    def _value(self, formula: Expression) -> str:
+        if formula == TIME:
+            return f'<csymbol encoding="text" definitionURL="{_TIME_SYMBOL}">time</csymbol>'
+        if isinstance(formula, str):
+            # A local parameter has no name outside its reaction.
+            return _number(self._network[formula]) if "." in formula else f"<ci>{bare_id(formula)}</ci>"
+        if not isinstance(formula, Apply):
+            return _number(formula)
+        op, args = formula
+        if op in RELATIONS or op in ("and", "or"):
+            op, args = "piecewise", (1.0, formula, 0.0)
+        if op != "piecewise":
+            return _apply(_ELEMENTS.get(op, op), *map(self._value, args))
+        pieces = (f"<piece>{self._value(v)}{self._condition(c)}</piece>" for v, c in zip(args[::2], args[1::2]))
+        return f"<piecewise>{''.join(pieces)}<otherwise>{self._value(args[-1])}</otherwise></piecewise>"
+
+
+def _apply(operator: str, *operands: str) -> str:
+    return f"<apply><{operator}/>{''.join(operands)}</apply>"
+
+
+def _number(value: float) -> str:
+    if math.isinf(value):
+        return "<infinity/>" if value > 0 else _apply("minus", "<infinity/>")
+    return "<notanumber/>" if math.isnan(value) else f"<cn>{float(value)!r}</cn>"
