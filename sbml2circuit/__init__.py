@@ -11,9 +11,12 @@ from sbml2circuit.version import __version__ as __version__
 if TYPE_CHECKING:
     from sbml2circuit.analysis import Analysis as Analysis
     from sbml2circuit.api import analyze as analyze
+    from sbml2circuit.api import behaviour_cost as behaviour_cost
+    from sbml2circuit.api import make_reversible as make_reversible
     from sbml2circuit.api import repair as repair
     from sbml2circuit.api import scan as scan
     from sbml2circuit.api import simulate as simulate
+    from sbml2circuit.bill.records import EnergyBill as EnergyBill
     from sbml2circuit.circuit.circuit import Circuit as Circuit
     from sbml2circuit.circuit.markov import circuit_from_rates as circuit_from_rates
     from sbml2circuit.circuit.netlist import Element as Element
@@ -28,6 +31,7 @@ if TYPE_CHECKING:
     from sbml2circuit.reference.crosscheck import CrossCheck as CrossCheck
     from sbml2circuit.reference.energy_check import EnergyCheck as EnergyCheck
     from sbml2circuit.report.plots import plot_amplification as plot_amplification
+    from sbml2circuit.report.plots import plot_cost as plot_cost
     from sbml2circuit.report.plots import plot_scan as plot_scan
     from sbml2circuit.report.plots import plot_trajectory as plot_trajectory
     from sbml2circuit.report.schematic import Schematic as Schematic
@@ -40,7 +44,9 @@ if TYPE_CHECKING:
     from sbml2circuit.sources.energy_table import read_energies as read_energies
     from sbml2circuit.sources.load import load as load
     from sbml2circuit.sources.load import read_annotation as read_annotation
+    from sbml2circuit.study.cost import BehaviourCost as BehaviourCost
     from sbml2circuit.study.repair import Repair as Repair
+    from sbml2circuit.study.reversible import Reversible as Reversible
     from sbml2circuit.study.trajectory import Trajectory as Trajectory
     from sbml2circuit.thermo.assumptions import Assumptions as Assumptions
     from sbml2circuit.thermo.assumptions import Measurement as Measurement
@@ -51,8 +57,9 @@ if TYPE_CHECKING:
 # Each is imported on first use, so that `--help` loads no numerical library.
 _MODULES = {
     "analysis": ("Analysis",),
-    "api": ("analyze", "repair", "scan", "simulate"),
+    "api": ("analyze", "behaviour_cost", "make_reversible", "repair", "scan", "simulate"),
     "solving": ("steady_state", "steady_states"),
+    "bill.records": ("EnergyBill",),
     "circuit.circuit": ("Circuit",),
     "circuit.markov": ("circuit_from_rates",),
     "circuit.netlist": ("Element", "Node"),
@@ -61,13 +68,15 @@ _MODULES = {
     "network.network": ("Network",),
     "reference.crosscheck": ("CrossCheck",),
     "reference.energy_check": ("EnergyCheck",),
-    "report.plots": ("plot_amplification", "plot_scan", "plot_trajectory"),
+    "report.plots": ("plot_amplification", "plot_cost", "plot_scan", "plot_trajectory"),
     "report.schematic": ("Schematic", "draw"),
     "screening.screen": ("screen",),
     "screening.table": ("read_screening",),
     "solve.state": ("SteadyState",),
     "sources.energy_table": ("read_energies",),
     "sources.load": ("load", "read_annotation"),
+    "study.cost": ("BehaviourCost",),
+    "study.reversible": ("Reversible",),
     "study.repair": ("Repair",),
     "study.trajectory": ("Trajectory",),
     "thermo.assumptions": ("Assumptions", "Measurement"),

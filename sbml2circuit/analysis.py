@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.files import PathLike, write_atomically
 from sbml2circuit.findings import Finding
@@ -74,6 +75,11 @@ class Analysis:
         return self._result.entropy_production
 
     @property
+    def energy(self) -> EnergyBill:
+        """The energy bill: the fuel used and the power that the model must spend, even with one-way steps."""
+        return self._result.bill
+
+    @property
     def cross_check(self) -> CrossCheck:
         """Whether libRoadRunner reaches the same steady state."""
         return self._result.cross_check
@@ -100,7 +106,7 @@ class Analysis:
 
     @property
     def reactions(self) -> "pd.DataFrame":
-        """One row for each reaction: the form of its law, its rate, its fuel and its transition."""
+        """One row for each reaction: the form of its law, its steady and mean rate, its fuel and its transition."""
         return tables.reaction_table(self._result)
 
     @property

@@ -9,7 +9,9 @@ from sbml2circuit.reference.runner import run_to
 from sbml2circuit.sources.energy_table import read_energies
 from sbml2circuit.sources.load import Source, load
 from sbml2circuit.study.build import build_result
+from sbml2circuit.study.cost import BehaviourCost, Question, cost_of
 from sbml2circuit.study.repair import Repair, repair_network
+from sbml2circuit.study.reversible import Reversible, reversible_model
 from sbml2circuit.study.scan import scan_rows
 from sbml2circuit.study.trajectory import Trajectory
 from sbml2circuit.thermo.assumptions import Assumptions
@@ -18,13 +20,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def analyze(source: Source, *, check: bool = True, at_time: float | None = None, **assumptions: Any) -> Analysis:
-    """A model's cycles, free energies, batteries, steady state and dissipation.
+def analyze(
+    source: Source, *, check: bool = True, at_time: float | None = None, over: float | None = None, **assumptions: Any
+) -> Analysis:
+    """A model's cycles, free energies, batteries, steady state, dissipation and energy bill.
 
     Args:
         source: Anything that `load` takes, or a `Network`.
         check: Whether libRoadRunner confirms the steady state and the equilibrium constants.
         at_time: Lets libRoadRunner run the full model, with its events, to this time first.
+        over: Gives the bill and the mean rates for the response from the start for this long, with
+            events and timed inputs. Without it, they are for the long run.
         assumptions: The fields of `Assumptions`, such as `fuels={"NADH": "NADH"}`. `energies`
             takes whatever `read_energies` does.
 
@@ -36,7 +42,7 @@ def analyze(source: Source, *, check: bool = True, at_time: float | None = None,
     """
     chosen = _assumptions(assumptions)
     network = load(source)
-    return Analysis(build_result(network if at_time is None else run_to(network, at_time), chosen, check))
+    return Analysis(build_result(network if at_time is None else run_to(network, at_time), chosen, check, over))
 
 
 def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Trajectory:
@@ -92,6 +98,48 @@ def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) 
     alone. Raises `ModelError`, naming the cycle, if no change can work.
     """
     return repair_network(load(source), [pinned] if isinstance(pinned, str) else pinned, _assumptions(assumptions))
+
+
+def make_reversible(source: Source, *, over: float | None = None, **assumptions: Any) -> Reversible:
+    """The model with a reverse rate on each one-way step, which its fuel can pay for.
+
+    Each step gets J⁻ = J⁺ Q/K, with Q the ratio of products to reactants. Two-way steps keep their
+    constants, and each cycle's affinity is its fuel's energy. What that leaves free is spent on
+    raising the weakest affinity, then the next, which disturbs the model least.
+
+    Args:
+        over: Fit the reverse rates to the response from the start for this long, not to the long run.
+        assumptions: The fields of `Assumptions`. The fuel's energy is 20 kT unless `energies` gives another.
+
+    Raises:
+        ModelError: Nothing pays for a cycle. The message names it.
+
+    >>> cycle = make_reversible("on: S => Sp; 2*S; off: Sp => S; Sp; S = 3; Sp = 0")
+    >>> cycle.fuel_energies, round(cycle.affinities["on"], 3)
+    ({'ATP_energy': 20.0}, 10.0)
+    """
+    return reversible_model(load(source), _assumptions(assumptions), over)
+
+
+def behaviour_cost(
+    source: Source,
+    behaviour: str,
+    *,
+    question: Question = "run-down",
+    fuel: str = "ATP",
+    over: float | None = None,
+    **assumptions: Any,
+) -> BehaviourCost:
+    """The energy of the fuel, in kT, below which the model loses a behaviour once it is made reversible.
+
+    Args:
+        behaviour: `oscillation`, `bistability`, or a key such as `"[ppERK]"`, whose mean is to fall to half.
+        question: With `run-down`, the fuel runs down in the model that `make_reversible` gives. With
+            `design`, the model is made reversible anew at each energy, which finds the least that it needs.
+        over: For an output, take its mean over the response from the start for this long.
+        assumptions: The fields of `Assumptions`.
+    """
+    return cost_of(load(source), behaviour, question, fuel, _assumptions(assumptions), over)
 
 
 def _assumptions(keywords: dict[str, Any]) -> Assumptions:

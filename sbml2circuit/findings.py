@@ -19,10 +19,12 @@ SEVERITIES: dict[str, Severity] = {
     "cross-check-unavailable": "warning",
     "encoding-guessed": "warning",
     "events-ignored": "warning",
+    "fuel-insufficient": "warning",
     "hidden-battery": "warning",
     "implied-fuel-drives-cycle": "warning",
     "negative-rate": "warning",
     "no-steady-state": "warning",
+    "reverse-rates-assumed": "warning",
     "standard-state-assumed": "warning",
     "time-held": "warning",
     "unstable-state": "warning",
@@ -39,6 +41,8 @@ SEVERITIES: dict[str, Severity] = {
     "other-law": "info",
     "reactions-paired": "info",
     "run-to-time": "info",
+    "unpaid-cycle": "info",
+    "volumes-in-energy": "info",
 }
 
 

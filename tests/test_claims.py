@@ -196,3 +196,60 @@ def test_a_generator_is_read_either_way_round_or_refused():
     assert [s2c.circuit_from_rates(m).probabilities[0] for m in (matrix, matrix.T)] == close([0.75, 0.75])
     with pytest.raises(s2c.ModelError, match="neither its rows nor its columns"):
         s2c.circuit_from_rates(matrix + np.diag([0.5, 0]))
+
+
+@pytest.mark.parametrize("law", ["5*S/(1 + S) - 2*X/(1 + X)", "10*S^2/(1 + S^2) - 0.1*(X - S)"])
+def test_terms_that_cancel_in_an_unknown_law_are_not_called_rest(law):
+    analysis = analyze(f"J: S -> X; {law}; S = 1; X = 0")
+    assert (analysis.entropy_production.complete, analysis.energy.exact) == (False, False)
+
+
+def test_a_voltage_makes_an_energy_apparent():
+    analysis = analyze("J: $Nao -> Na; Nao*exp(-V/25) - Na; V = -70; Nao = 140; Na = 1")
+    assert analysis.reactions.at["J", "free_energy_basis"] == "apparent"
+
+
+def test_a_step_between_held_species_that_contradicts_another_route_is_not_refuted():
+    model = "J1: A + $X -> B + $Y; 10*A*X - B*Y; J2: B -> A; B - A; J3: $Y -> $X; Y - X; X = 1; Y = 1; A = 1; B = 0"
+    found = codes(analyze(model, check=True))
+    assert "balance-violated" in found and "energy-refuted" not in found
+
+
+def test_volumes_that_enter_an_energy_are_named():
+    model = (
+        "compartment big = 10, small = 1; substanceOnly species A in big, B in small; J: A -> B; A - B; A = 1; B = 0"
+    )
+    analysis = analyze(model)
+    assert analysis.reactions.at["J", "free_energy"] == close(-math.log(10)) and "volumes-in-energy" in codes(analysis)
+
+
+def test_a_pump_whose_atp_is_a_separate_reaction_is_counted_once():
+    model = 'pump: Ca => ; Ca; cost: ATP => ADP; Ca; enter: => Ca; 1; make: ADP => ATP; 2*ADP; pump is "Ca ATPase"; pump identity "http://identifiers.org/ec-code/3.6.3.8"; Ca = 0; ATP = 3; ADP = 0'
+    assert analyze(model).energy.fuels["ATP"].used == close(1)
+
+
+def test_atp_that_flows_through_a_reactor_is_neither_made_nor_burnt():
+    model = "feed: => ATP; 1; out: ATP => ; 0.5*ATP; use: ATP + G => ADP + X; ATP*G; back: X => G; X; o: ADP => ; ADP; ATP = 1; G = 1; X = 0; ADP = 0"
+    fuel = analyze(model).energy.fuels["ATP"]
+    assert (fuel.used, fuel.made) == close((0.5, 0))
+
+
+def test_one_fuel_that_makes_another_is_paid_for_once():
+    bill = analyze(
+        "n: $ATP + GDP => $ADP + GTP; ATP*GDP; h: GTP => GDP; GTP; ATP = 1; ADP = 1; GTP = 0; GDP = 1"
+    ).energy
+    assert (bill.fuels["ATP"].used, bill.fuels["GTP"].made, bill.fuels["GTP"].used, bill.power) == close(
+        (0.5, 0.5, 0.5, 10)
+    )
+
+
+def test_a_lumped_pool_shows_the_other_steps_that_draw_on_it():
+    """Four are made for each sugar. The two kinases take one each, and the store the rest."""
+    model = """
+    hk: $Glc + E => G6P; ATP; pfk: G6P + E => F16P; ATP*G6P; split: F16P => 4 PEP; F16P
+    pk: PEP => Pyr + E; PEP*ADP; store: E => $Glycogen; 2*E^2; out: Pyr => ; Pyr
+    ATP := E; ADP := 1; Glc = 1; E = 2; G6P = 0; F16P = 0; PEP = 0; Pyr = 0; Glycogen = 0
+    pk identity "http://identifiers.org/ec-code/2.7.1.40"
+    """
+    fuel = analyze(model).energy.fuels["ATP"]
+    assert (fuel.used, fuel.made, fuel.steps["store"]) == close((4, 4, 2))

@@ -52,7 +52,7 @@ def test_shell_blocks(line):
 def test_the_readme_shows_real_output():
     shown, real = (
         re.sub(r"to \S+ \(rel", "", t)
-        for t in (blocks("README.md", "text")[0], command("analyze", "example:ras").stdout)
+        for t in (blocks("README.md", "text")[0], command("analyze", "example:cascade").stdout)
     )
     assert shown in real
 
@@ -97,5 +97,6 @@ def test_every_finding_column_and_key_is_documented():
     results = s2c.analyze("example:ras").to_dict()
     records = [results, results["balance"]["cycles"][0], results["performance"][0], results["species"]["Ras"]]
     records += [results[key] for key in ("model", "steady_state", "balance", "entropy_production", "cross_check")]
+    records += [results["energy"], results["energy"]["fuels"]["GTP"], results["energy_check"]]
     records += [results[key]["uptake"] for key in ("reactions", "transitions")]
     assert [key for record in records for key in record if f"`{key}" not in PAGES["formats.md"]] == []

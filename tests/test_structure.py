@@ -240,7 +240,7 @@ def test_a_contradiction_among_held_species_is_reported():
 
 @pytest.mark.parametrize("amount", range(1, 8))
 def test_a_current_of_zero_is_exactly_zero(amount):
-    assert analyze(f"A -> B; A*A - B; A = {amount}; B = 0").entropy_production.complete
+    assert analyze(f"A -> B; A*A - B; A = {amount}; B = 0").steady_state["_J0"] == 0
 
 
 def test_rate_rules_do_not_determine_dissipation():

@@ -22,17 +22,20 @@ def analyze(
     schematic: Annotated[Path | None, Option(metavar="OUT.svg", help="Draw the circuit as SVG, PNG or PDF.")] = None,
     sbtab: Annotated[Path | None, Option(metavar="OUT.tsv", help="Write the equilibrium constants as SBtab.")] = None,
     at_time: AtTime = None,
+    over: Annotated[
+        float | None, Option(metavar="T", help="Give the energy bill of the response from the start, for this long.")
+    ] = None,
     check: Annotated[bool, Option(help="Confirm the steady state and the energies with libRoadRunner.")] = True,
     strict: Annotated[bool, Option("--strict", help="Exit with status 1 if any finding is an error.")] = False,
 ) -> None:
-    """Detailed balance, batteries, free energies, steady state and dissipation."""
+    """The energy bill, detailed balance, free energies and steady state."""
     from sbml2circuit import api
 
     if report and report.suffix.lower() in (".pdf", ".png", ".svg"):
         raise ModelError("The report is a web page, so end its name in .html. A browser can print it to PDF.")
     model.check_outputs(export, report, schematic, sbtab)
     network = model.load()
-    analysis = api.analyze(network, check=check, at_time=at_time, **model.assumptions(network))
+    analysis = api.analyze(network, check=check, at_time=at_time, over=over, **model.assumptions(network))
     for path, render in (export, analysis.to_sbml), (report, analysis.to_html), (sbtab, analysis.to_sbtab):
         if path:
             write_atomically(path, render())

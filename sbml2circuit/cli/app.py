@@ -12,6 +12,7 @@ from sbml2circuit.cli.analyze import analyze, repair
 from sbml2circuit.cli.circuit import circuit
 from sbml2circuit.cli.dynamics import scan, simulate, states
 from sbml2circuit.cli.options import expanded
+from sbml2circuit.cli.reversible import cost, reversible
 from sbml2circuit.cli.screen import screen
 from sbml2circuit.errors import ModelError
 from sbml2circuit.version import __version__
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in analyze, circuit, simulate, scan, states, repair:
+for command in analyze, circuit, simulate, scan, states, repair, reversible, cost:
     app.command()(expanded(command))
 app.command()(screen)
 

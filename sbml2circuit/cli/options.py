@@ -95,6 +95,9 @@ class ModelWithAssumptions(Model):
             "--exchange", metavar="REACTION", help="A step with an empty side that truly exchanges with a reservoir."
         ),
     ] = None
+    fuel_energy: Annotated[
+        list[str] | None, _assumption(metavar="FUEL=KT", help="What one molecule of a fuel releases. Default: ATP=20.")
+    ] = None
     energies: Annotated[Path | None, _assumption(metavar="TABLE", help="Measured energies, as CSV, TSV or SBtab.")] = (
         None
     )
@@ -115,6 +118,7 @@ class ModelWithAssumptions(Model):
 
     def assumptions(self, network: "Network") -> dict[str, Any]:
         from sbml2circuit.sources.energy_table import read_energies
+        from sbml2circuit.thermo.assumptions import Measurement
 
         fuels: dict[str, str | None] = dict.fromkeys(self.no_fuel or ())
         for name, _, fuel in (entry.partition("=") for entry in self.fuel or ()):
@@ -123,7 +127,10 @@ class ModelWithAssumptions(Model):
             fuels[name] = fuel or name
         plain = "driven", "undriven", "unpaired", "exchanges", "standard_concentration", "temperature", "tolerance"
         chosen = {name: value for name in plain if (value := getattr(self, name)) is not None}
-        return chosen | {"fuels": fuels, "energies": self.energies and read_energies(self.energies, self.energy_unit)}
+        energies = [*read_energies(self.energies, self.energy_unit)] if self.energies else []
+        given = numbered(self.fuel_energy, "--fuel-energy", "FUEL=KT")
+        energies += [Measurement(fuel, energy, quantity="fuel_energy") for fuel, energy in given]
+        return chosen | {"fuels": fuels, "energies": energies or None}
 
 
 def numbered(entries: list[str] | None, flag: str, form: str) -> list[tuple[str, float]]:

@@ -77,6 +77,10 @@ class Network:
         vars(copy).update({name: getattr(self, name) for name in ("states", "uses", "roles", "varying", "timed")})
         return copy
 
+    def started_from(self, values: Mapping[str, float]) -> "Network":
+        """The model started from a value for every key, with no initial assignment left to run again."""
+        return replace(self, initial={key: float(values[key]) for key in self.initial})
+
     def _check_settable(self, key: str) -> None:
         if key in self.reactions:
             raise ModelError(f"{key} is a reaction. Set one of its parameters; a local one is {key}.NAME.")

@@ -6,10 +6,18 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from sbml2circuit.network.exact import Rational
+from sbml2circuit.report.bill_text import (
+    bill_headline,
+    bill_sentences,
+    energy_text,
+    fuel_sentences,
+    nothing_flows,
+    says_nothing_about_energy,
+    work_sentences,
+)
 from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.study.performance import Performance
 from sbml2circuit.study.result import Result
-from sbml2circuit.thermo.assumptions import kt_per
 from sbml2circuit.thermo.transitions import formula_of, is_declared_source
 from sbml2circuit.wording import count, listing
 
@@ -23,14 +31,43 @@ class Conclusion(NamedTuple):
 
 
 def conclusions(result: Result) -> list[Conclusion]:
-    checked = result.energy_check.status != "skipped"
-    return [
-        _balance(result),
-        _drive(result),
-        _steady_state(result),
-        *[_energies(result)] * checked,
-        _dissipation(result),
-    ]
+    """What is known comes first: a violation, else the cost."""
+    if says_nothing_about_energy(result):
+        return [_no_energy(result), _steady_state(result)]
+    balance = result.structure.balance
+    violated = balance.violations or any(finding.code == "balance-violated" for finding in result.findings)
+    two_way = any(t.law.two_way for t in result.structure.transitions.values())
+    verdicts = [_balance(result)] * two_way
+    found = [*verdicts, _cost(result)] if violated else [_cost(result), *verdicts]
+    found += filter(None, [_drive(result), _steady_state(result)])
+    return found + [_energies(result)] * (result.energy_check.status != "skipped")
+
+
+def _no_energy(result: Result) -> Conclusion:
+    if not result.network.reactions:
+        return Conclusion("Energy", "The model says nothing about it", "It has rules, but no reactions.")
+    return Conclusion("Energy", "The model says nothing about it", "No step is two-way or uses a known fuel.")
+
+
+def _cost(result: Result) -> Conclusion:
+    bill, production, topic = result.bill, result.entropy_production, "Energy bill"
+    over = "To bill its response from the start, give a length of time with --over T (over=T in Python)."
+    if bill.regime is None:
+        fuels = listing(production.fuels)
+        burns = f"It uses {fuels}, but its" if fuels else "Its"
+        return Conclusion(topic, "Not determined", f"{burns} rates have no long-run mean that could be found. {over}")
+    if nothing_flows(result):
+        return Conclusion(topic, "Nothing in the long run", f"The model comes to rest, where nothing flows. {over}")
+    if bill.regime == "steady" and (production.complete or production.value is None):
+        return _dissipation(result)
+    return Conclusion(topic, bill_headline(result), " ".join([*bill_sentences(result), *_units_note(result)]))
+
+
+def _units_note(result: Result) -> list[str]:
+    units, bill = result.network.units, result.bill
+    unnamed = [word for word, unit in (("amount", units.extent), ("time", units.time)) if not unit]
+    shown = bill.power or any(fuel.used or fuel.made for fuel in bill.fuels.values())
+    return [f"The model does not name its unit of {' or '.join(unnamed)}."] * bool(unnamed and shown)
 
 
 def overview(result: Result) -> str:
@@ -40,10 +77,6 @@ def overview(result: Result) -> str:
     held = sum(role == "ground" for role in network.roles.values())
     species = count(len(network.species), "species", "species") + f" ({held} held)" * bool(held)
     return f"{species}, {count(len(network.reactions), 'reaction')}" + f" ({laws})" * bool(laws)
-
-
-def energy_text(result: Result, energy: float) -> str:
-    return f"{energy:.3g} kT ({energy / kt_per('kJ/mol', result.assumptions.temperature):.3g} kJ/mol)"
 
 
 def conversion_text(converts: Mapping[str, Rational]) -> str:
@@ -115,12 +148,7 @@ def _verdict(result: Result) -> Conclusion:
     if apart := [finding.message for finding in result.findings if finding.code == "balance-violated"]:
         return Conclusion(topic, "Violated outside the cycles", apart[0], "bad")
     if not balance.cycles:
-        steps = result.structure.transitions.values()
-        detail = (
-            f"Detailed balance constrains cycles of two-way steps, and there is none. Two-way steps, with a "
-            f"positive rate constant each way: {sum(t.law.two_way for t in steps)} of {len(steps)}."
-        )
-        return Conclusion(topic, "Nothing to test", detail)
+        return Conclusion(topic, "Nothing to test", "It constrains cycles of two-way steps, and there is none.")
     if not closed:
         return Conclusion(
             topic, "Not violated", "Every cycle converts held species, so its affinity is legitimate.", "good"
@@ -131,18 +159,16 @@ def _verdict(result: Result) -> Conclusion:
     return Conclusion(topic, "Obeyed", f"The constants balance exactly on {count(closed, 'closed cycle')}.", "good")
 
 
-def _drive(result: Result) -> Conclusion:
+def _drive(result: Result) -> Conclusion | None:
+    """What drives the cycles of two-way steps, if anything does."""
     balance, elements = result.structure.balance, result.circuit.elements.values()
     heads, parts = [], []
     for fuel, use in result.entropy_production.fuels.items():
-        used, made = ([e.id for e in elements if e.fuel == fuel and e.makes_fuel == makes] for makes in (False, True))
-        heads += [fuel] * bool(used)
-        verbs = [f"{verb} {listing(steps, 4)}" for verb, steps in (("coupled to", used), ("made by", made)) if steps]
-        parts.append(f"{fuel} is {', and '.join(verbs)}.")
-        if use.basis == "model" and use.energy is not None:
-            parts.append(f"The constants imply that it releases {energy_text(result, use.energy)}.")
+        if use.basis == "model" and use.energy and abs(use.energy) > balance.tolerance:
+            heads.append(fuel)
+            parts.append(f"The constants imply that {fuel} releases {energy_text(result, use.energy)}.")
     driving = [c for c in balance.cycles if not c.closed and c.affinity > balance.tolerance]
-    if driving and not any(use.basis == "model" for use in result.entropy_production.fuels.values()):
+    if driving and not heads:
         declared = any(e.cause == "declared" for e in elements)
         heads.append("declared sources" if declared else "held species")
         parts.append(
@@ -151,11 +177,8 @@ def _drive(result: Result) -> Conclusion:
     if hidden := [e.id for e in elements if e.cause == "hidden"]:
         heads.append(count(len(hidden), "hidden battery", "hidden batteries"))
         parts.append(f"Drive that nothing explains was put on {listing(hidden, 4)}.")
-    if one_way := [e.id for e in elements if e.kind in ("diode", "source") and e.current != 0]:
-        heads.append("one-way steps" if any(e.kind == "diode" for e in elements) else "steps of unknown form")
-        parts.append(f"For {count(len(one_way), 'step')} the model names neither a reverse rate nor a fuel.")
-    headline = listing(heads) or "nothing"
-    return Conclusion("Driven by", headline[0].upper() + headline[1:], " ".join(parts))
+    headline = listing(heads)
+    return Conclusion("Driven by", headline[0].upper() + headline[1:], " ".join(parts)) if heads else None
 
 
 def _steady_state(result: Result) -> Conclusion:
@@ -167,53 +190,26 @@ def _steady_state(result: Result) -> Conclusion:
     return Conclusion(topic, headline, detail, {"agrees": "good", "disagrees": "bad"}.get(check.status, "plain"))
 
 
-def _what_is_missing(result: Result) -> list[str]:
-    ids = result.entropy_production.undetermined
-    ruled = [name for name in ids if name in result.species]
-    running = [name for name in ids if name not in ruled and result.circuit.elements[name].current]
-    opposed = [name for name in ids if name not in ruled and name not in running]
-    sentences = {
-        f"Current flows through {count(len(running), 'step')} whose cost the model does not give.": running,
-        f"The two terms of {listing(opposed, 3)} cancel, but may be separate processes with a cost.": opposed,
-        f"A rate rule turns {listing(ruled, 3)} over, at a cost that the model does not give.": ruled,
-    }
-    return [sentence for sentence, applies in sentences.items() if applies]
-
-
 def _dissipation(result: Result) -> Conclusion:
+    """The cost of a steady state whose constants determine it in full."""
     production, topic = result.entropy_production, "Dissipation"
     if production.value is None:
-        if result.network.reactions and result.state.status == "steady":
-            return Conclusion(topic, "Withheld", "It failed a check; see the findings.", "bad")
-        lacking = "reactions" if not result.network.reactions else "a steady state"
-        return Conclusion(topic, "Not determined", f"It needs {lacking}.")
-    units = result.network.units
+        return Conclusion(topic, "Withheld", "It failed a check; see the findings.", "bad")
     figure = f"{production.value:.4g}" + (f" ± {production.uncertainty:.2g}" if production.uncertainty else "")
-    figure += f" kT·{units.rate}"
-    parts = []
-    if not production.complete:
-        headline = f"At least {figure}" if production.value else "Not determined"
-        parts += _what_is_missing(result)
-    elif production.value:
-        headline = figure
-        if rounding_alone(result):
-            headline = "From rounding alone"
-            parts.append(f"It is {figure}; with exactly balanced constants it would be zero.")
-        elif any(e.cause == "hidden" for e in result.circuit.elements.values()):
-            parts.append("This includes what the violated cycles dissipate.")
+    figure += f" kT·{result.network.units.rate}"
+    if not production.value:
+        headline, parts = "None", ["Every step is at equilibrium."]
+    elif rounding_alone(result):
+        headline, parts = "From rounding alone", [f"It is {figure}; with exactly balanced constants it would be zero."]
     else:
-        headline = "None"
-        parts.append("No current flows.")
+        headline, parts = (
+            figure,
+            [f"That is {watts:.3g} W in the model's own volume."] if (watts := result.bill.watts) else [],
+        )
+        parts += ["It rests on assumed reverse rates."] * result.bill.assumed
+        if any(e.cause == "hidden" for e in result.circuit.elements.values()):
+            parts.append("It includes what the violated cycles dissipate.")
+        parts += [*fuel_sentences(result), *work_sentences(result)]
     if production.paired:
         parts.append("If the reactions that were paired are separate processes, it is higher.")
-    for fuel, use in production.fuels.items():
-        if use.turnover and use.power is not None and use.basis != "model":
-            parts.append(
-                f"{fuel} turnover is {use.turnover:.3g} {units.rate}: {use.power:.3g} kT·{units.rate} "
-                f"at {use.energy:.3g} kT each ({use.basis})."
-            )
-    if not (units.extent and units.time) and (
-        production.value or any(use.turnover for use in production.fuels.values())
-    ):
-        parts.append("Where the model declares no unit, amount and time stand for its own.")
-    return Conclusion(topic, headline, " ".join(parts))
+    return Conclusion(topic, headline, " ".join([*parts, *_units_note(result)]))

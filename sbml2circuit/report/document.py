@@ -13,8 +13,10 @@ from sbml2circuit.network.records import concentration_key
 from sbml2circuit.report.fields import cycle_fields, element_fields
 from sbml2circuit.solve.search import SteadyStates
 from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.study.cost import BehaviourCost
 from sbml2circuit.study.repair import Repair
 from sbml2circuit.study.result import Result
+from sbml2circuit.study.reversible import Reversible
 from sbml2circuit.thermo.cycles import Balance
 from sbml2circuit.version import __version__
 
@@ -48,6 +50,7 @@ def to_dict(result: Result) -> dict[str, Any]:
             "balance": _balance(result.structure.balance),
             "entropy_production": asdict(production)
             | {"fuels": {name: asdict(use) | {"power": use.power} for name, use in production.fuels.items()}},
+            "energy": asdict(result.bill),
             "cross_check": asdict(result.cross_check),
             "energy_check": asdict(result.energy_check),
             "findings": [{"severity": f.severity, **asdict(f)} for f in result.findings],
@@ -92,6 +95,17 @@ def repair_dict(repair: Repair) -> dict[str, Any]:
     balances = {"before": _balance(repair.before), "after": _balance(repair.after)}
     effects = {"statuses": repair.statuses, "shifts": repair.shifts, "conditions": repair.conditions}
     return _versioned({"changes": changes, **balances, **effects})
+
+
+def reversible_dict(reversible: Reversible) -> dict[str, Any]:
+    names = "fuel_energies", "affinities", "left_alone", "statuses", "periods", "shifts"
+    return _versioned({name: getattr(reversible, name) for name in names})
+
+
+def cost_dict(cost: BehaviourCost) -> dict[str, Any]:
+    fields = {name: getattr(cost, name) for name in ("behaviour", "question", "fuel", "energy", "bracket", "shown")}
+    readings = [{"energy": energy, **reading._asdict()} for energy, reading in sorted(cost.readings.items())]
+    return _versioned(fields | {"basis": "assumed", "readings": readings})
 
 
 def _state(state: SteadyState, keys: tuple[str, ...]) -> dict[str, Any]:

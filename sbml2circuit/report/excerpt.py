@@ -7,7 +7,8 @@ import networkx as nx
 
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.exact import combine
-from sbml2circuit.report.conclusions import conversion_text, energy_text, rounding_alone
+from sbml2circuit.report.bill_text import energy_text
+from sbml2circuit.report.conclusions import conversion_text, rounding_alone
 from sbml2circuit.report.labels import can_be_drawn
 from sbml2circuit.report.schematic import Schematic
 from sbml2circuit.report.sketch import (

@@ -11,6 +11,7 @@ from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.report.excerpt import chosen_cycle, label_of, stations, step_label
 from sbml2circuit.report.figures import BLUE, FAINT, INK, MUTED, ORANGE, RED
+from sbml2circuit.study.cost import BehaviourCost
 from sbml2circuit.study.result import Result
 from sbml2circuit.study.trajectory import Trajectory
 from sbml2circuit.wording import printable
@@ -172,6 +173,33 @@ def plot_scan(table: Any, column: str | None = None, ax: Axes | None = None) -> 
     ax.set(xlabel=_literal(key + x, 60), ylabel=_literal(column.replace("entropy_", "entropy ") + y, 60) + bound)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
+    return ax
+
+
+def plot_cost(cost: BehaviourCost, ax: Axes | None = None) -> Axes:
+    """What `behaviour_cost` found: the swing, the stable states or the output, against the fuel's energy."""
+    table, ax = cost.table, _axes(ax)
+    energy, present = table.index.to_numpy(), table["present"].fillna(False).to_numpy(dtype=bool)
+    if cost.behaviour == "oscillation":
+        ax.fill_between(energy, table["low"], table["high"], color=BLUE, alpha=0.15, lw=0, label="range of the swing")
+    if cost.behaviour == "bistability":
+        # A line would join two branches that no steady state joins.
+        for column, label in ("low", "two stable states"), ("high", None):
+            ax.plot(energy[present], table[column][present], "o", color=BLUE, ms=4, label=label)
+        ax.plot(energy[~present], table["low"][~present], "o", color=MUTED, ms=4, label="one stable state")
+    else:
+        ax.plot(energy, table[["low", "high"]], color=BLUE, marker=".")
+    if cost.energy is not None:
+        what = "lost" if cost.behaviour in ("oscillation", "bistability") else "half"
+        ax.axvline(cost.energy, color=ORANGE, ls="--", label=f"{what} at {cost.energy:.3g} kT")
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False)
+    title = "As the fuel runs down" if cost.question == "run-down" else "Made reversible anew at each energy"
+    ax.set(
+        xlabel=f"energy of one {_literal(cost.fuel)} (kT)",
+        ylabel=_literal(cost.shown, 60),
+        title=f"{title} (assumed reverse rates)",
+    )
     return ax
 
 

@@ -19,6 +19,7 @@ _NUMBERS = frozenset(
         "free_energy_uncertainty",
         "potential",
         "rate",
+        "mean_rate",
         "resistance",
         "drive",
         "emf",

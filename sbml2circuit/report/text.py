@@ -4,10 +4,12 @@ import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
+from sbml2circuit.bill.records import FuelBill
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.netlist import Element
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.report.bill_text import says_nothing_about_energy
 from sbml2circuit.report.conclusions import conclusions, conversion_text, overview, performance_text
 from sbml2circuit.solve.search import SteadyStates
 from sbml2circuit.study.energy_findings import cycle_text
@@ -15,8 +17,11 @@ from sbml2circuit.study.result import Result
 from sbml2circuit.wording import count, printable
 
 WIDTH = 100
+_UNUSED = FuelBill(0.0, 0.0, None, None)
 # The conclusions say these already.
-_SAID = ("balance-rounding", "dissipation-incomplete", "hidden-battery")
+_SAID = ("balance-rounding", "dissipation-incomplete", "hidden-battery", "no-reactions")
+# These would only repeat that a model says nothing about energy.
+_ABOUT_ENERGY = ("open-step", "other-law", "unpaid-cycle")
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -50,7 +55,14 @@ def summary(result: Result) -> str:
         lines += paragraph(conclusion.topic, f"{conclusion.headline}. {conclusion.detail}", 18)
     for performance in result.performance[:1]:
         lines += paragraph("Limits", performance_text(performance), 18)
-    lines += [*_cycles(result), *_batteries(result), *_energies(result), *_species(result), *_variables(result)]
+    lines += [
+        *_fuel_steps(result),
+        *_cycles(result),
+        *_batteries(result),
+        *_energies(result),
+        *_species(result),
+        *_variables(result),
+    ]
     lines += _findings(result)
     if any("?" in line.split() for line in lines):
         lines += ["", "A ? is a value that the model does not determine."]
@@ -60,6 +72,17 @@ def summary(result: Result) -> str:
             *paragraph("", f"Molecules that can be followed: {', '.join(names[:8])}" + ", ..." * (len(names) > 8), 0),
         ]
     return printable("\n".join(lines))
+
+
+def _fuel_steps(result: Result) -> list[str]:
+    steps = [(rate, name, fuel, use) for fuel, use in result.bill.fuels.items() for name, rate in use.steps.items()]
+    rows = []
+    for rate, name, fuel, use in sorted(steps, key=lambda step: -abs(step[0]))[:6]:
+        whole = sum(other for other in use.steps.values() if other * rate > 0)
+        verb = "uses" if rate > 0 else "makes" if use.made else "returns"
+        share = f"{100 * rate / whole:.3g}%"
+        rows.append([name, f"{verb} {fuel}", number(abs(rate)), share, result.reactions[name].evidence or ""])
+    return table("Where the fuel goes", ["step", "", result.network.units.rate, "share", "evidence"], rows, len(steps))
 
 
 def _cycles(result: Result) -> list[str]:
@@ -75,6 +98,8 @@ def _cycles(result: Result) -> list[str]:
 
 def _batteries(result: Result) -> list[str]:
     batteries = [e for e in result.circuit.elements.values() if e.kind == "battery" and e.cause != "rounding"]
+    # Where there is a bill, its own table has the fuelled steps whose drive is not known.
+    batteries = [e for e in batteries if e.drive or not (e.fuel and result.bill.fuels.get(e.fuel, _UNUSED).steps)]
     batteries.sort(key=lambda e: (-(e.dissipation or 0), -abs(e.current or 0), -abs(e.drive or 0)))
     rows = [[e.id, _drive(e), number(e.affinity, 3), number(e.current, 3), e.evidence or ""] for e in batteries[:5]]
     header = ["transition", "drive (kT)", "affinity (kT)", f"current ({result.network.units.rate})", "evidence"]
@@ -126,7 +151,7 @@ def _findings(result: Result) -> list[str]:
     lines: list[str] = []
     for code, total in totals.items():
         finding = next(f for f in result.findings if f.code == code)
-        if code not in _SAID:
+        if code not in _SAID and not (code in _ABOUT_ENERGY and says_nothing_about_energy(result)):
             more = f" ({total - 1} more like this.)" if total > 1 else ""
             lines += paragraph(f"  {finding.severity}", f"{finding.message}{more} [{code}]", 11)
     return ["", "Findings", *lines] if lines else []

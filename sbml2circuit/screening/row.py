@@ -56,7 +56,7 @@ def _analyse(job: Job, check: bool) -> "Analysis":
 
 
 def _cells(analysis: "Analysis") -> dict[str, Any]:
-    results = analysis.to_dict()
+    results, bill = analysis.to_dict(), analysis.energy
     laws = [reaction["law"] for reaction in results["reactions"].values()]
     causes = [transition["cause"] for transition in results["transitions"].values()]
     return {
@@ -76,5 +76,13 @@ def _cells(analysis: "Analysis") -> dict[str, Any]:
         "entropy_production": results["entropy_production"]["value"],
         "complete": results["entropy_production"]["complete"],
         "cross_check": analysis.cross_check.status,
+        "regime": bill.regime,
+        "power": results["energy"]["power"],
+        "exact": bill.exact if bill.regime else None,
+        "assumed": bill.assumed if bill.regime else None,
+        **{f"{name.lower()}_used": fuel.used for name, fuel in bill.fuels.items()},
+        "least_fuel_energy": bill.least_fuel_energy,
+        "unpaid_cycles": len(bill.unpaid_cycles) if bill.regime else None,
+        "energy_check": analysis.energy_check.status,
         "findings": " ".join(sorted({finding.code for finding in analysis.findings})),
     }

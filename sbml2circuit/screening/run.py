@@ -17,7 +17,7 @@ from sbml2circuit.screening.jobs import Job, find_jobs
 from sbml2circuit.screening.journal import Journal
 from sbml2circuit.screening.pools import Pool
 from sbml2circuit.screening.row import Outcome, Settings, failure, screen_one
-from sbml2circuit.screening.table import complete_row, write_table
+from sbml2circuit.screening.table import COLUMNS, complete_row, write_table
 from sbml2circuit.screening.worker import Task
 from sbml2circuit.version import __version__
 
@@ -65,7 +65,7 @@ class Run:
         settings = self.settings
         # Other limits can change only a row that they cut short.
         limits = () if outcome in ("analysed", "refused") else (settings.seconds, settings.megabytes)
-        return repr((job.digest, __version__, settings.check, settings.keep, limits))
+        return repr((job.digest, __version__, len(COLUMNS), settings.check, settings.keep, limits))
 
     def _is_current(self, job: Job) -> bool:
         if not (saved := self.journal.saved(job.source)):

@@ -40,6 +40,15 @@ COLUMNS: dict[str, type] = {
     "annotated": str,
     "report": str,
     "format_version": int,
+    "regime": str,
+    "power": float,
+    "exact": bool,
+    "assumed": bool,
+    "atp_used": float,
+    "gtp_used": float,
+    "least_fuel_energy": float,
+    "unpaid_cycles": int,
+    "energy_check": str,
 }
 # A spreadsheet would take these as the start of a formula. The apostrophe is escaped so that reading is exact.
 _RISKY = ("=", "+", "-", "@", "'")
@@ -69,7 +78,7 @@ def write_table(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
 
 
 def _csv_lines(rows: Iterable[Mapping[str, Any]]) -> Iterator[str]:
-    for cells in itertools.chain([list(COLUMNS)], ([_as_text(row[column]) for column in COLUMNS] for row in rows)):
+    for cells in itertools.chain([list(COLUMNS)], ([_as_text(row.get(column)) for column in COLUMNS] for row in rows)):
         line = io.StringIO()
         csv.writer(line).writerow(cells)
         yield line.getvalue()
@@ -91,7 +100,8 @@ def read_screening(path: PathLike) -> "pd.DataFrame":
             rows = [json.loads(line) for line in text.split("\n") if line.strip()]
         else:
             rows = [
-                {c: _parsed(row[c], kind) for c, kind in COLUMNS.items()} for row in csv.DictReader(io.StringIO(text))
+                {c: _parsed(row[c], kind) for c, kind in COLUMNS.items() if c in row}
+                for row in csv.DictReader(io.StringIO(text))
             ]
         version = max((row["format_version"] for row in rows), default=FORMAT_VERSION)
     except (ValueError, KeyError, TypeError, csv.Error) as error:

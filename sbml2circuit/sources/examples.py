@@ -1,4 +1,4 @@
-"""The paper's systems, which ship with the package as Antimony."""
+"""The paper's systems and a kinase cascade, which ship with the package as Antimony."""
 
 from importlib.resources import files
 

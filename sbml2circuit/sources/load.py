@@ -37,7 +37,7 @@ def load(source: Source) -> Network:
     Raises:
         ModelError: The source cannot be read, or uses a construct that is not supported.
     """
-    # An `Analysis` or a `Repair` stands for its model.
+    # An `Analysis`, a `Repair` or a `Reversible` stands for its model.
     if isinstance(network := source if is_roadrunner(source) else getattr(source, "network", source), Network):
         return network
     if is_roadrunner(source):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.circuit.assemble import assemble, why_nonlinear
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.follow import moieties_of
@@ -12,17 +13,19 @@ from sbml2circuit.errors import LimitError
 from sbml2circuit.findings import by_severity
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
+from sbml2circuit.network.samples import Samples
 from sbml2circuit.reference.crosscheck import CrossCheck, cross_check
 from sbml2circuit.reference.energy_check import Claim, EnergyCheck, check_energies
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.solve.steady import steady_state
 from sbml2circuit.study import diagnosis, energy_findings
+from sbml2circuit.study.behaviour import behaviour_of
+from sbml2circuit.study.billing import bill_findings, bill_over
 from sbml2circuit.study.following import followable_moieties, performances
 from sbml2circuit.study.result import ReactionResult, Result, SpeciesResult
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.dissipation import EntropyProduction, entropy_production
 from sbml2circuit.thermo.energies import Estimate
-from sbml2circuit.thermo.fuel_use import fuel_use
+from sbml2circuit.thermo.fuel_use import FuelUse, fuel_use
 from sbml2circuit.thermo.identities import inconsistent_steps
 from sbml2circuit.thermo.measured import measured_flows
 from sbml2circuit.thermo.point import OperatingPoint, operating_point
@@ -32,11 +35,12 @@ from sbml2circuit.thermo.structure import Structure, find_structure
 _NOT_ASKED = "Not asked for."
 
 
-def build_result(network: Network, assumptions: Assumptions, check: bool) -> Result:
-    state = steady_state(network)
+def build_result(network: Network, assumptions: Assumptions, check: bool, over: float | None = None) -> Result:
+    state, samples = behaviour_of(network, over)
     structure, point, energy_check, refuted = _confirmed_thermodynamics(network, assumptions, state, check)
     measured = measured_flows(point)
     production = entropy_production(network, point, measured)
+    bill = bill_over(network, structure, point, measured, assumptions, samples)
     plain = {name for name, s in network.species.items() if s.reacts and s.conversion_factor == 1.0}
     shown = replace(point, flows={**point.flows, **measured.flows}) if point.flows else point
     circuit = Circuit(assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain)))
@@ -49,9 +53,10 @@ def build_result(network: Network, assumptions: Assumptions, check: bool) -> Res
     findings = [
         *energy_findings.of_balance(network, structure, point.energies),
         *energy_findings.of_checks(energy_check, refuted, production),
-        *diagnosis.of_steps(structure, refuted),
+        *bill_findings(bill, assumptions.tolerance),
+        *diagnosis.of_steps(network, structure, refuted),
         *diagnosis.of_state(network, structure, state, production, state_check),
-        *diagnosis.of_model(network),
+        *diagnosis.of_model(network, over),
         *diagnosis.of_assumptions(structure, assumptions),
         *energy_findings.of_energies(point.energies, circuit.elements),
         *energy_findings.of_measurements(point, measured, assumptions),
@@ -65,8 +70,11 @@ def build_result(network: Network, assumptions: Assumptions, check: bool) -> Res
         point=point,
         circuit=circuit,
         species=_species_results(network, structure, point, state, standard),
-        reactions=_reaction_results(network, structure, point, state, standard),
-        entropy_production=replace(production or EntropyProduction(), fuels=fuel_use(point, structure, assumptions)),
+        reactions=_reaction_results(network, structure, point, state, samples, standard),
+        entropy_production=replace(
+            production or EntropyProduction(), fuels=_fuel_uses(point, structure, assumptions, bill)
+        ),
+        bill=bill,
         cross_check=state_check,
         energy_check=energy_check,
         moieties=moieties,
@@ -105,6 +113,19 @@ def _claims(network: Network, point: OperatingPoint) -> dict[str, Claim]:
     return claims
 
 
+def _fuel_uses(
+    point: OperatingPoint, structure: Structure, assumptions: Assumptions, bill: EnergyBill
+) -> dict[str, FuelUse]:
+    """The bill can fix an energy that the circuit alone would assume, from cycles through an implied fuel."""
+    fixed = {name: f.energy for name, f in bill.fuels.items() if f.basis == "model" and bill.regime == "steady"}
+    fixed = {name: energy for name, energy in fixed.items() if name not in structure.fuels.free.values()}
+    uses = fuel_use(point, structure, assumptions)
+    return {
+        n: replace(u, energy=fixed[n], basis="model") if n in fixed and u.basis == "assumed" else u
+        for n, u in uses.items()
+    }
+
+
 def _fields(estimate: Estimate | None, sign: int = 1) -> tuple:
     return (sign * estimate.value + 0.0, estimate.uncertainty, estimate.basis) if estimate else (None, None, None)
 
@@ -136,7 +157,12 @@ def _species_results(
 
 
 def _reaction_results(
-    network: Network, structure: Structure, point: OperatingPoint, state: SteadyState, standard: float
+    network: Network,
+    structure: Structure,
+    point: OperatingPoint,
+    state: SteadyState,
+    samples: Samples | None,
+    standard: float,
 ) -> dict[str, ReactionResult]:
     energies = transition_energies(network, structure.transitions, point.energies, standard)
     owners, results = {name: t for t in structure.transitions.values() for name in t.reactions}, {}
@@ -154,5 +180,6 @@ def _reaction_results(
             free_energy_uncertainty=uncertainty,
             free_energy_basis=basis,
             paired=step.paired,
+            mean_rate=samples.mean(name) if samples else None,
         )
     return results

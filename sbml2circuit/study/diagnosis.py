@@ -9,16 +9,22 @@ from sbml2circuit.reference.crosscheck import CrossCheck
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.dissipation import EntropyProduction
+from sbml2circuit.thermo.standard import spans_volumes
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.wording import count, listing
 
 
-def of_model(network: Network) -> Iterator[Finding]:
+def of_model(network: Network, over: float | None) -> Iterator[Finding]:
     yield from network.findings
     has_run = any(finding.code == "run-to-time" for finding in network.findings)
+    if over is not None and (network.events or network.depends_on_time):
+        message = "The bill follows the model's events and timed inputs. The steady state is found without them."
+        yield Finding("events-ignored" if network.events else "time-held", message, network.events)
+        return
     if network.events:
         names = listing(network.events, 4)
-        message = f"Events do not fire ({names}). Use `analyze --at-time T` to start after them."
+        message = f"Events do not fire ({names}). Use `analyze --over T` for the bill of a response with them, or "
+        message += "`--at-time T` to start after them."
         message = f"No event fires after t = {network.values[TIME]:g} ({names})." if has_run else message
         yield Finding("events-ignored", message, network.events)
     if network.depends_on_time:
@@ -31,7 +37,7 @@ def of_model(network: Network) -> Iterator[Finding]:
         yield Finding("no-reactions", "The model has rules but no reactions, so it says nothing about energy.")
 
 
-def of_steps(structure: Structure, refuted: Collection[str]) -> Iterator[Finding]:
+def of_steps(network: Network, structure: Structure, refuted: Collection[str]) -> Iterator[Finding]:
     transitions = structure.transitions
     if pairs := [t for t in transitions.values() if t.paired]:
         message = (
@@ -40,6 +46,12 @@ def of_steps(structure: Structure, refuted: Collection[str]) -> Iterator[Finding
             "the real dissipation is higher; --unpaired ID undoes a pair."
         )
         yield Finding("reactions-paired", message, tuple(name for t in pairs for name in t.reactions))
+    if steps := tuple(name for name, t in transitions.items() if t.law.two_way and spans_volumes(network, t)):
+        message = (
+            f"The rate law of {listing(steps, 4)} uses amounts of species in compartments of different sizes. Standard "
+            "energies are for concentrations, so they include the ratio of those sizes. Check the compartments."
+        )
+        yield Finding("volumes-in-energy", message, steps)
     if steps := tuple(name for name, t in transitions.items() if t.law.open and t.law.forward and t.law.backward):
         message = (
             f"No energy is claimed for {listing(steps, 4)}. With nothing on one side, the second term of a rate law "

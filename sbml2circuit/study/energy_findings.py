@@ -66,7 +66,7 @@ def of_balance(network: Network, structure: Structure, energies: Energies) -> It
         values = listing(f"{key} = {network.values[key]:g}" for key in keys)
         message = (
             f"The verdict on detailed balance holds only at {values}, since the affinity of a closed cycle changes "
-            f"with {'that value' if len(keys) == 1 else 'these values'}. In a consistent model it would not."
+            f"with {'that value' if len(keys) == 1 else 'these values'}."
         )
         yield Finding("balance-conditional", message, tuple(map(bare_id, keys)))
 
@@ -106,6 +106,12 @@ def of_energies(energies: Energies, elements: Mapping[str, Element]) -> Iterator
             f"stoichiometry in how it uses {levels}, so the figure holds only at the present values."
         )
         yield Finding("apparent-energy", message, tuple(r for name in folded for r in elements[name].reactions))
+    if steps := tuple(name for name in elements if name in energies.preferences.assumed):
+        message = (
+            f"The reverse rates of {listing(steps, 4)} were chosen by `make_reversible`. Other choices would fit the "
+            "original model too, so the energies, affinities and dissipation that follow are assumed."
+        )
+        yield Finding("reverse-rates-assumed", message, steps)
     if names := energies.unequilibrated:
         message = (
             f"No equilibrium was found with the totals of {listing(names, 4)}, so their potentials are not 1 there. "

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.follow import Moiety
 from sbml2circuit.findings import Finding
@@ -46,6 +47,7 @@ class ReactionResult:
     free_energy_uncertainty: float | None
     free_energy_basis: Basis | None
     paired: bool
+    mean_rate: float | None
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Result:
     species: Mapping[str, SpeciesResult]
     reactions: Mapping[str, ReactionResult]
     entropy_production: EntropyProduction
+    bill: EnergyBill
     cross_check: CrossCheck
     energy_check: EnergyCheck
     # Every conserved moiety, or None if there are too many to list; and those that can be followed.

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sbml2circuit.network.expression import TIME, add, keys_in, multiply
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import Species, bare_id, concentration_key
+from sbml2circuit.network.records import ASSUMED, Species, bare_id, concentration_key
 from sbml2circuit.thermo.laws import Law, fit_law, net_change
 from sbml2circuit.thermo.terms import Expansion, Signed, Terms
 
@@ -15,9 +15,10 @@ _NOTHING = re.compile(r"(empty|null)\W?(set|species)?|nil|nothing|none|void|∅|
 _SOURCE_OR_SINK = re.compile(
     r"(\w+[_ ])?(source|sink|degraded|trash|garbage|dump)([_ ]?\d+)?|(source|sink)[_ ].*|degradation.?products?", re.I
 )
-# Ligands and ions that models often hold as parameters, with any compartment after them.
+# Ligands and ions that models often hold as parameters, with any compartment after them; and voltages.
 _LEVEL = re.compile(
     r"(Ca2?|Mg2?|Na|Cl|pH|pMg|IP3|c[AG]MP|[AG][TD]P|AMP|Pi|NADP?H?|O2|CO2|H2O2?|Glc|EGF|ACh)(_?([ieoc]|cyt\w*|ext?|in|out))?"
+    r"|V|V_?m|E_?m|(?i:.*volt(age)?|.*membrane.?potential|(d|delta)?_?psi\w*)"
     r"|L|(?i:ligand|agonist|glucose|insulin|calcium|dose|stimulus|signal|(.*[_ ])?conc(entration)?([_ ].*)?)"
 )
 
@@ -27,8 +28,16 @@ def is_named(network: Network, parameter: str, pattern: re.Pattern[str]) -> bool
 
 
 def is_level(network: Network, parameter: str) -> bool:
-    """Whether a parameter seems to be a concentration. Only its name can tell it from a dissociation constant."""
+    """Whether a parameter seems to be a concentration or a voltage. Only its name can tell it from a constant."""
     return is_named(network, parameter, _LEVEL)
+
+
+def assumed_steps(network: Network, steps: Mapping[str, Mapping[str, int]]) -> list[str]:
+    """The steps whose reverse rate `make_reversible` chose."""
+    chosen = {key for key, name in network.parameters.items() if name.startswith(f"{ASSUMED} standard free energy")}
+    return [
+        name for name, reactions in steps.items() if chosen and not chosen.isdisjoint(network.ingredients(reactions))
+    ]
 
 
 def stands_for_nothing(species: Species) -> bool:

@@ -17,10 +17,7 @@ from sbml2circuit.thermo.transitions import lumped_law
 _NATURE = re.compile(r"F|R|RT|N_?A|k_?B|(?i:faraday.*|gas.?const.*|r_?gas|avogadro.*|boltzmann.*|planck.*)")
 # Faraday's, the gas constant in joules and in calories, and Avogadro's, whatever the power of ten.
 _DIGITS_OF_NATURE = (9.6485, 8.3145, 1.9872, 6.0221)
-_CONDITION = re.compile(
-    r"T|V|V_?m|E_?m"
-    r"|(?i:temp(erature)?|.*volt(age)?|.*membrane.?potential|(d|delta)?_?psi\w*|vol(ume)?(_\w+)?)"
-)
+_CONDITION = re.compile(r"T|(?i:temp(erature)?|vol(ume)?(_\w+)?)")
 # A change this small leaves a law's form alone, and still shows in an affinity's digits.
 _NUDGE = 1e-4
 _NO_CHANGE = 1e-11
@@ -70,7 +67,7 @@ def conditions_of_balance(network: Network, structure: Structure, folded: Mappin
         for key in inputs_of(network, reactions) & network.parameters.keys()
         if is_condition(network, key) or (key in exponents and not network.values[key])
     }
-    candidates.update(concentration_key(s) if s in network.species else s for t in steps for s in folded.get(t, ()))
+    candidates.update(concentration_key(s) for t in steps for s in folded.get(t, ()) if s in network.species)
     found = []
     for key in sorted(candidates - network.varying):
         try:

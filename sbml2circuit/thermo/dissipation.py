@@ -55,7 +55,7 @@ def direct_sum(
     """The dissipation at any state, steady or not, and what it leaves out."""
     if not flows:
         return EntropyProduction()
-    doubtful = opposed_processes(transitions, balance, values)
+    doubtful = opposed_processes(network, transitions, balance, values)
     unknown = [name for name, flow in flows.items() if flow.dissipation is None or name in doubtful]
     unknown += ruled_turnover(network, values)
     paired = (name for name, t in transitions.items() if t.paired and any(values[r] for r in t.reactions))
@@ -63,18 +63,24 @@ def direct_sum(
     return EntropyProduction(value, not unknown, tuple(unknown), paired=tuple(paired))
 
 
-def opposed_processes(transitions: Mapping[str, Transition], balance: Balance, values: Mapping[str, float]) -> set[str]:
+def opposed_processes(
+    network: Network, transitions: Mapping[str, Transition], balance: Balance, values: Mapping[str, float]
+) -> set[str]:
     """The running steps whose two terms may be separate processes, so that their net current hides a cycle.
 
-    That holds for an open step, and for one that takes a fuel forward with no other two-way route back, as when
-    one law has the kinase and the phosphatase.
+    That holds for an open step and for an `other` law. It also holds for a step that takes a fuel forward with no
+    other two-way route back, as when one law has the kinase and the phosphatase.
     """
     on_cycles = {name for cycle in balance.cycles for name in cycle.transitions}
     return {
         name
         for name, t in transitions.items()
-        if (t.law.open or (t.implied_fuel and name not in on_cycles))
-        and t.law.flux(True, values) > 0 < t.law.flux(False, values)
+        if (
+            _gross(network.rules[name], network, values, {})
+            if t.law.form == "other"
+            else (t.law.open or (t.implied_fuel and name not in on_cycles))
+            and t.law.flux(True, values) > 0 < t.law.flux(False, values)
+        )
     }
 
 

@@ -33,7 +33,8 @@ class Estimate(NamedTuple):
 
     The `basis` is `determined` (by the rate constants alone), `apparent` (the same, but the
     constants hold a concentration, so it is true at that concentration only), `measured` (with
-    the user's measurements), `assumed` (it depends on where the batteries were put) or `convention`.
+    the user's measurements), `assumed` (it depends on where the batteries were put, or on reverse rates that
+    `make_reversible` chose) or `convention`.
     """
 
     value: float
@@ -52,6 +53,8 @@ class Preferences:
     anchors: Sequence[Anchor] = field(default_factory=tuple)
     # The steps whose constants hold a level that their stoichiometry does not, and the ids of those levels.
     folded: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    # The steps whose reverse rate was chosen to fit, and is not the modeller's.
+    assumed: Collection[str] = ()
 
 
 class Energies:
@@ -110,6 +113,8 @@ class Energies:
         return Estimate(value, None, "assumed")
 
     def basis_of_constants(self, step: Transition) -> Basis:
+        if step.id in self.preferences.assumed:
+            return "assumed"
         hides_a_level = step.id in self.preferences.folded or step.implied_fuel or any(map(is_reservoir, step.held))
         return "apparent" if hides_a_level else "determined"
 
@@ -197,7 +202,7 @@ class Energies:
 
     @cached_property
     def _certain_steps(self) -> list[Transition]:
-        return [t for t in self._steps if t.id in self.undriven_for_certain]
+        return [t for t in self._steps if t.id in self.undriven_for_certain and t.id not in self.preferences.assumed]
 
     @cached_property
     def _standard(self) -> Echelon[str]:

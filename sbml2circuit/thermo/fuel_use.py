@@ -49,8 +49,12 @@ def uptake_rate(transition: Transition, current: float) -> float | None:
 
 def fuel_flows(fuel: str, structure: Structure, currents: Mapping[str, float]) -> tuple[dict[str, float], set[str]]:
     """The uptake rate of each step that has one, and those of them that only hand back fuel that was bound."""
-    steps = {name: t for name, t in structure.transitions.items() if t.coupling and t.coupling.fuel == fuel}
-    rates = {name: rate for name, t in steps.items() if (rate := uptake_rate(t, currents[name]))}
+    steps, free, rates = structure.transitions, structure.fuels.free, {}
+    for name, t in steps.items():
+        # A step can take one fuel and make another, as ATP + GDP → ADP + GTP does.
+        second = -sum(float(t.column[s]) for s in t.fuel_species if free[s] == fuel) * currents[name]
+        if rate := uptake_rate(t, currents[name]) if t.coupling and t.coupling.fuel == fuel else second:
+            rates[name] = rate
     changes = {name: {s: c * currents[name] for s, c in steps[name].change.items()} for name in rates}
     bound = {s for name, rate in rates.items() if rate > 0 for s, c in changes[name].items() if c > 0}
     bound -= {s for s, identity in structure.fuels.compounds.items() if identity.compound != fuel}
@@ -85,4 +89,6 @@ def fuel_energy(
         levels = log_levels(vector, point.volumes, None if point.flows is None else point.values)
         if estimate and levels is not None and estimate.basis in ("determined", "apparent", "measured"):
             return estimate.value + levels, "measured" if estimate.basis == "measured" else "model"
+        if estimate and levels is not None and estimate.basis == "assumed" and point.energies.preferences.assumed:
+            return estimate.value + levels, "assumed"
     return (ASSUMED_FUEL_ENERGY, "assumed") if fuel in SPENT else (None, None)

@@ -8,7 +8,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.thermo.anchors import anchors_of
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.composition import folded_levels
+from sbml2circuit.thermo.composition import assumed_steps, folded_levels
 from sbml2circuit.thermo.cycles import Balance
 from sbml2circuit.thermo.energies import NO_DRIVE, Basis, Energies, Preferences
 from sbml2circuit.thermo.flows import Flow, steady_flows
@@ -65,12 +65,14 @@ def preferences_of(
 ) -> Preferences:
     transitions = structure.transitions
     undriven = {name for name, t in transitions.items() if not set(assumptions.undriven).isdisjoint(t.reactions)}
+    two_way = {name: t.reactions for name, t in transitions.items() if t.law.two_way}
     return Preferences(
         structure.fuels.compounds,
         structure.fuels.free,
         undriven,
         anchors_of(network, structure, assumptions, steady),
-        folded_levels(network, {name: t.reactions for name, t in transitions.items() if t.law.two_way}),
+        folded_levels(network, two_way),
+        frozenset(assumed_steps(network, two_way)),
     )
 
 

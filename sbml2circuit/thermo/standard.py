@@ -27,13 +27,23 @@ def transition_energies(
     return {name: estimate for name, estimate in found.items() if estimate and estimate.basis != "convention"}
 
 
+def spans_volumes(network: Network, transition: Transition) -> bool:
+    """Whether its law is in amounts while its species lie in different volumes, which then enter its ΔG°."""
+    used = network.ingredients(transition.reactions)
+    species = [network.species[name] for name in transition.stoichiometry]
+    in_amounts = [s for s in species if s.compartment and s.symbol == s.id and s.id in used]
+    return len({network.volume(s.id, network.values) for s in in_amounts}) > 1
+
+
 def _step_energy(transition: Transition, energies: Energies) -> Estimate | None:
     """ΔG° = −ln(k⁺/k⁻), straight from the step's own constants wherever no battery can sit on it."""
     if any(map(is_declared_source, transition.held)):
         return energies.estimate(transition.stoichiometry)
     if transition.id in energies.undriven_for_certain:
         return Estimate(-transition.law.log_ratio, None, energies.basis_of_constants(transition))
-    return energies.estimate(transition.column)
+    estimate = energies.estimate(transition.column)
+    # Another route may fix the difference, but this step's own constants say otherwise.
+    return estimate._replace(basis="assumed") if estimate and estimate.basis in ("determined", "apparent") else estimate
 
 
 def _at_standard(network: Network, estimate: Estimate | None, vector: Vector, standard: float) -> Estimate | None:

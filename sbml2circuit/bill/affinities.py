@@ -1,0 +1,180 @@
+"""The affinity of every running step over a stretch of behaviour, as far as the model fixes it."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sbml2circuit.bill.potentials import Potentials, Reduced, column_with_fuel
+from sbml2circuit.bill.programs import NEGLIGIBLE
+from sbml2circuit.network.exact import combine
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.network.samples import Samples
+from sbml2circuit.thermo.energies import Vector
+from sbml2circuit.thermo.flows import Flow
+from sbml2circuit.thermo.point import OperatingPoint
+from sbml2circuit.thermo.structure import Structure
+from sbml2circuit.thermo.transitions import Transition, declared_source
+
+# In a stretch of time, a step this far below its own peak is idle: its levels may be extreme, and mean nothing.
+_IDLE = 1e-3
+# The programs get about this many rows, from between these numbers of instants.
+_ROWS, _FEWEST_INSTANTS, _MOST_INSTANTS = 6_000, 24, 200
+_SMALLEST_LEVEL = 1e-300
+
+
+class Rows(NamedTuple):
+    """One row for each step that runs at each instant, turned the way that it runs. See `programs.py`."""
+
+    step: np.ndarray
+    # The current, times the instant's share of the time.
+    current: np.ndarray
+    offset: np.ndarray
+    # The molecules of each fuel that the row takes, by the columns of `Affinities.fuels`.
+    fuel: np.ndarray
+    free: sparse.csr_array
+    busy: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> "Rows":
+        free = self.free[np.flatnonzero(chosen)]
+        free = free[:, np.unique(free.indices)]
+        return Rows(
+            self.step[chosen], self.current[chosen], self.offset[chosen], self.fuel[chosen], free, self.busy[chosen]
+        )
+
+
+class Affinities:
+    """Sorts the running steps into those with a known affinity, those with only a sign, and open ones."""
+
+    def __init__(
+        self,
+        network: Network,
+        structure: Structure,
+        point: OperatingPoint,
+        samples: Samples,
+        flows: Mapping[str, Flow] | None,
+        fuels: Sequence[str],
+    ) -> None:
+        """`flows` are those of a steady state, which are more precise than its rates."""
+        self._network, self._samples, self.fuels = network, samples, fuels
+        transitions = structure.transitions
+        self.currents = {
+            name: np.full(1, flows[name].current)
+            if flows
+            else sum(c * samples.series(r) for r, c in t.reactions.items())
+            for name, t in transitions.items()
+        }
+        sizes = {name: float(samples.weights @ np.abs(current)) for name, current in self.currents.items()}
+        floor = NEGLIGIBLE * max(sizes.values())
+        running = [t for name, t in transitions.items() if sizes[name] > floor]
+        self.means = {name: float(samples.weights @ self.currents[name]) * (sizes[name] > floor) for name in sizes}
+        self._logs: dict[str, np.ndarray] = {}
+        moving = (
+            {bare_id(key) for key in network.timed | network.event_targets} if samples.regime == "transient" else ()
+        )
+        log_ratios = {name: t.law.log_ratio for name, t in transitions.items() if self._has_equation(t, point, moving)}
+        known = {name: log_ratio - self._total(transitions[name].column) for name, log_ratio in log_ratios.items()}
+        for name, flow in (flows or {}).items():
+            if flow.affinity is not None:
+                known[name] = np.full(1, flow.affinity)
+                log_ratios.setdefault(name, flow.affinity + float(self._total(transitions[name].column)[0]))
+        self.known_power = sum(
+            float(samples.weights @ np.maximum(self.currents[name] * affinity, 0.0)) for name, affinity in known.items()
+        )
+        # One law may hold a kinase and its phosphatase. Its two terms are then no equation for the fuel.
+        self.opposed = {name for name in known if self._undoes_its_fuel(transitions[name], point)}
+        self.potentials = Potentials(
+            structure, point.energies, {n: r for n, r in log_ratios.items() if n not in self.opposed}, fuels
+        )
+        self.open = [t.id for t in running if t.id not in known and t.law.open]
+        self.bounded = [t for t in running if t.id not in known and not t.law.open]
+        self._in_equations = self.potentials.species
+
+    def _has_equation(self, transition: Transition, point: OperatingPoint, moving: Collection[str]) -> bool:
+        if not transition.law.two_way:
+            return False
+        if moving and set(moving) & set(point.energies.preferences.folded.get(transition.id, ())):
+            return False
+        return all((self._samples.series(concentration_key(s)) > 0).any() for s in transition.change)
+
+    def _undoes_its_fuel(self, transition: Transition, point: OperatingPoint) -> bool:
+        coupling = transition.implied_fuel
+        if not coupling or any(transition.id in cycle.transitions for cycle in point.balance.cycles):
+            return False
+        return not coupling.directed or (not coupling.regenerates and coupling.uptake * self.means[transition.id] <= 0)
+
+    def _log_level(self, species: str) -> np.ndarray:
+        """ln x, which is what u lacks of the chemical potential. A held species has its first level in u already."""
+        if species not in self._logs:
+            network, key = self._network, concentration_key(species)
+            levels = self._samples.series(key) if species in network.species else np.ones(len(self._samples.weights))
+            start = network.values[key] if network.roles.get(species) == "ground" else 1.0
+            # A held species may have no value at all, if no rate law needs one.
+            self._logs[species] = np.nan_to_num(
+                np.log(np.maximum(levels, _SMALLEST_LEVEL)) - np.log(max(start, _SMALLEST_LEVEL))
+            )
+        return self._logs[species]
+
+    def _total(self, column: Vector) -> np.ndarray:
+        return sum((float(c) * self._log_level(s) for s, c in column.items()), np.zeros(len(self._samples.weights)))
+
+    def series_of(self, reduced: Reduced, column: Vector) -> tuple[np.ndarray, np.ndarray]:
+        """The part of an affinity that is fixed at each instant, and the molecules of each fuel that add to it."""
+        offset = reduced.constant - self._total({s: c for s, c in column.items() if s in self._in_equations})
+        fuel = np.zeros(len(self.fuels))
+        for key, c in reduced.fuel.items():
+            fuel[self.fuels.index(self.potentials.fuel_of[key])] += float(c)
+            offset = offset - float(c) * self._total(self.potentials.pools.get(key, {}))
+        return offset, fuel
+
+    def column(self, transition: Transition, sign: int) -> Vector:
+        """In the direction `sign`. A step whose use of fuel is in doubt gets whichever gives the lower bill."""
+        column, coupling = column_with_fuel(transition), transition.implied_fuel
+        if coupling and not coupling.directed:
+            column = {**column, declared_source(coupling.fuel): sign * max(coupling.uptake, -coupling.uptake)}
+        elif coupling and not coupling.regenerates and sign * coupling.uptake < 0:
+            column = transition.column
+        return combine([(sign, column)])
+
+    def rows(self, instants: int | None = None) -> Rows:
+        """Time is cut into `instants` stretches of equal activity; by default, as many as the programs can take."""
+        steps, weights = self.bounded, self._samples.weights
+        instants = instants or int(np.clip(_ROWS // max(len(steps), 1), _FEWEST_INSTANTS, _MOST_INSTANTS))
+        shares = [weights * np.abs(self.currents[t.id]) for t in steps]
+        activity = np.cumsum(weights + sum(share / share.sum() for share in shares) / max(len(steps), 1))
+        stretch = np.unique(np.minimum(activity / 2 * instants, instants - 1).astype(int), return_inverse=True)[1]
+        lengths = np.bincount(stretch, weights)
+        index: dict[str, int] = {}
+        parts: list[tuple[np.ndarray, ...]] = []
+        entries: list[tuple[np.ndarray, np.ndarray, int, float]] = []
+        size = 0
+        for j, step in enumerate(steps):
+            for sign in 1, -1:
+                flow = weights * np.maximum(sign * self.currents[step.id], 0.0)
+                current = np.bincount(stretch, flow)
+                if not (when := np.flatnonzero(current > NEGLIGIBLE * shares[j].sum())).size:
+                    continue
+                reduced = self.potentials.reduce(column := self.column(step, sign))
+                offset, fuel = self.series_of(reduced, column)
+                busy = current / lengths > _IDLE * np.abs(self.currents[step.id]).max()
+                mean = np.bincount(stretch, flow * offset)[when] / current[when]
+                parts.append((np.full(len(when), j), current[when], mean, np.tile(fuel, (len(when), 1)), busy[when]))
+                places = size + np.arange(len(when))
+                entries += [(places, when, index.setdefault(s, len(index)), float(c)) for s, c in reduced.free.items()]
+                size += len(when)
+        empty = np.zeros(0, dtype=int)
+        free = sparse.csr_array(
+            (
+                np.concatenate([empty, *(np.full(len(places), c) for places, _, _, c in entries)]),
+                (
+                    np.concatenate([empty, *(places for places, *_ in entries)]),
+                    np.concatenate([empty, *(when * len(index) + k for _, when, k, _ in entries)]),
+                ),
+            ),
+            shape=(size, len(lengths) * len(index)),
+            dtype=float,
+        )
+        owner, current, offset, fuel, busy = map(np.concatenate, zip(*parts))
+        return Rows(owner, current, offset, fuel, free, busy).where(np.ones(size, dtype=bool))

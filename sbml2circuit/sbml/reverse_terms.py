@@ -1,0 +1,111 @@
+"""Adding reverse terms, fuels and their parameters to the user's own SBML."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from xml.sax.saxutils import quoteattr
+
+import libsbml
+
+from sbml2circuit.errors import UnsupportedError
+from sbml2circuit.network.expression import Expression, keys_in
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id
+from sbml2circuit.sbml.math_writer import MATHML, mathml_of
+from sbml2circuit.sbml.tree import Tag, Tree
+
+
+@dataclass(frozen=True)
+class Amendment:
+    """A reaction's rate becomes `factor` × its own law − `reverse`, and it gains these participants."""
+
+    factor: Expression = 1.0
+    reverse: Expression = 0.0
+    # The net change of each species that is added.
+    added: Mapping[str, float] = field(default_factory=dict)
+
+
+def at_least_level_two(text: str) -> str:
+    """Level 1 has no MathML to add to."""
+    if Tree(text).root.attributes.get("level") != "1":
+        return text
+    document = libsbml.readSBMLFromString(text)
+    if not document.setLevelAndVersion(2, 4, False):
+        raise UnsupportedError("The model is SBML Level 1, and libSBML cannot convert it to Level 2.")
+    return str(libsbml.writeSBMLToString(document))
+
+
+def amended(
+    network: Network,
+    amendments: Mapping[str, Amendment],
+    species: Mapping[str, str],
+    parameters: Mapping[str, tuple[str, float]],
+) -> str:
+    """`species` gives the name of each new one, which is held at 1, and `parameters` each one's name and value."""
+    tree = Tree(network.origin.sbml)
+    prefix, third = tree.prefix(tree.model), tree.root.attributes.get("level") == "3"
+    last = tree.model.find("listOfSpecies", "species")[-1]
+    # As an amount, a level of 1 means 1 in a formula whatever the compartment's size.
+    held = (
+        f'<{prefix}species id="{name}" name={quoteattr(label)} compartment="{last.attributes["compartment"]}" '
+        'initialAmount="1" hasOnlySubstanceUnits="true" boundaryCondition="true" constant="true"/>'
+        for name, label in species.items()
+    )
+    for element in held:
+        tree.insert_after(last, element)
+    added = [
+        f'<{prefix}parameter id="{name}" name={quoteattr(label)} value="{value!r}" constant="true"/>'
+        for name, (label, value) in parameters.items()
+    ]
+    _append(tree, tree.model, "listOfParameters", added, after=["listOfSpecies"])
+    for reaction in tree.model.find("listOfReactions", "reaction"):
+        if amendment := amendments.get(reaction.id):
+            _amend(tree, reaction, amendment, network, third)
+    return tree.text()
+
+
+def _amend(tree: Tree, reaction: Tag, amendment: Amendment, network: Network, third: bool) -> None:
+    prefix, constant = tree.prefix(reaction), ' constant="true"' * third
+    before = ["notes", "annotation"]
+    for side, sign in ("listOfReactants", -1), ("listOfProducts", 1):
+        references = [
+            f'<{prefix}speciesReference species="{name}" stoichiometry="{sign * c:g}"{constant}/>'
+            for name, c in amendment.added.items()
+            if sign * c > 0
+        ]
+        _append(tree, reaction, side, references, before)
+        before = [*before, side]
+    # A rule that was written out in the reverse term can bring in species that the reaction did not list.
+    listed = {tag.attributes.get("species") for tag in reaction.find("*", "*")}
+    unlisted = dict.fromkeys(
+        s for s in map(bare_id, keys_in(amendment.reverse)) if s in network.species and s not in listed
+    )
+    modifiers = [f'<{prefix}modifierSpeciesReference species="{name}"/>' for name in unlisted]
+    _append(tree, reaction, "listOfModifiers", modifiers, before)
+    tree.set_attribute(reaction, "reversible", "true")
+    [math] = (tag for tag in reaction.find("kineticLaw")[0].children if tag.name == "math")
+    law = tree.source(math.children[0])
+    own = f' xmlns="{MATHML}"' * bool(tree.prefix(math))
+    if amendment.factor != 1.0:
+        law = f"<apply{own}><times/>{mathml_of(amendment.factor, network)}{law}</apply>"
+    if amendment.reverse != 0.0:
+        law = f"<apply{own}><minus/>{law}{mathml_of(amendment.reverse, network)}</apply>"
+    tree.replace(math.children[0], law)
+
+
+def _append(tree: Tree, parent: Tag, group: str, elements: list[str], after: Iterable[str]) -> None:
+    """Add to a list, or start one behind whichever of the children named in `after` comes last."""
+    if not elements:
+        return
+    prefix, lists = tree.prefix(parent), parent.find(group)
+    if lists and lists[0].children:
+        for element in elements:
+            tree.insert_after(lists[0].children[-1], element)
+        return
+    whole = f"<{prefix}{group}>{''.join(elements)}</{prefix}{group}>"
+    earlier = [tag for name in after for tag in parent.find(name)]
+    if lists:
+        tree.replace(lists[0], whole)
+    elif earlier:
+        tree.insert_after(max(earlier, key=lambda tag: tag.end), whole)
+    else:
+        tree.insert_first(parent, whole)

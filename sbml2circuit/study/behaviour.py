@@ -1,0 +1,49 @@
+"""What a model does, in the long run or over a given time, and how two such behaviours compare."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.samples import Samples
+from sbml2circuit.solve.means import long_run
+from sbml2circuit.solve.state import SteadyState
+from sbml2circuit.solve.steady import steady_state
+from sbml2circuit.study.response import response
+
+# A trace may change many times over, so a level counts as at least this share of the largest.
+_TRACE = 1e-6
+_DOES = {
+    "steady": "settles",
+    "oscillating": "oscillates",
+    "unbounded": "grows without limit",
+    "unresolved": "is unresolved",
+}
+
+
+class Behaviour(NamedTuple):
+    state: SteadyState
+    # None if the rates have no long-run means.
+    samples: Samples | None
+
+
+def behaviour_of(network: Network, over: float | None) -> Behaviour:
+    asked = None if over is None else response(network, over)
+    state = steady_state(network)
+    return Behaviour(state, asked or long_run(network, state))
+
+
+def comparison(
+    statuses: tuple[str, str], periods: tuple[float | None, float | None], shifts: Mapping[str, tuple[float, float]]
+) -> str:
+    """How far a behaviour moved, in words."""
+    before, after = (_DOES[status] for status in statuses)
+    parts = [f"It still {after}." if before == after else f"The original {before}, but this model {after}."]
+    if periods[0] and periods[1]:
+        parts.append(f"The period goes from {periods[0]:.5g} to {periods[1]:.5g}.")
+    if floor := _TRACE * max((max(map(abs, pair)) for pair in shifts.values()), default=0):
+        moves = {s: abs(new - old) / (abs(old) + floor) for s, (old, new) in shifts.items()}
+        name = max(moves, key=lambda s: moves[s])
+        old, new = shifts[name]
+        size = f"by at most {100 * moves[name]:.2g}%:" if moves[name] < 0.5 else "far, most of all"
+        parts.append(f"Mean levels move {size} {name}, from {old:.5g} to {new:.5g}.")
+    return " ".join(parts)

@@ -1,0 +1,216 @@
+"""What a behaviour costs: the fuel energy at which a reversible model loses it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import concentration_key
+from sbml2circuit.solve.search import steady_states
+from sbml2circuit.solve.steady import steady_state
+from sbml2circuit.study.behaviour import behaviour_of
+from sbml2circuit.study.reversal import Reversal
+from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.wording import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Question = Literal["run-down", "design"]
+QUESTIONS: Mapping[Question, str] = {
+    "run-down": "The fuel runs down in one reversible model, and its standard energies stay as they are.",
+    "design": "The model is made reversible anew at each energy, to find the least fuel that its design needs.",
+}
+_STEPS = 20
+# The threshold is narrowed to this, in kT. Nearer to a bifurcation, a model takes too long to show its fate.
+_PRECISION = 0.05
+# Two steady states differ if a level differs by this share of the largest that it has in either.
+_DISTINCT = 1e-3
+_SEARCH_STARTS = 200
+
+
+class Reading(NamedTuple):
+    # Whether the behaviour is there; None if the solver could not tell.
+    present: bool | None
+    # The least and greatest value of what is shown, over the orbit or over the stable states.
+    low: float = np.nan
+    high: float = np.nan
+
+
+@dataclass(frozen=True)
+class BehaviourCost:
+    """The fuel energy at which a model that was made reversible loses a behaviour. All of it is `assumed`.
+
+    Attributes:
+        behaviour: `oscillation`, `bistability`, or the key of an output that falls to half.
+        question: `run-down` if the fuel runs down in one reversible model, or `design` if the
+            model is made reversible anew at each energy.
+        fuel: The fuel whose energy was lowered.
+        energy: Where the behaviour is lost, in kT; None if it is still there with no fuel energy at all.
+        bracket: The highest energy at which it was found lost, and the lowest above that at which it was there.
+        shown: The key whose range the `table` holds.
+        readings: The rows of the `table`, by energy.
+    """
+
+    behaviour: str
+    question: Question
+    fuel: str
+    energy: float | None
+    bracket: tuple[float, float] | None
+    shown: str
+    readings: Mapping[float, Reading] = field(repr=False)
+    _model_at: Callable[[float], Network] = field(repr=False, compare=False)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """For each energy tried: whether the behaviour is `present`, and the `low` and `high` value of `shown`."""
+        import pandas as pd
+
+        index = pd.Index(sorted(self.readings), name=f"{self.fuel}_energy")
+        return pd.DataFrame([self.readings[energy] for energy in index], index).astype({"present": "boolean"})
+
+    def model_at(self, energy: float) -> Network:
+        """The reversible model that was tried at this fuel energy, in kT."""
+        return self._model_at(energy)
+
+    def __str__(self) -> str:
+        named = self.behaviour in ("oscillation", "bistability")
+        what = f"The {self.behaviour} is lost" if named else f"{self.behaviour} falls to half"
+        if self.bracket is None:
+            answer = f"{what} at no energy of {self.fuel} down to zero."
+        elif self.bracket[1] - self.bracket[0] <= _PRECISION:
+            answer = f"{what} when {self.fuel} releases less than {self.energy:.3g} kT a molecule."
+        else:
+            low, high = self.bracket
+            answer = f"{what} when {self.fuel} releases between {low:.3g} and {high:.3g} kT a molecule."
+        caveat = "The reverse rates are assumed, so another reversible model could give another figure."
+        return printable("\n".join([answer, QUESTIONS[self.question], caveat]))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+def cost_of(
+    network: Network, behaviour: str, question: Question, fuel: str, assumptions: Assumptions, over: float | None
+) -> BehaviourCost:
+    if question not in QUESTIONS:
+        raise unknown_id(question, QUESTIONS, "question")
+    if behaviour not in ("oscillation", "bistability", *network.values):
+        raise unknown_id(behaviour, ["oscillation", "bistability", *network.values], "behaviour or output")
+    if over is not None and behaviour not in network.values:
+        raise ModelError(
+            f"A length of time goes with an output, not with {behaviour}, which is a matter of the long run."
+        )
+    reversal = Reversal(network, assumptions, over)
+    if fuel not in reversal.parameters:
+        why = "the rate constants fix it" if fuel in reversal.fixed else "no step uses that fuel"
+        raise ModelError(f"The energy of {fuel} cannot be lowered: {why}.")
+
+    def model_at(energy: float) -> Network:
+        return (reversal.anew if question == "design" else reversal.run_down)({fuel: energy})
+
+    gauge = (
+        _Oscillation()
+        if behaviour == "oscillation"
+        else _Bistability()
+        if behaviour == "bistability"
+        else _Output(behaviour, over)
+    )
+    full = reversal.energies[fuel]
+    readings = {full: gauge.read(model_at(full))}
+    if not readings[full].present:
+        lacks = f"shows no {behaviour}" if behaviour not in network.values else f"has no positive mean of {behaviour}"
+        raise ModelError(f"Made reversible at {full:.3g} kT, the model {lacks}, so there is nothing to lose.")
+    bracket, above = None, full
+    for energy in np.linspace(full, 0, _STEPS + 1)[1:].tolist():
+        readings[energy] = gauge.read(model_at(energy))
+        if bracket is None and readings[energy].present is False:
+            bracket = _narrowed(energy, above, lambda e: readings.setdefault(e, gauge.read(model_at(e))).present)
+        above = energy if readings[energy].present else above
+    threshold = None if bracket is None else sum(bracket) / 2
+    return BehaviourCost(behaviour, question, fuel, threshold, bracket, gauge.shown, readings, model_at)
+
+
+def _narrowed(lost: float, there: float, present_at: Callable[[float], bool | None]) -> tuple[float, float]:
+    """By bisection. Where the middle cannot be decided, the quarters are tried before giving up."""
+    while there - lost > _PRECISION:
+        trials = (lost + share * (there - lost) for share in (1 / 2, 1 / 4, 3 / 4))
+        decided = next(((e, present) for e in trials if (present := present_at(e)) is not None), None)
+        if decided is None:
+            break
+        lost, there = (lost, decided[0]) if decided[1] else (decided[0], there)
+    return lost, there
+
+
+def _levels(network: Network) -> list[str]:
+    return [concentration_key(s) for s, role in network.roles.items() if role == "dynamic"]
+
+
+class _Oscillation:
+    shown = ""
+
+    def read(self, network: Network) -> Reading:
+        state, samples = behaviour_of(network, None)
+        present = None if state.status == "unresolved" else state.status == "oscillating"
+        if samples is None:
+            return Reading(present)
+        keys = [key for key in _levels(network) if key[1:-1] not in state.growing]
+        self.shown = self.shown or max(keys, key=lambda key: np.ptp(samples.series(key)))
+        return Reading(present, float(samples.series(self.shown).min()), float(samples.series(self.shown).max()))
+
+
+class _Bistability:
+    """Follows the stable states from the last energy that had two, and searches afresh only when they merge."""
+
+    def __init__(self) -> None:
+        self.shown = ""
+        self._known: list[Mapping[str, float]] = []
+
+    def read(self, network: Network) -> Reading:
+        starts = (
+            network.started_from({**network.values, **{k: old[k] for k in _moving(network)}}) for old in self._known
+        )
+        states = [steady_state(start) for start in starts]
+        stable = _distinct([s.values for s in states if s.stable], network)
+        if len(stable) < 2:
+            stable = _distinct(
+                [*stable, *(s.values for s in steady_states(network, _SEARCH_STARTS, 0) if s.stable)], network
+            )
+        if not stable:
+            return Reading(None)
+        if len(stable) > 1:
+            self._known = stable
+        self.shown = self.shown or max(_levels(network), key=lambda key: np.ptp([values[key] for values in stable]))
+        levels = [values[self.shown] for values in stable]
+        return Reading(len(stable) > 1, min(levels), max(levels))
+
+
+def _moving(network: Network) -> list[str]:
+    return [key for key in network.initial if key in network.varying]
+
+
+def _distinct(states: list[Mapping[str, float]], network: Network) -> list[Mapping[str, float]]:
+    kept: list[Mapping[str, float]] = []
+    floor = 1e-6 * max((abs(values[key]) for values in states for key in network.states), default=0)
+    for values in states:
+        gaps = (
+            [abs(values[k] - other[k]) / (abs(values[k]) + abs(other[k]) + floor) for k in network.states]
+            for other in kept
+        )
+        kept += [values] * all(max(gap) > _DISTINCT for gap in gaps)
+    return kept
+
+
+class _Output:
+    def __init__(self, key: str, over: float | None) -> None:
+        self.shown, self._over, self._full = key, over, np.nan
+
+    def read(self, network: Network) -> Reading:
+        if (samples := behaviour_of(network, self._over).samples) is None:
+            return Reading(None)
+        mean = samples.mean(self.shown)
+        self._full = mean if np.isnan(self._full) else self._full
+        return Reading(bool(mean > self._full / 2 > 0), mean, mean)

@@ -1,0 +1,217 @@
+"""Giving a model's one-way steps the reverse rates that its fuel can pay for."""
+
+import itertools
+from collections.abc import Mapping
+
+from sbml2circuit.bill.driving_force import DrivingForces, StepEnergy
+from sbml2circuit.bill.programs import NO_AFFINITY
+from sbml2circuit.bill.records import EnergyBill
+from sbml2circuit.errors import ModelError
+from sbml2circuit.network.expression import Expression, add, call, divide, multiply, negate
+from sbml2circuit.network.factors import power, without_factor
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import ASSUMED, concentration_key
+from sbml2circuit.network.samples import Samples
+from sbml2circuit.sbml.annotation import without_annotation
+from sbml2circuit.sbml.edit import current_sbml
+from sbml2circuit.sbml.reader import read_sbml
+from sbml2circuit.sbml.reverse_terms import Amendment, amended, at_least_level_two
+from sbml2circuit.study.behaviour import Behaviour, behaviour_of
+from sbml2circuit.study.billing import bill_over, billed_structure
+from sbml2circuit.study.energy_findings import cycle_text
+from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.compounds import SPENT
+from sbml2circuit.thermo.cycles import unexcused_violations
+from sbml2circuit.thermo.measured import MeasuredFlows
+from sbml2circuit.thermo.point import operating_point
+from sbml2circuit.thermo.structure import Structure, find_structure
+from sbml2circuit.thermo.transitions import Transition, declared_source, is_declared_source
+from sbml2circuit.wording import listing
+
+# A reverse flux of a higher order than this means nothing, and would overflow.
+_HIGHEST_ORDER = 12
+
+
+class Reversal:
+    """A model with reverse terms written in. Their energies can be shared out anew for any energy of the fuel."""
+
+    def __init__(self, original: Network, assumptions: Assumptions, over: float | None) -> None:
+        source = read_sbml(at_least_level_two(without_annotation(current_sbml(original))))
+        self.before = behaviour_of(source, over)
+        samples = _usable_samples(self.before)
+        network, structure = billed_structure(source, find_structure(source, assumptions), assumptions, samples)
+        point = operating_point(network, structure, assumptions, None)
+        bill = bill_over(network, structure, point, MeasuredFlows(), assumptions, samples)
+        _check_payable(structure, bill, self.before)
+        self.energies = {name: fuel.energy for name, fuel in bill.fuels.items() if fuel.energy is not None}
+        self.fixed = {name for name, fuel in bill.fuels.items() if fuel.basis == "model"}
+        reasons = {n: _obstacle(network, t, self.before) for n, t in structure.transitions.items() if not t.law.two_way}
+        self.left_alone = {name: reason for name, reason in reasons.items() if reason}
+        # A step that stays as it is still has to run downhill, unless it has no equation at all.
+        steps = [t for n, t in structure.transitions.items() if n in reasons and not t.law.open and _is_directed(t)]
+        steps = [t for t in steps if t.id not in self.left_alone or samples.mean(t.id)]
+        self._forces = DrivingForces(network, structure, point, samples, steps, list(self.energies))
+        self._taken = set(source.values)
+        self.parameters = {fuel: self._new_id(f"{fuel}_energy") for fuel in self.energies if fuel not in self.fixed}
+        self._standard = {t.id: self._new_id(f"{t.id}_dG0") for t in steps if t.id not in self.left_alone}
+        self.steps, cycle = self._forces.shared_out(self.energies)
+        if min((step.affinity for step in self.steps.values() if step.running), default=1.0) <= NO_AFFINITY:
+            raise ModelError(
+                f"The model cannot be made reversible: its fuel cannot pay for the cycle through {listing(cycle, 10)}. "
+                "Give the fuel more energy, or declare the step that has a source of its own with --driven."
+            )
+        self.network = read_sbml(self._written(source, network, structure))
+
+    def anew(self, energies: Mapping[str, float]) -> Network:
+        """The model with other fuel energies, and with the standard energies that suit them best."""
+        steps, _ = self._forces.shared_out({**self.energies, **energies})
+        standard = {key: steps[name].standard for name, key in self._standard.items()}
+        return self.run_down(energies).with_values(standard)
+
+    def run_down(self, energies: Mapping[str, float]) -> Network:
+        """The model with other fuel energies, and with its standard energies as they are."""
+        return self.network.with_values({self.parameters[fuel]: energy for fuel, energy in energies.items()})
+
+    def _new_id(self, name: str) -> str:
+        name = "".join(c if c.isascii() and c.isalnum() else "_" for c in name)
+        self._taken.add(free := next(n for i in itertools.count() if (n := name + "_" * i) not in self._taken))
+        return free
+
+    def _written(self, source: Network, network: Network, structure: Structure) -> str:
+        # Each fuel that a step uses without listing it becomes a held pair, so that its cycles are no longer closed.
+        sources = {
+            name: _unlisted_sources(t) for name, t in structure.transitions.items() if name not in self.left_alone
+        }
+        labels = {key: key.strip("<>") for used in sources.values() for key in used}
+        labels = {key: f"source of {name}" if name in source.reactions else name for key, name in labels.items()}
+        pairs = {key: (label, SPENT.get(label, f"spent {label}")) for key, label in labels.items()}
+        ids = {key: tuple(map(self._new_id, pair)) for key, pair in pairs.items()}
+        amendments = {}
+        for name, used in sources.items():
+            transition = structure.transitions[name]
+            added = {ids[key][i]: sign * n for key, n in used.items() for i, sign in enumerate((-1, 1))}
+            if name in self._standard:
+                amendments[name] = self._amendment(network, transition, self.steps[name], added)
+            elif added:
+                amendments |= {
+                    r: Amendment(added={s: sign * c for s, c in added.items()})
+                    for r, sign in transition.reactions.items()
+                }
+        parameters = {
+            key: (f"{ASSUMED} energy of {fuel} (kT)", self.energies[fuel]) for fuel, key in self.parameters.items()
+        }
+        for name, key in self._standard.items():
+            parameters[key] = f"{ASSUMED} standard free energy of {name} (kT)", self.steps[name].standard
+        species = {name: label for key in ids for name, label in zip(ids[key], pairs[key])}
+        return amended(source, amendments, species, parameters)
+
+    def _amendment(
+        self, network: Network, transition: Transition, step: StepEnergy, added: Mapping[str, float]
+    ) -> Amendment:
+        """J⁻ = J⁺ Q/K, with the reactants cancelled from J⁺: a division by an absent one stops an integrator."""
+        gained: list[Expression] = [power(s, step.sign * c) for s, c in added.items() if step.sign * c > 0]
+        spent: list[Expression] = [power(s, -step.sign * c) for s, c in added.items() if step.sign * c < 0]
+        law, _ = _without_reactants(network, transition, step.sign)
+        for species, c in transition.stoichiometry.items():
+            key, made = concentration_key(species), step.sign * float(c)
+            if network.roles[species] != "ground":
+                gained += [power(key, made)] * (made > 0)
+            elif (level := network.values[key]) > 0 and made > 0:
+                gained.append(power(divide(key, level), made))
+            elif level > 0 and made.is_integer() and (rest := _divided(law, species, int(-made), network)) is not None:
+                law = multiply(rest, level**-made)
+        energies = [multiply(n, self.parameters.get(fuel, self.energies[fuel])) for fuel, n in step.fuel.items()]
+        constant = call("exp", add(self._standard[transition.id], *map(negate, energies)))
+        return Amendment(multiply(*spent), multiply(law, *gained, constant), added)
+
+
+def _usable_samples(behaviour: Behaviour) -> Samples:
+    if behaviour.samples is None:
+        raise ModelError(
+            f"The reverse rates are fitted to the model's long-run behaviour, and it has none. "
+            f"{behaviour.state.reason} Give a length of time instead, with --over T (over=T in Python)."
+        )
+    return behaviour.samples
+
+
+def _check_payable(structure: Structure, bill: EnergyBill, behaviour: Behaviour) -> None:
+    refusal = "The model cannot be made reversible"
+    if violations := unexcused_violations(structure.transitions, structure.balance):
+        raise ModelError(
+            f"{refusal}: nothing pays for the {violations[0].affinity:.3g} kT of the closed cycle "
+            f"{cycle_text(violations[0])}. Use `repair` first, or declare the cycle's fuel."
+        )
+    if bill.unpaid_cycles:
+        steps = bill.unpaid_cycles[0].transitions
+        raise ModelError(
+            f"{refusal}: nothing pays for the one-way cycle through {listing(steps, 10)}. Say which of its steps has a "
+            f"source of energy, as in --fuel {steps[0]}=ATP or --driven {steps[0]}."
+        )
+    if "unexplained" in bill.gaps:
+        raise ModelError(
+            f"{refusal}: its cycles of two-way steps do not agree on the fuel's energy. Use `repair` first."
+        )
+    one_way = [name for name, t in structure.transitions.items() if t.law.one_way and not t.law.open]
+    if one_way and behaviour.samples and not any(behaviour.samples.mean(name) for name in one_way):
+        raise ModelError(
+            "The model comes to rest where none of its one-way steps runs, so there is nothing to fit their reverse "
+            "rates to. Give the length of its response with --over T (over=T in Python)."
+        )
+
+
+def _is_directed(transition: Transition) -> bool:
+    return not transition.coupling or transition.coupling.directed
+
+
+def _obstacle(network: Network, transition: Transition, behaviour: Behaviour) -> str:
+    """Why a step that is not two-way gets no reverse rate; empty if it does get one."""
+    law = transition.law
+    if law.open:
+        return "they have an empty side"
+    if not law.one_way:
+        return "their rate laws are not one-way fluxes" if law.form == "other" else "they are switched off"
+    sign = 1 if law.forward else -1
+    if not _is_directed(transition):
+        return "it is not known whether they use their fuel or make it"
+    if (
+        behaviour.samples
+        and behaviour.samples.regime != "transient"
+        and any(sign * transition.change.get(s, 0) > 0 for s in behaviour.state.growing)
+    ):
+        return "their products pile up without limit"
+    if any(abs(c) > _HIGHEST_ORDER for c in transition.stoichiometry.values()):
+        return "their stoichiometries stand for many steps at once"
+    products = [s for s, c in transition.stoichiometry.items() if sign * c > 0]
+    if all(network.roles[s] == "ground" and not network.values[concentration_key(s)] > 0 for s in products):
+        return "their products are held at zero"
+    divisors = _without_reactants(network, transition, sign)[1]
+    if any(not network.values[concentration_key(s)] > 0 for s in divisors):
+        return "their rates are not proportional to a reactant that starts at zero"
+    return ""
+
+
+def _without_reactants(network: Network, transition: Transition, sign: int) -> tuple[Expression, list[str]]:
+    """The rate law over its varying reactants' concentrations, and those of them that took a true division."""
+    law: Expression = network.rules[transition.id]
+    divisors = []
+    for species, c in transition.change.items():
+        if (order := -sign * float(c)) > 0:
+            rest = _divided(law, species, int(order), network) if order.is_integer() else None
+            divisors += [species] * (rest is None)
+            law = divide(law, power(concentration_key(species), order)) if rest is None else rest
+    return law, divisors
+
+
+def _divided(law: Expression, species: str, times: int, network: Network) -> Expression | None:
+    rest: Expression | None = law
+    for _ in range(times):
+        rest = None if rest is None else without_factor(rest, species, network)
+    return rest
+
+
+def _unlisted_sources(transition: Transition) -> dict[str, float]:
+    """How much of each source of energy the step takes, as it is written, without listing it."""
+    used = {s: -float(c) for s, c in transition.held.items() if is_declared_source(s)}
+    if (coupling := transition.implied_fuel) and coupling.directed:
+        used[declared_source(coupling.fuel)] = float(coupling.uptake)
+    return used

@@ -1,0 +1,93 @@
+"""A model that was made reversible, and how far that moved its behaviour."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from sbml2circuit.files import PathLike, write_atomically
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import concentration_key
+from sbml2circuit.reference.runner import runner_of
+from sbml2circuit.study.behaviour import behaviour_of, comparison
+from sbml2circuit.study.reversal import Reversal
+from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.wording import count, listing, printable
+
+
+@dataclass(frozen=True)
+class Reversible:
+    """A model whose one-way steps have reverse rates that its fuel can pay for. Any function takes it as a source.
+
+    It is one of many reversible models that fit the original, so all that follows from it is `assumed`.
+
+    Attributes:
+        network: The reversible model. `ATP_energy` is its parameter for the fuel's energy, in kT.
+        fuel_energies: The value of each such parameter.
+        affinities: ln(J⁺/J⁻) that each step was given for the original behaviour, in kT, weakest first.
+        left_alone: The steps that are still not two-way, each with the reason.
+        statuses: The steady-state status before and after.
+        periods: The period before and after, if it oscillates.
+        shifts: The mean concentration of each dynamic species before and after, if both have one.
+    """
+
+    network: Network
+    fuel_energies: Mapping[str, float]
+    affinities: Mapping[str, float]
+    left_alone: Mapping[str, str]
+    statuses: tuple[str, str]
+    periods: tuple[float | None, float | None]
+    shifts: Mapping[str, tuple[float, float]] = field(repr=False)
+    _original: str | None = field(repr=False)
+
+    def to_sbml(self) -> str:
+        """The user's own document, with the reverse terms, their parameters and the fuel added."""
+        return self.network.origin.sbml
+
+    def to_roadrunner(self) -> Any:
+        """A new RoadRunner of the reversible model, at its initial state."""
+        return runner_of(self.network)
+
+    def write_sbml(self, path: PathLike) -> None:
+        """Write it atomically. The original file is never overwritten."""
+        write_atomically(path, self.to_sbml(), [self._original])
+
+    def __str__(self) -> str:
+        lines = [f"Gave {count(len(self.affinities), 'one-way step')} a reverse rate."]
+        if self.fuel_energies:
+            lines[0] += f" It has {listing(f'{key} = {value:.4g} kT' for key, value in self.fuel_energies.items())}."
+        if self.affinities:
+            name, weakest = next(iter(self.affinities.items()))
+            lines.append(
+                f"The step nearest to equilibrium is {name}, at {weakest:.3g} kT: "
+                f"{math.exp(-weakest):.2g} of its flux goes back."
+            )
+        lines.append(comparison(self.statuses, self.periods, self.shifts))
+        for reason in dict.fromkeys(self.left_alone.values()):
+            lines.append(
+                f"Left as they were, since {reason}: {listing(n for n, r in self.left_alone.items() if r == reason)}."
+            )
+        lines.append("This is one of many reversible models that fit, so all that follows from it is assumed.")
+        return printable("\n".join(lines))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+def reversible_model(original: Network, assumptions: Assumptions, over: float | None) -> Reversible:
+    reversal = Reversal(original, assumptions, over)
+    before, after = reversal.before, behaviour_of(reversal.network, over)
+    dynamic = [s for s, role in original.roles.items() if role == "dynamic" and s not in before.state.growing]
+    affinities = {name: step.affinity for name, step in reversal.steps.items() if name not in reversal.left_alone}
+    return Reversible(
+        reversal.network,
+        {key: reversal.energies[fuel] for fuel, key in reversal.parameters.items()},
+        dict(sorted(affinities.items(), key=lambda item: (not reversal.steps[item[0]].running, item[1]))),
+        reversal.left_alone,
+        (before.state.status, after.state.status),
+        (before.state.period, after.state.period),
+        {s: (before.samples.mean(concentration_key(s)), after.samples.mean(concentration_key(s))) for s in dynamic}
+        if before.samples and after.samples
+        else {},
+        original.origin.path,
+    )
