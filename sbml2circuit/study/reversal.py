@@ -179,7 +179,7 @@ def _obstacle(network: Network, transition: Transition, behaviour: Behaviour) ->
         and any(sign * transition.change.get(s, 0) > 0 for s in behaviour.state.growing)
     ):
         return "their products pile up without limit"
-    if any(abs(c) > _HIGHEST_ORDER for c in transition.stoichiometry.values()):
+    if any(abs(float(c)) > _HIGHEST_ORDER for c in transition.stoichiometry.values()):
         return "their stoichiometries stand for many steps at once"
     products = [s for s, c in transition.stoichiometry.items() if sign * c > 0]
     if all(network.roles[s] == "ground" and not network.values[concentration_key(s)] > 0 for s in products):
