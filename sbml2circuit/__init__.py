@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sbml2circuit.api import make_reversible as make_reversible
     from sbml2circuit.api import repair as repair
     from sbml2circuit.api import scan as scan
+    from sbml2circuit.api import sensitivities as sensitivities
     from sbml2circuit.api import simulate as simulate
     from sbml2circuit.bill.records import EnergyBill as EnergyBill
     from sbml2circuit.circuit.circuit import Circuit as Circuit
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from sbml2circuit.report.plots import plot_amplification as plot_amplification
     from sbml2circuit.report.plots import plot_cost as plot_cost
     from sbml2circuit.report.plots import plot_scan as plot_scan
+    from sbml2circuit.report.plots import plot_sensitivities as plot_sensitivities
     from sbml2circuit.report.plots import plot_trajectory as plot_trajectory
     from sbml2circuit.report.schematic import Schematic as Schematic
     from sbml2circuit.report.schematic import draw as draw
@@ -57,7 +59,7 @@ if TYPE_CHECKING:
 # Each is imported on first use, so that `--help` loads no numerical library.
 _MODULES = {
     "analysis": ("Analysis",),
-    "api": ("analyze", "behaviour_cost", "make_reversible", "repair", "scan", "simulate"),
+    "api": ("analyze", "behaviour_cost", "make_reversible", "repair", "scan", "sensitivities", "simulate"),
     "solving": ("steady_state", "steady_states"),
     "bill.records": ("EnergyBill",),
     "circuit.circuit": ("Circuit",),
@@ -68,7 +70,7 @@ _MODULES = {
     "network.network": ("Network",),
     "reference.crosscheck": ("CrossCheck",),
     "reference.energy_check": ("EnergyCheck",),
-    "report.plots": ("plot_amplification", "plot_cost", "plot_scan", "plot_trajectory"),
+    "report.plots": ("plot_amplification", "plot_cost", "plot_scan", "plot_sensitivities", "plot_trajectory"),
     "report.schematic": ("Schematic", "draw"),
     "screening.screen": ("screen",),
     "screening.table": ("read_screening",),

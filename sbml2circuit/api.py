@@ -13,6 +13,7 @@ from sbml2circuit.study.cost import BehaviourCost, Question, cost_of
 from sbml2circuit.study.repair import Repair, repair_network
 from sbml2circuit.study.reversible import Reversible, reversible_model
 from sbml2circuit.study.scan import scan_rows
+from sbml2circuit.study.sensitivities import sensitivity_table
 from sbml2circuit.study.trajectory import Trajectory
 from sbml2circuit.thermo.assumptions import Assumptions
 
@@ -98,6 +99,32 @@ def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) 
     alone. Raises `ModelError`, naming the cycle, if no change can work.
     """
     return repair_network(load(source), [pinned] if isinstance(pinned, str) else pinned, _assumptions(assumptions))
+
+
+def sensitivities(source: Source, *, parameters: Collection[str] | None = None, **assumptions: Any) -> "pd.DataFrame":
+    """Scaled sensitivities of the steady state, d ln y / d ln p: the percentage change in y for each 1% in p.
+
+    They come from the Jacobian, and follow initial assignments and conserved totals.
+
+    Args:
+        parameters: The columns wanted. By default they are every parameter, every held concentration,
+            and each initial concentration that matters.
+        assumptions: The fields of `Assumptions`.
+
+    Returns:
+        A table with the most influential column first. Its rows are each concentration, each variable
+        and each rate, and where they are above zero `entropy_production`, `energy.power` and
+        `energy.fuels.ATP.used`. A row is NaN if its value is zero.
+
+    Raises:
+        PremiseError: There is no steady state, or it is one of a continuum.
+
+    >>> table = sensitivities("J1: -> X; v; J2: X -> ; k*X^2; v = 1; k = 4; X = 0")
+    >>> float(table.at["[X]", "k"])
+    -0.5
+    """
+    chosen = [parameters] if isinstance(parameters, str) else parameters
+    return sensitivity_table(load(source), chosen, _assumptions(assumptions))
 
 
 def make_reversible(source: Source, *, over: float | None = None, **assumptions: Any) -> Reversible:

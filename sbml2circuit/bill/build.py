@@ -180,7 +180,7 @@ def _with_bounded_steps(
     flows = (
         rows.current
         if not gaps
-        else programs.costliest_circulation(rows.free, rows.offset + rows.fuel @ energies, rows.current)
+        else programs.costliest_circulation(rows.free, rows.offset + rows.fuel @ energies, rows.current)[0]
     )
     taken = np.abs(flows @ rows.fuel) > _BALANCED[bill.regime] * (flows @ np.abs(rows.fuel))
     bill = replace(

@@ -86,14 +86,16 @@ class Potentials:
         """Those whose level enters an equation."""
         return {s for column in self._used.values() for s in column}
 
-    def closing_steps(self, columns: Sequence[Vector], weights: Sequence[float]) -> list[str]:
-        """The equations that complete a cycle which runs through these columns."""
+    def closing_steps(
+        self, columns: Sequence[Vector], weights: Sequence[float], least: float = _NO_PART
+    ) -> dict[str, float]:
+        """The equations that complete a cycle which runs through these columns, each with its weight."""
         index = {s: i for i, s in enumerate(sorted(self.species - self.fuel_of.keys()))}
         entries = [
             (float(c), index[s], j) for j, v in enumerate(self._used.values()) for s, c in v.items() if s in index
         ]
         if not entries:
-            return []
+            return {}
         data, rows, places = zip(*entries)
         target = np.zeros(len(index))
         for column, weight in zip(columns, weights):
@@ -101,4 +103,6 @@ class Potentials:
                 target[index[s]] -= weight * float(column[s])
         matrix = sparse.csr_array((data, (rows, places)), shape=(len(index), len(self._used)))
         parts = lsqr(matrix, target, atol=1e-12, btol=1e-12, iter_lim=20 * len(index))[0]
-        return [name for name, part in zip(self._used, parts) if abs(part) > _NO_PART * max(map(abs, weights))]
+        return {
+            name: part for name, part in zip(self._used, parts.tolist()) if abs(part) > least * max(map(abs, weights))
+        }

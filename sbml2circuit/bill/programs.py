@@ -31,21 +31,25 @@ def _solve(cost: np.ndarray, **problem: Any) -> Any:
     return result
 
 
-def costliest_circulation(free: sparse.csr_array, offsets: np.ndarray, currents: np.ndarray) -> np.ndarray:
+def costliest_circulation(
+    free: sparse.csr_array, offsets: np.ndarray, currents: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The flows f round cycles, with 0 ≤ f ≤ current, that make Σ f × offset greatest.
 
     By duality that sum is the least Σ current × affinity, over all potentials that leave no affinity negative.
+    Those cheapest affinities are returned too.
     """
     flows, gainful = np.zeros(len(offsets)), offsets > NO_AFFINITY
     limit = currents.max(initial=0) if gainful.any() else 0.0
     for _ in range(_ZOOMS if limit else 0):
         bounds = np.column_stack([np.zeros(len(offsets)), np.minimum(currents / limit, 1.0)])
-        shares = _solve(-offsets, A_eq=free.T, b_eq=np.zeros(free.shape[1]), bounds=bounds).x
+        result = _solve(-offsets, A_eq=free.T, b_eq=np.zeros(free.shape[1]), bounds=bounds)
+        shares = result.x
         if shares @ offsets > _UNRESOLVED * offsets.max() or currents.min() > _ZOOM * limit:
-            return shares * limit
+            return shares * limit, -result.upper.marginals
         # The large currents cost little or nothing, so what matters flows in smaller ones.
         limit = min(limit * _ZOOM * 10, currents[currents < limit].max(initial=0) / _ZOOM) or limit * _ZOOM
-    return flows
+    return flows, flows
 
 
 def weakest_affinity(free: sparse.csr_array, offsets: np.ndarray) -> float:

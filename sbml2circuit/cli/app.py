@@ -14,6 +14,7 @@ from sbml2circuit.cli.dynamics import scan, simulate, states
 from sbml2circuit.cli.options import expanded
 from sbml2circuit.cli.reversible import cost, reversible
 from sbml2circuit.cli.screen import screen
+from sbml2circuit.cli.sensitivities import sensitivities
 from sbml2circuit.errors import ModelError
 from sbml2circuit.version import __version__
 
@@ -24,7 +25,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in analyze, circuit, simulate, scan, states, repair, reversible, cost:
+for command in analyze, circuit, simulate, scan, states, sensitivities, repair, reversible, cost:
     app.command()(expanded(command))
 app.command()(screen)
 

@@ -11,6 +11,7 @@ from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.report.excerpt import chosen_cycle, label_of, stations, step_label
 from sbml2circuit.report.figures import BLUE, FAINT, INK, MUTED, ORANGE, RED
+from sbml2circuit.report.ranking import MOST_RANKED, default_key, ranked
 from sbml2circuit.study.cost import BehaviourCost
 from sbml2circuit.study.result import Result
 from sbml2circuit.study.trajectory import Trajectory
@@ -173,6 +174,21 @@ def plot_scan(table: Any, column: str | None = None, ax: Axes | None = None) -> 
     ax.set(xlabel=_literal(key + x, 60), ylabel=_literal(column.replace("entropy_", "entropy ") + y, 60) + bound)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False)
+    return ax
+
+
+def plot_sensitivities(table: Any, key: str | None = None, ax: Axes | None = None) -> Axes:
+    """The parameters that one row of a `sensitivities` table depends on most. The default row is the energy bill."""
+    key = key or default_key(table)
+    row, ax = ranked(table, key).head(MOST_RANKED), _axes(ax)
+    bars = ax.barh(range(len(row)), row, color=[BLUE if value > 0 else ORANGE for value in row])
+    ax.bar_label(bars, fmt="%.3g", padding=3, fontsize=8, color=MUTED)
+    ax.set_yticks(range(len(row)), map(_literal, row.index))
+    ax.yaxis.set_inverted(True)
+    ax.axvline(0, color=INK, lw=0.8)
+    ax.use_sticky_edges = False
+    ax.margins(x=0.14)
+    ax.set(xlabel="% change for a 1% rise in the parameter", title=f"What {_literal(key, 40)} depends on")
     return ax
 
 

@@ -1,0 +1,62 @@
+"""What a little more current or affinity in each step would add to a steady bill."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from sbml2circuit.bill import programs
+from sbml2circuit.bill.affinities import Affinities
+from sbml2circuit.bill.records import EnergyBill
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.samples import one_instant
+from sbml2circuit.thermo.flows import Flow
+from sbml2circuit.thermo.point import OperatingPoint
+from sbml2circuit.thermo.structure import Structure
+
+
+class Margins(NamedTuple):
+    """d(power) = Σ by_current × dI + Σ by_affinity × dA, by transition."""
+
+    by_current: dict[str, float]
+    by_affinity: dict[str, float]
+
+
+def direct_margins(flows: Mapping[str, Flow]) -> Margins:
+    """Of Σ I A, over the steps whose affinity is known."""
+    known = {name: flow for name, flow in flows.items() if flow.affinity is not None}
+    return Margins(
+        {n: flow.affinity or 0.0 for n, flow in known.items()}, {n: flow.current for n, flow in known.items()}
+    )
+
+
+def bill_margins(
+    network: Network, structure: Structure, point: OperatingPoint, flows: Mapping[str, Flow], bill: EnergyBill
+) -> Margins | None:
+    """By the envelope theorem: the cheapest affinities price the currents, and the costliest cycles the affinities.
+
+    None where the bill also moves through a fuel energy that the constants fix, or through measured energies.
+    """
+    fuels = [name for name, fuel in bill.fuels.items() if fuel.energy is not None]
+    affinities = Affinities(network, structure, point, one_instant("steady", point.values), flows, fuels)
+    margins = direct_margins(flows)
+    if not affinities.bounded:
+        return margins
+    rows = affinities.rows(1)
+    offsets = rows.offset + rows.fuel @ np.array([bill.fuels[fuel].energy for fuel in fuels], dtype=float)
+    circulation, prices = (
+        (rows.current, offsets) if bill.exact else programs.costliest_circulation(rows.free, offsets, rows.current)
+    )
+    moving = any(bill.fuels[fuel].basis == "model" and taken for fuel, taken in zip(fuels, circulation @ rows.fuel))
+    if moving or any(anchor.id not in fuels for anchor in point.energies.anchors):
+        return None
+    steps = [affinities.bounded[j] for j in rows.step]
+    signs = [1 if affinities.means[t.id] > 0 else -1 for t in steps]
+    margins.by_current.update({t.id: sign * float(price) for t, sign, price in zip(steps, signs, prices)})
+    if circulation.any():
+        columns = [affinities.column(t, sign) for t, sign in zip(steps, signs)]
+        # What a two-way step on a paid cycle dissipates is taken from the one-way steps' share.
+        for name, part in affinities.potentials.closing_steps(columns, circulation.tolist(), 0.0).items():
+            if name in margins.by_affinity:
+                margins.by_affinity[name] -= part
+    return margins

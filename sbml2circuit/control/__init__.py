@@ -1,0 +1,1 @@
+"""Sensitivities of the steady state, and of what it costs."""
