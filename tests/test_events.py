@@ -88,6 +88,14 @@ def test_a_response_has_its_events(text, over, total):
         ("x' = 1; x = 0; k = 0; at time > 1: k = 1; at k > 0.5: k = -1; at k < -0.5: k = 1", "without end"),
         ("x' = k; x = 0; k = 1; at x > 1: k = -1; at x < 1: k = 1", "chatters|without end"),
         ("h' = v; v' = -10; h = 1; v = 0; at h < 0: v = -v/2", "ever faster"),
+        ("x' = 1; x = 0; at time % 2 == 0: x = 0", "equality"),
+        ("x' = piecewise(-1e6, x > 0, 1e6); x = 1; k = 0; at time > 0.5: k = 1", "libRoadRunner cannot follow"),
+        ("x' = k*piecewise(-1e6, x > 0, 1e6); x = 1; k = 0; at time > 4: k = 1", "libRoadRunner cannot follow"),
+        ("x' = k*(1 - 2*floor(x + 1))*1e6; x = 0.5; k = 0; at time > 4: k = 1", "libRoadRunner cannot follow"),
+        (
+            "x' = k; x = -1; k = 0; at time > 4: k = 1e9; at x > 0: k = -1e9; at x < 0: k = 1e9",
+            "libRoadRunner cannot follow",
+        ),
         ("x' = x^2; x = 1; k = 0; at time > 0.5: k = 1", "libRoadRunner cannot follow"),
     ],
 )

@@ -7,7 +7,8 @@ assigns nothing, and has a single comparison as its trigger, so the integrator s
 import math
 from dataclasses import replace
 
-from sbml2circuit.network.expression import RELATIONS, TIME, Apply, Expression, call, keys_in
+from sbml2circuit.errors import UnsupportedError
+from sbml2circuit.network.expression import RELATIONS, TIME, Apply, Expression, call, keys_in, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.document import items_of, parse
@@ -43,6 +44,7 @@ class EventModel:
                 # The network has no formula for a rate of change that only a trigger asks for.
                 if all(key in network.values for key in keys_in(trigger)):
                     self._triggers[name] = trigger
+                    self._check_equalities(name, trigger)
             if event.isSetDelay():
                 self.delayed.append(name)
         switches = self.switches({})
@@ -61,6 +63,26 @@ class EventModel:
         # A trigger is watched like the formula of a rate rule.
         watched = {f"the trigger of {name}": trigger for name, trigger in self._triggers.items()}
         return Switches(replace(network, initial={**initial, **changed}, rate_rules={**network.rate_rules, **watched}))
+
+    def _check_equalities(self, event: str, trigger: Expression) -> None:
+        rules = self._network.rules
+        formulas = [trigger, *(rules[key] for key in self._network.ingredients(keys_in(trigger)) if key in rules)]
+        for node in subexpressions(formulas):
+            if node.op == "==" and any(map(self._flows_with_time, node.args)):
+                raise UnsupportedError(
+                    f"The trigger of {event} tests a function of time for equality. That holds only for an instant, "
+                    "which libRoadRunner would miss. Write it with >= or <."
+                )
+
+    def _flows_with_time(self, formula: Expression) -> bool:
+        if isinstance(formula, Apply) and formula.op == "piecewise":
+            return all(map(self._flows_with_time, formula.args[::2]))
+        if isinstance(formula, Apply):
+            stepwise = formula.op in (*RELATIONS, "floor", "and", "or")
+            return not stepwise and any(map(self._flows_with_time, formula.args))
+        return formula == TIME or (
+            formula in self._network.timed and self._flows_with_time(self._network.rules[str(formula)])
+        )
 
     def _is_shifted_time(self, formula: Expression) -> bool:
         """Whether it is a sum of time and of what holds still between events."""

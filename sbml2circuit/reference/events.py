@@ -17,7 +17,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.reference.event_model import STOP, EventModel
-from sbml2circuit.reference.runner import first_line, silent_roadrunner
+from sbml2circuit.reference.runner import first_line, silent_roadrunner, state_ids
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
 from sbml2circuit.solve.quadrature import GAUSS
@@ -129,25 +129,19 @@ class _Run:
         integrator.relative_tolerance = _RTOL
         integrator.maximum_num_steps = _MOST_STEPS
         integrator.maximum_time_step = (self._end - self._start) / _FEWEST_STEPS
-        self._set_tolerances(runner)
+        integrator.absolute_tolerance = self._tolerances(runner) or _ATOL
         model.setTime(self._start)
         integrator.restart(self._start)
         return runner
 
-    def _set_tolerances(self, runner: Any) -> None:
-        """libRoadRunner multiplies an absolute tolerance by the initial amount, or by a volume where that is zero."""
-        integrator, network = runner.integrator, self._network
-        integrator.absolute_tolerance = _ATOL
-        if not network.states:
-            return
+    def _tolerances(self, runner: Any) -> list[float]:
+        """In the order of libRoadRunner's states, which are amounts."""
+        network = self._network
         amounts = {
             bare_id(key): size * (1.0 if key == bare_id(key) else network.volume(bare_id(key), network.values))
             for key, size in zip(network.states, self._scale.tolist())
         }
-        given = integrator.getAbsoluteToleranceVector()
-        ids = [runner.model.getStateVectorId(i) for i in range(len(given))]
-        shares = [_ATOL * amounts[name] / tolerance for name, tolerance in zip(ids, given) if name in amounts]
-        integrator.absolute_tolerance = _ATOL * min([1.0, *shares])
+        return [_ATOL * amounts.get(name, 1.0) for name in state_ids(runner)]
 
     def _advance(self, runner: Any, time: float) -> None:
         if time - (now := runner.model.getTime()) > _SAME_TIME * time:
@@ -180,7 +174,8 @@ class _Run:
                 self._stops.append(ahead.pop())
             if stop != (stop := ahead[-1] if ahead else self._end):
                 model[STOP] = stop
-            integrator.integrate(time, 2 * self._end)
+            # It steps until the time is past the start that it is given, so an early one brings back every step.
+            integrator.integrate(-1.0, 2 * self._end + 2)
             earlier, row = row, runner.getSelectedValues()
             # At an event it gives the values before, and then those after.
             at_once = model.getTime() - time <= _SAME_TIME * time
