@@ -80,15 +80,16 @@ def scan(
 
     network = load(source)
     table = pd.DataFrame(scan_rows(network, key, values, hysteresis, carry, _assumptions(assumptions)))
-    units = network.units
+    flags, words = ("stable", "complete"), ("sweep", "status", "method", "verdict", "reason")
+    types = {c: "boolean" if c in flags else "float64" for c in table.columns if c not in words}
+    table, units = table.astype({c: kind for c, kind in types.items() if table[c].dtype != kind}), network.units
     table.attrs["units"] = {
         **{column: units.concentration for column in table.columns if column.startswith("[")},
         **dict.fromkeys(network.reactions, units.rate),
         "entropy_production": f"kT·{units.rate}",
         "worst_affinity": "kT",
     }
-    flags, words = ("stable", "complete"), ("sweep", "status", "method", "verdict", "reason")
-    return table.astype({c: "boolean" if c in flags else float for c in table.columns if c not in words})
+    return table
 
 
 def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) -> Repair:

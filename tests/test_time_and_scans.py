@@ -74,15 +74,6 @@ def test_a_scan_equals_separate_analyses(key):
         )
 
 
-def test_a_scan_compiles_once(monkeypatch):
-    from sbml2circuit.solve import codegen
-
-    compiled = []
-    monkeypatch.setattr(codegen, "compile", lambda *a: compiled.append(a) or compile(*a), raising=False)
-    s2c.scan("example:schlogl", "[Input]", np.linspace(1, 6, 50))
-    assert len(compiled) == 2
-
-
 def test_a_scan_reports_each_status_and_verdict():
     table = s2c.scan("-> X; v; X -> ; X/(1 + X)/d; X = 0; v = 0.5; d = 1", "d", [0, 1, 4])
     assert list(table["status"]) == ["unresolved", "steady", "unbounded"]

@@ -29,7 +29,7 @@ def affinity_tangent(
         logs = (multiply(-float(c), call("ln", concentration_key(s))) for s, c in step.stoichiometry.items())
         return tangent_of(add(*logs), values, tangents)
     change = step.change or step.stoichiometry
-    levers = [s for s, c in change.items() if c * affinity < 0] or list(change)
+    levers = [s for s, c in change.items() if c * (affinity or 1.0) < 0] or list(change)
     exponent = affinity / float(sum(change[s] for s in levers))
     if abs(exponent) > 600:
         return None

@@ -13,6 +13,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.newton import Reduced
+from sbml2circuit.solve.reach import levels_within_reach
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.wording import listing
 
@@ -35,7 +36,7 @@ def state_response(
         return response
     dynamics, amounts = Dynamics(network), np.array([state[key] for key in keys])
     with np.errstate(all="ignore"):
-        levels = _levels_within_reach(dynamics, amounts)
+        levels = levels_within_reach(dynamics, amounts)
         reduced = Reduced(dynamics, amounts, levels)
     slopes = matrix_of((tangent_of(f, state.values, now) for f in _rates_of_change(network)), inputs + size)
     laws, free, present = sparse.csr_array(reduced.laws), np.flatnonzero(reduced.free), np.flatnonzero(reduced.present)
@@ -70,18 +71,6 @@ def _rates_of_change(network: Network) -> list[Expression]:
                         multiply(c if sign > 0 else negate(c), network.species[species].conversion_factor, name)
                     )
     return [network.rate_rules.get(key, add(*terms[key])) for key in network.states]
-
-
-def _levels_within_reach(dynamics: Dynamics, amounts: np.ndarray) -> np.ndarray:
-    """A level for each state that can ever be other than zero, at which no flux vanishes by coincidence."""
-    levels = np.maximum(np.abs(amounts), np.abs(dynamics.start))
-    typical = np.median(levels[levels > 0]) if levels.any() else 1.0
-    jitter = np.random.default_rng(0).uniform(0.5, 1, len(levels))
-    while True:
-        fluxes = np.abs(np.nan_to_num(dynamics.fluxes(dynamics.start_time, levels * jitter), nan=1.0))
-        if not (made := (abs(dynamics.stoichiometry).dot(fluxes) > 0) & (levels == 0)).any():
-            return levels * jitter
-        levels = np.where(made, typical, levels)
 
 
 def _factors(matrix: sparse.csc_array) -> SuperLU | None:

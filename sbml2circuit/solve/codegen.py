@@ -21,7 +21,10 @@ _IEEE = {name: pair[1] for name, pair in FUNCTIONS.items()}
 class Program:
     """Straight-line code for some numbers, given time and the states. Constants are bound apart."""
 
-    def __init__(self, network: Network, moving: frozenset[str]) -> None:
+    def __init__(self, network: Network, moving: frozenset[str], share: bool = False) -> None:
+        """With `share`, each operation is computed once and kept, which pays where the operands are arrays."""
+        self._share = share
+        self._stored: dict[str, str] = {}
         self._network = network
         self._moving = moving
         self._names = {TIME: "t"} if TIME in moving else {}
@@ -69,6 +72,12 @@ class Program:
                 # An integrator may step a hair below zero, where roots and logarithms fail.
                 return np.where(finite, result, self._ieee_function(np.float64(time), np.maximum(state, 0))).tolist()
 
+    def on_arrays(self, value_of: Callable[[Expression], Any]) -> Callable[[float, np.ndarray], list[Any]]:
+        """The same code for states and constants that are arrays. The formulas must have no branch that moves."""
+        names = {**self._ieee, **{name: value_of(source) for source, name in self._constants.items()}}
+        exec(self._code, names)
+        return names["run"]
+
     @cached_property
     def _code(self) -> Any:
         unpack = "".join(f"y{i}," for i in range(len(self._network.states)))
@@ -107,8 +116,10 @@ class Program:
     def _store(self, code: str) -> str:
         if code.isidentifier() or code == _ONE:
             return code
-        self._lines.append(f"v{len(self._lines)}={code}")
-        return f"v{len(self._lines) - 1}"
+        if code not in self._stored:
+            self._stored[code] = f"v{len(self._lines)}"
+            self._lines.append(f"{self._stored[code]}={code}")
+        return self._stored[code]
 
     def _joined(self, operator: str, parts: list[str]) -> str:
         while len(parts) > _LONGEST:
@@ -134,8 +145,10 @@ class Program:
             self.switches.append(formula)
         if formula.op == "times" and codes.count(None) > 1:
             fixed = Apply("times", tuple([arg for arg, code in zip(formula.args, codes) if not code]))
-            return self._joined("*", [self._constant(fixed), *filter(None, codes)])
-        return self._operation(formula.op, [code or self._constant(arg) for arg, code in zip(formula.args, codes)])
+            code = self._joined("*", [self._constant(fixed), *filter(None, codes)])
+        else:
+            code = self._operation(formula.op, [code or self._constant(arg) for arg, code in zip(formula.args, codes)])
+        return self._store(code) if self._share else code
 
     def _operation(self, op: str, args: list[str]) -> str:
         if op in ("times", "plus"):

@@ -21,23 +21,23 @@ def values_over(network: Network, given: Mapping[str, np.ndarray]) -> dict[str, 
     with np.errstate(all="ignore"):
         for key, formula in network.rules.items():
             if key in moved:
-                values[key] = _evaluate(formula, values)
+                values[key] = evaluate_over(formula, values)
     return values
 
 
 def table_of(formulas: Iterable[Expression], values: Mapping[str, Any], instants: int) -> np.ndarray:
     """A row for each formula, and a column for each instant."""
     with np.errstate(all="ignore"):
-        rows = [np.broadcast_to(_evaluate(formula, values), instants) for formula in formulas]
+        rows = [np.broadcast_to(evaluate_over(formula, values), instants) for formula in formulas]
     return np.array(rows, dtype=float).reshape(len(rows), instants)
 
 
-def _evaluate(formula: Expression, values: Mapping[str, Any]) -> Any:
+def evaluate_over(formula: Expression, values: Mapping[str, Any]) -> Any:
     if isinstance(formula, str):
         return values[formula]
     if not isinstance(formula, tuple):
         return formula
-    op, args = formula.op, [_evaluate(arg, values) for arg in formula.args]
+    op, args = formula.op, [evaluate_over(arg, values) for arg in formula.args]
     if op in _FOLDED:
         return reduce(_FOLDED[op], args)
     if op in _ON_ARRAYS:

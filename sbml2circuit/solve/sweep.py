@@ -9,6 +9,8 @@ from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.solve.dynamics import Dynamics
+from sbml2circuit.solve.ensemble import FEWEST_POINTS, Ensemble, solve_together
+from sbml2circuit.solve.linear import hops_of
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.solve.steady import quietly, settle, state_of
@@ -41,6 +43,20 @@ class Sweep:
         that are solved in full.
         """
         return self._carried(values) if carry else map(self._solve, values)
+
+    def together(self, values: Sequence[float]) -> tuple[Network, Ensemble] | None:
+        """The model at the middle value, and the points that can be solved at once. Elimination needs no such help."""
+        middle = values[len(values) // 2]
+        if len(values) < FEWEST_POINTS or not (np.isfinite(values).all() and self._is_usable(middle)):
+            return None
+        network = self._bind(middle)
+        with quietly():
+            ensemble = (
+                None
+                if hops_of(self._dynamics, self._dynamics.start)
+                else solve_together(self._dynamics, self._key, np.array(values))
+            )
+        return ensemble and (network, ensemble)
 
     def _carried(self, values: Sequence[float]) -> Iterator[Point]:
         """Newton's method carries the state between full solves. If it does not arrive, all are solved in full."""

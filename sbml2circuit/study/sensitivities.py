@@ -70,7 +70,8 @@ def sensitivity_table(network: Network, parameters: Collection[str] | None, assu
 
 def _inputs(network: Network, asked: Collection[str] | None) -> list[str]:
     """A stoichiometry or conversion factor reshapes the conserved totals, so what sets one is left out."""
-    settable = [key for key in network.parameters if key in network.initial]
+    # A rule with nothing but numbers in it is only a way of writing a value.
+    settable = [key for key in network.parameters if key in network.initial or network.uses.get(key) == []]
     settable += [concentration_key(s) for s in network.species if s in network.initial]
     coefficients = [c for r in network.reactions.values() for _, c in (*r.reactants, *r.products)]
     coefficients += [species.conversion_factor for species in network.species.values()]

@@ -1,7 +1,7 @@
 """Cycles, their affinities, and the verdict on detailed balance."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -102,9 +102,13 @@ def check_balance(transitions: Mapping[str, Transition], basis: list[dict[str, i
         paired = any(transitions[name].paired for name in cycle)
         cycles.append(Cycle(cycle, abs(affinity), _conversion(cycle, transitions), paired))
     cycles.sort(key=lambda c: (not c.closed, -c.affinity))
-    driving = [c.closed for c in cycles if c.affinity > tolerance]
-    verdict: Verdict = "violated" if any(driving) else "driven" if driving else "balanced" if cycles else "acyclic"
+    verdict = verdict_of([c.affinity for c in cycles], [c.closed for c in cycles], tolerance)
     return Balance(verdict, _residual(cycles), tuple(cycles), tolerance)
+
+
+def verdict_of(affinities: Sequence[float], closed: Sequence[bool], tolerance: float) -> Verdict:
+    driving = [is_closed for affinity, is_closed in zip(affinities, closed) if affinity > tolerance]
+    return "violated" if any(driving) else "driven" if driving else "balanced" if affinities else "acyclic"
 
 
 def unexcused_violations(transitions: Mapping[str, Transition], balance: Balance) -> list[Cycle]:
