@@ -49,7 +49,7 @@ def analyze(
 def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Trajectory:
     """The model's values, potentials, currents and entropy production at `times`, in its time unit.
 
-    Raises `UnsupportedError` for a model with events.
+    libRoadRunner integrates a model with events, and `Trajectory.simulator` says which was used.
     """
     return Trajectory(load(source), times, _assumptions(assumptions))
 

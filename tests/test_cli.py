@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import math
+import os
 import subprocess
 import sys
 
@@ -168,3 +169,26 @@ def test_likely_slips_are_refused(options, message):
 def test_a_tie_in_sensitivity_is_no_result():
     assert "induce most" not in " ".join(str(analyze(BROKEN)).split())
     assert "induce most" in " ".join(str(analyze("example:engine")).split())
+
+
+def test_verbose_logs_to_standard_error_alone():
+    quiet, verbose = (command("analyze", "example:schlogl", "--no-check", *flags) for flags in ([], ["--verbose"]))
+    assert (verbose.stdout, quiet.stderr) == (quiet.stdout, "") and "Working out the energy bill" in verbose.stderr
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_a_terminal_shows_progress_once_its_patience_is_out():
+    code = (
+        "import sys; from sbml2circuit.cli import app, progress; progress.PATIENCE = 0\n"
+        "sys.argv[1:] = ['analyze', 'example:ras', '--json']; app.main()"
+    )
+    screen, keys = os.openpty()
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=keys, env=os.environ | {"TERM": "xterm"}
+    ) as run:
+        os.close(keys)
+        shown = os.read(screen, 4096)
+        while b" s  " not in shown:
+            shown += os.read(screen, 4096)
+        assert json.loads(run.stdout.read())["balance"]["verdict"] == "driven"
+    os.close(screen)

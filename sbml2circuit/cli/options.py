@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from sbml2circuit import limits
+from sbml2circuit.cli.progress import progress
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import check_output, read_limited
 
@@ -47,6 +48,7 @@ class Model:
         list[str] | None,
         Option("--set", metavar="ID=VALUE", help="Change k1, a local J1.kf, an amount S or a concentration '[S]'."),
     ] = None
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Log each step, and the solver's decisions.")] = False
 
     def load(self) -> "Network":
         from sbml2circuit.sources.load import load
@@ -151,7 +153,9 @@ def expanded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        command(first.annotation(**{parameter.name: given.pop(parameter.name) for parameter in shared}), **given)
+        model = first.annotation(**{parameter.name: given.pop(parameter.name) for parameter in shared})
+        with progress(model.verbose):
+            command(model, **given)
 
     parameters = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in (shared[0], *own, *shared[1:])]
     vars(run)["__signature__"] = inspect.Signature(parameters)

@@ -5,11 +5,14 @@ import io
 import os
 import sys
 import unicodedata
+from collections.abc import Callable
 from typing import TextIO
 
 from sbml2circuit.wording import printable
 
 _PLAIN = {"→": "->", "∅": "(none)", "·": "*", "µ": "u", "±": "+/-", "−": "-", "×": "x", "α": "alpha"}
+# What has to be taken off the screen before anything else is written.
+before_writing: list[Callable[[], None]] = []
 
 
 def _approximate(error: UnicodeError) -> tuple[str, int]:
@@ -38,7 +41,13 @@ def note(text: str) -> None:
     _write(sys.stderr, printable(text))
 
 
+def clear() -> None:
+    while before_writing:
+        before_writing.pop()()
+
+
 def _write(stream: TextIO | None, text: str) -> None:
+    clear()
     if stream is None:
         return
     try:

@@ -1,5 +1,6 @@
 """A result as a page that works offline, and as a view for Jupyter."""
 
+import logging
 import platform
 from functools import partial
 from importlib.metadata import version
@@ -13,6 +14,8 @@ from sbml2circuit.report.plots import plot_dissipation, plot_landscape
 from sbml2circuit.report.templates import environment
 from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.study.result import Result
+
+_log = logging.getLogger(__name__)
 
 
 def _common(result: Result) -> dict[str, Any]:
@@ -29,6 +32,7 @@ def notebook_view(result: Result) -> str:
 
 
 def report_page(result: Result) -> str:
+    _log.info("Drawing the report")
     balance, plots = result.structure.balance, {}
     if balance.cycles:
         plots["Free energy round the strongest cycle"] = partial(plot_landscape, result, None)

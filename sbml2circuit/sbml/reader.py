@@ -72,7 +72,7 @@ class _Reader:
         self.rules.update(
             rate_of_change_rules(self.math.differentiated, self.species, reactions, self.rules, self.rate_rules)
         )
-        if not reactions and not rules:
+        if not reactions and not rules and not model.getNumEvents():
             raise UnsupportedError("The model has no kinetics: it has neither reactions nor rules.")
         if self.sizes_assumed:
             message = f"No size is given for compartment {listing(self.sizes_assumed)}, so 1 is used."

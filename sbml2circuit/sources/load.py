@@ -1,5 +1,6 @@
 """Any source of a model becomes a `Network`."""
 
+import logging
 import os
 import re
 from typing import Any
@@ -19,6 +20,8 @@ from sbml2circuit.sources.archive import is_zip, model_in_archive
 from sbml2circuit.sources.biomodels import fetch, is_biomodels_id
 from sbml2circuit.sources.examples import EXAMPLE_PREFIX, example_text
 from sbml2circuit.sources.live import check_stoichiometries, is_roadrunner, with_current_values
+
+_log = logging.getLogger(__name__)
 
 # A RoadRunner has no type that can be named without importing it.
 Source = PathLike | bytes | Network | Any
@@ -42,6 +45,7 @@ def load(source: Source) -> Network:
         return network
     if is_roadrunner(source):
         return _load_live(source)
+    _log.info("Reading the model")
     text, path, findings = _text_of(source)
     return read_sbml(text if text.startswith("<") else antimony_to_sbml(text), path, findings)
 

@@ -1,5 +1,6 @@
 """What a model does, in the long run or over a given time, and how two such behaviours compare."""
 
+import logging
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from sbml2circuit.solve.means import long_run
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.solve.steady import steady_state
 from sbml2circuit.study.response import response
+
+_log = logging.getLogger(__name__)
 
 # A trace may change many times over, so a level counts as at least this share of the largest.
 _TRACE = 1e-6
@@ -27,7 +30,10 @@ class Behaviour(NamedTuple):
 
 
 def behaviour_of(network: Network, over: float | None) -> Behaviour:
+    if over is not None:
+        _log.info("Following the response for a time of %g", over)
     asked = None if over is None else response(network, over)
+    _log.info("Finding what the model does in the long run")
     state = steady_state(network)
     return Behaviour(state, asked or long_run(network, state))
 

@@ -1,5 +1,6 @@
 """The steps of an analysis, in order."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -32,18 +33,23 @@ from sbml2circuit.thermo.point import OperatingPoint, operating_point
 from sbml2circuit.thermo.standard import species_energies, transition_energies
 from sbml2circuit.thermo.structure import Structure, find_structure
 
+_log = logging.getLogger(__name__)
+
 _NOT_ASKED = "Not asked for."
 
 
 def build_result(network: Network, assumptions: Assumptions, check: bool, over: float | None = None) -> Result:
     state, samples = behaviour_of(network, over)
+    _log.info("Finding the cycles and free energies")
     structure, point, energy_check, refuted = _confirmed_thermodynamics(network, assumptions, state, check)
     measured = measured_flows(point)
     production = entropy_production(network, point, measured)
+    _log.info("Working out the energy bill")
     bill = bill_over(network, structure, point, measured, assumptions, samples)
     plain = {name for name, s in network.species.items() if s.reacts and s.conversion_factor == 1.0}
     shown = replace(point, flows={**point.flows, **measured.flows}) if point.flows else point
     circuit = Circuit(assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain)))
+    _log.info("Checking the steady state with libRoadRunner" if check else "Putting the results together")
     state_check = cross_check(network, state) if check else CrossCheck("skipped", detail=_NOT_ASKED)
     try:
         moieties = moieties_of(structure.transitions)

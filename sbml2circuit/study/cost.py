@@ -1,5 +1,6 @@
 """What a behaviour costs: the fuel energy at which a reversible model loses it."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -18,6 +19,8 @@ from sbml2circuit.wording import printable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_log = logging.getLogger(__name__)
 
 Question = Literal["run-down", "design"]
 QUESTIONS: Mapping[Question, str] = {
@@ -110,6 +113,7 @@ def cost_of(
         raise ModelError(f"The energy of {fuel} cannot be lowered: {why}.")
 
     def model_at(energy: float) -> Network:
+        _log.info("Trying %s at %.4g kT", fuel, energy)
         return (reversal.anew if question == "design" else reversal.run_down)({fuel: energy})
 
     gauge = (

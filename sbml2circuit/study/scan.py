@@ -1,5 +1,6 @@
 """Steady states and their thermodynamics over a range of one value."""
 
+import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -19,6 +20,8 @@ from sbml2circuit.thermo.measured import measured_flows
 from sbml2circuit.thermo.point import operating_point
 from sbml2circuit.thermo.scaling import log_ratios_over, thermodynamics_over
 from sbml2circuit.thermo.structure import Structure, find_structure
+
+_log = logging.getLogger(__name__)
 
 Row = dict[str, Any]
 _THERMODYNAMICS = "verdict", "worst_affinity", "entropy_production", "complete"
@@ -49,6 +52,7 @@ class _Scan:
     def from_start(self, values: list[float]) -> Iterator[Row]:
         for part in np.array_split(values, math.ceil(len(values) / MOST_POINTS)):
             numbers = part.tolist()
+            _log.info("Solving %d values of %s together", len(numbers), self._key)
             together = self._sweep.together(numbers)
             rows = self._rows_of(*together, numbers) if together else {}
             for i, value in enumerate(numbers):
@@ -67,6 +71,8 @@ class _Scan:
 
     def _row(self, point: Point, sweep: str = "", thermodynamics: tuple[Any, ...] = ()) -> Row:
         state = point.state
+        if point.network is not None:
+            _log.info("Solved %s = %g: %s", self._key, point.value, state.status)
         row = {self._key: point.value, **({"sweep": sweep} if sweep else {})}
         row |= {"status": state.status, "stable": None if sweep == "fold" else state.stable, "method": state.method}
         row |= zip(_THERMODYNAMICS, thermodynamics or self._thermodynamics(point.network, state.values))

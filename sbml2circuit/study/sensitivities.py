@@ -1,5 +1,6 @@
 """The table of scaled sensitivities."""
 
+import logging
 from collections.abc import Collection, Iterator, Mapping
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,8 @@ from sbml2circuit.wording import listing
 if TYPE_CHECKING:
     import pandas as pd
 
+_log = logging.getLogger(__name__)
+
 # A net rate this far below its own terms is what rounding leaves of zero, and has no logarithm.
 _NO_RATE = 1e-11
 # Scaled sensitivities are good to about this, so a smaller one is shown as zero.
@@ -42,6 +45,7 @@ def sensitivity_table(network: Network, parameters: Collection[str] | None, assu
     state = steady_state(network)
     if state.status != "steady":
         raise PremiseError(f"Sensitivities need a steady state. {state.reason}")
+    _log.info("Differentiating by %d parameters", len(inputs))
     values, count = state.values, len(inputs)
     start = at_the_start(network, inputs)
     now = at_a_state(network, values, start, count)

@@ -1,7 +1,6 @@
 """A time course, with its thermodynamics."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -35,7 +34,7 @@ class Trajectory:
         self.times = checked_times(times)
         # A model that has already run starts its clock again if earlier times are asked for, as RoadRunner does.
         if self.times[0] < network.values[TIME]:
-            network = _frozen(network, {**network.values, TIME: float(self.times[0])})
+            network = network.started_from({**network.values, TIME: float(self.times[0])})
         self._network, self._assumptions = network, assumptions
         self.simulator = SIMULATOR if network.events else "sbml2circuit"
         self._rows = (event_course if network.events else time_course)(network, self.times)
@@ -123,7 +122,7 @@ class Trajectory:
             now = [repr(values[key]) for key in constants]
             if structure is None or energies is None or timed or now != built:
                 built = now
-                network = _frozen(self._network, values)
+                network = self._network.started_from(values)
                 structure = find_structure(network, self._assumptions, structure)
                 energies = energies_of(
                     network, structure, preferences_of(network, structure, self._assumptions, None), self._rows[-1]
@@ -132,8 +131,3 @@ class Trajectory:
             yield OperatingPoint(
                 structure.transitions, structure.balance, energies, values, volumes_of(self._network, values), flows
             )
-
-
-def _frozen(network: Network, values: dict[str, float]) -> Network:
-    """The network started from these values, with no initial assignment left to run again."""
-    return replace(network, initial={key: values[key] for key in network.initial})
