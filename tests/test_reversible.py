@@ -159,3 +159,20 @@ def test_the_command_line(tmp_path):
     )
     run = command("cost", "example:cascade", "[ppERK]", "--json", "--plot", tmp_path / "c.png")
     assert json.loads(run.stdout)["energy"] == close(s2c.behaviour_cost("example:cascade", "[ppERK]").energy)
+
+
+def test_a_local_parameter_does_not_capture_what_is_added():
+    document = libsbml.readSBMLFromString(sbml_of(FUTILE))
+    law = document.getModel().getReaction("kinase").getKineticLaw()
+    law.setMath(libsbml.parseL3Formula("ATP * S"))
+    local = law.createLocalParameter()
+    local.setId("ATP")
+    local.setValue(2)
+    assert analyze(s2c.make_reversible(libsbml.writeSBMLToString(document))).energy.power == close(40, 1e-3)
+
+
+def test_the_energy_of_a_fuel_that_the_model_makes_is_no_parameter():
+    model = "k: S + ATP => Sp + ADP; 2*S*ATP; p: Sp => S; Sp; g: ADP + $F => ATP + $W; ADP*F; S = 3; Sp = 0; ATP = 1; ADP = 1; F = 1; W = 1"
+    assert s2c.make_reversible(model).fuel_energies == {}
+    with pytest.raises(s2c.ModelError, match="makes that fuel itself"):
+        s2c.behaviour_cost(model, "[Sp]")

@@ -31,7 +31,10 @@ class Rows(NamedTuple):
     step: np.ndarray
     # The current, times the instant's share of the time.
     current: np.ndarray
+    # Its mean over the stretch of time. Every step is averaged alike, so that the levels cancel round a cycle.
     offset: np.ndarray
+    # Σ current × offset within the stretch, which is more precise than the product of their means.
+    work: np.ndarray
     # The molecules of each fuel that the row takes, by the columns of `Affinities.fuels`.
     fuel: np.ndarray
     free: sparse.csr_array
@@ -40,9 +43,7 @@ class Rows(NamedTuple):
     def where(self, chosen: np.ndarray) -> "Rows":
         free = self.free[np.flatnonzero(chosen)]
         free = free[:, np.unique(free.indices)]
-        return Rows(
-            self.step[chosen], self.current[chosen], self.offset[chosen], self.fuel[chosen], free, self.busy[chosen]
-        )
+        return Rows(*(free if column is self.free else column[chosen] for column in self))
 
 
 class Affinities:
@@ -159,8 +160,9 @@ class Affinities:
                 reduced = self.potentials.reduce(column := self.column(step, sign))
                 offset, fuel = self.series_of(reduced, column)
                 busy = current / lengths > _IDLE * np.abs(self.currents[step.id]).max()
-                mean = np.bincount(stretch, flow * offset)[when] / current[when]
-                parts.append((np.full(len(when), j), current[when], mean, np.tile(fuel, (len(when), 1)), busy[when]))
+                mean, work = np.bincount(stretch, weights * offset) / lengths, np.bincount(stretch, flow * offset)
+                fuels = np.tile(fuel, (len(when), 1))
+                parts.append((np.full(len(when), j), current[when], mean[when], work[when], fuels, busy[when]))
                 places = size + np.arange(len(when))
                 entries += [(places, when, index.setdefault(s, len(index)), float(c)) for s, c in reduced.free.items()]
                 size += len(when)
@@ -176,5 +178,5 @@ class Affinities:
             shape=(size, len(lengths) * len(index)),
             dtype=float,
         )
-        owner, current, offset, fuel, busy = map(np.concatenate, zip(*parts))
-        return Rows(owner, current, offset, fuel, free, busy).where(np.ones(size, dtype=bool))
+        owner, current, offset, work, fuel, busy = map(np.concatenate, zip(*parts))
+        return Rows(owner, current, offset, work, fuel, free, busy).where(np.ones(size, dtype=bool))

@@ -52,7 +52,7 @@ def energy_bill(
         affinities.known_power,
         assumed=invented,
         least_fuel_energy=max(fixed.values(), default=0.0)
-        if any(f.used for f in fuels.values()) and not invented
+        if any(f.used for f in fuels.values()) and not invented and samples.regime != "transient"
         else None,
         conversion=_conversion(network, structure, affinities, samples),
         fuels=fuels,
@@ -64,6 +64,9 @@ def energy_bill(
         gaps += ["unexplained"] * _has_unexplained_drive(affinities, samples, bill, assumptions.tolerance)
         bill, gaps = _with_bounded_steps(bill, gaps, affinities, fixed)
     power = bill.power or 0.0
+    moves_on = network.events or network.depends_on_time
+    if moves_on and samples.regime != "transient" and all(f.code != "run-to-time" for f in network.findings):
+        gaps.append("frozen")
     bill = replace(bill, exact=not gaps, gaps=tuple(dict.fromkeys(gaps)))
     moles_per_second = network.units.moles_per_second
     joules_per_mole = 1e3 / kt_per("kJ/mol", assumptions.temperature)
@@ -71,7 +74,9 @@ def energy_bill(
         bill,
         efficiency=_efficiency(bill, structure),
         total=None if samples.duration is None else power * samples.duration,
-        watts=None if moles_per_second is None else power * moles_per_second * joules_per_mole,
+        watts=None
+        if moles_per_second is None or not (power or bill.exact)
+        else power * moles_per_second * joules_per_mole,
     )
 
 
@@ -135,7 +140,7 @@ def _conversion(network: Network, structure: Structure, affinities: Affinities, 
         species: total
         for species, parts in terms.items()
         if abs(total := math.fsum(parts)) > _BALANCED[samples.regime] * sum(map(abs, parts))
-        and (not network.species[species].reacts or (piles_up and total > 0))
+        and (network.roles[species] == "ground" or (piles_up and network.species[species].reacts and total > 0))
         and not stands_for_nothing(network.species[species])
     }
     return dict(sorted(net.items(), key=lambda item: (item[1] > 0, -abs(item[1]))))
@@ -153,7 +158,8 @@ def _structural_gaps(
         yield "open"
     if any(t.law.form == "other" and not t.law.open for t in doubtful):
         yield "form"
-    if affinities.opposed or any(fuel.undirected for fuel in bill.fuels.values()):
+    lumped = any(t.law.two_way and t.implied_fuel and not t.implied_fuel.regenerates for t in doubtful)
+    if lumped or affinities.opposed or any(fuel.undirected for fuel in bill.fuels.values()):
         yield "direction"
     ruled = any(bare_id(key) in network.species for key in network.rate_rules)
     if ruled_turnover(network, values) if samples.regime == "steady" else ruled:
@@ -177,15 +183,13 @@ def _with_bounded_steps(
         gaps += ["conversion"] * ("open" not in gaps and "transient" not in gaps)
     if not gaps and programs.weakest_affinity(busy.free, busy.offset + busy.fuel @ energies) <= programs.NO_AFFINITY:
         gaps.append("fuel")
-    flows = (
-        rows.current
-        if not gaps
-        else programs.costliest_circulation(rows.free, rows.offset + rows.fuel @ energies, rows.current)[0]
-    )
+    offsets = rows.offset + rows.fuel @ energies
+    flows = programs.costliest_circulation(rows.free, offsets, rows.current)[0] if gaps else rows.current
+    spent = flows @ offsets if gaps else rows.work.sum() + flows @ rows.fuel @ energies
     taken = np.abs(flows @ rows.fuel) > _BALANCED[bill.regime] * (flows @ np.abs(rows.fuel))
     bill = replace(
         bill,
-        power=bill.power + max(0.0, float(flows @ (rows.offset + rows.fuel @ energies))),
+        power=bill.power + max(0.0, float(spent)),
         assumed=bill.assumed
         or any(bill.fuels[fuel].basis == "assumed" for fuel, used in zip(affinities.fuels, taken) if used),
         unpaid_cycles=unpaid,
@@ -213,11 +217,19 @@ def _unpaid_cycles(affinities: Affinities, rows: Rows) -> Iterator[UnpaidCycle]:
     # A step that runs both ways in turn is no cycle by itself, so only its main direction counts.
     main = np.zeros(len(affinities.bounded))
     np.maximum.at(main, rows.step, rows.current)
-    rows = rows.where(rows.current == main[rows.step])
+    directed = np.array([not t.coupling or t.coupling.directed for t in affinities.bounded])
+    rows = rows.where((rows.current == main[rows.step]) & directed[rows.step])
     for _ in range(_MOST_UNPAID_CYCLES):
         weights = programs.unpaid_cycle(rows.free, rows.offset, rows.fuel.sum(axis=1)) if len(rows.step) else None
         if weights is None:
             return
+        if (
+            np.linalg.matrix_rank(rows.free[np.flatnonzero(weights)].toarray(), tol=1e-9)
+            < np.count_nonzero(weights) - 1
+        ):
+            # It is a blend of separate cycles. The one that takes fuel is paid for.
+            rows = rows.where(~((weights > 0) & (rows.fuel.sum(axis=1) > 0)))
+            continue
         weights = weights / weights[weights > 0].min()
         current = float((rows.current[weights > 0] / weights[weights > 0]).min())
         yield UnpaidCycle(_cycle_through(affinities, rows, weights), current)

@@ -6,7 +6,9 @@ from typing import Literal
 
 from sbml2circuit.network.samples import Regime
 
-Gap = Literal["open", "conversion", "unpaid", "fuel", "direction", "form", "unexplained", "rules", "transient"]
+Gap = Literal[
+    "open", "conversion", "unpaid", "fuel", "direction", "form", "unexplained", "rules", "transient", "frozen"
+]
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class EnergyBill:
         assumed: Whether `power` rests on an assumed fuel energy.
         gaps: Why it is not exact; docs/bill.md explains each.
         least_fuel_energy: The least that one molecule of fuel must release for the model to run, in kT.
-            It rests on no assumed energy. None if no fuel is used.
+            It rests on no assumed energy. None if no fuel is used, and for a response, where it would hang
+            on the first instants.
         limiting: The transitions of the cycle that sets `least_fuel_energy`.
         efficiency: The share of the fuel's power that is stored in other conversions, where the energies fix it.
         conversion: The net rate at which each held species or end product is made; negative if it is used.

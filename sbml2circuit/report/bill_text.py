@@ -12,7 +12,7 @@ _GAPS: dict[Gap, str] = {
     "open": "making and removing species has a cost that the model does not give",
     "conversion": "the energy of what it converts is not known",
     "unpaid": "a one-way cycle has no fuel",
-    "fuel": "the fuel's energy is not enough for every step",
+    "fuel": "at that energy, the fuel cannot drive every step",
     "direction": "a step may undo or make its fuel",
     "form": "a rate law may hold two opposed processes",
     "unexplained": "a cycle of two-way steps has a drive that nothing explains",
@@ -33,15 +33,14 @@ def nothing_flows(result: Result) -> bool:
     """Whether the model ends where its one-way steps have nothing left to do."""
     if result.bill.regime != "steady" or any(flow.current for flow in (result.point.flows or {}).values()):
         return False
-    return not result.bill.gaps and any(not t.law.two_way for t in result.structure.transitions.values())
+    return not _reasons(result.bill) and any(not t.law.two_way for t in result.structure.transitions.values())
 
 
 def bill_headline(result: Result) -> str:
     bill = result.bill
     if not bill.power:
-        return "Nothing" if bill.exact else "Not determined"
-    figure = f"{bill.power:.4g} kT·{result.network.units.rate}"
-    return f"Exactly {figure}" if bill.exact and not bill.assumed else figure if bill.exact else f"At least {figure}"
+        return "Not determined" if _reasons(bill) else "Nothing"
+    return "At least " * bool(_reasons(bill)) + f"{bill.power:.4g} kT·{result.network.units.rate}"
 
 
 def bill_sentences(result: Result) -> Iterator[str]:
@@ -52,22 +51,30 @@ def bill_sentences(result: Result) -> Iterator[str]:
         span = "Each period" if bill.regime == "oscillation" else "The whole response"
         amount = result.network.units.extent or "amount"
         used = "".join(f"{f.total_used:.4g} {amount} of {name} and " for name, f in bill.fuels.items() if f.total_used)
-        yield f"{span} takes {used}{'' if bill.exact else 'at least '}{bill.total:.4g} kT·{amount}."
+        yield f"{span} takes {used}{'at least ' * bool(_reasons(bill))}{bill.total:.4g} kT·{amount}."
     if bill.power and bill.watts is not None:
-        yield f"The power is {'' if bill.exact else 'at least '}{bill.watts:.3g} W in the model's own volume."
-    if bill.gaps and bill.power:
+        yield f"The power is {'at least ' * bool(_reasons(bill))}{bill.watts:.3g} W in the model's own volume."
+    if _reasons(bill) and bill.power:
         yield f"The true cost may be higher: {_reasons(bill)}."
-    elif bill.gaps:
+    elif _reasons(bill):
         yield f"No cost can be shown: {_reasons(bill)}."
-    elif bill.assumed:
+    elif bill.assumed and bill.exact:
         yield "At that energy, the bill is exact."
     if bill.power and any(t.paired for t in result.structure.transitions.values()):
         yield "If the reactions that were paired are separate processes, it is higher."
     yield from work_sentences(result)
+    yield from frozen_sentences(bill)
 
 
 def _reasons(bill: EnergyBill) -> str:
-    return ", and ".join(_GAPS[gap] for gap in bill.gaps[:2])
+    return ", and ".join([_GAPS[gap] for gap in bill.gaps if gap in _GAPS][:2])
+
+
+def frozen_sentences(bill: EnergyBill) -> list[str]:
+    caveat = (
+        "This leaves out the model's events and holds its timed inputs still; --over T (over=T in Python) has them."
+    )
+    return [caveat] * ("frozen" in bill.gaps)
 
 
 def regime_sentences(result: Result) -> Iterator[str]:
@@ -104,7 +111,7 @@ def work_sentences(result: Result) -> Iterator[str]:
     bill = result.bill
     if bill.limiting and bill.least_fuel_energy:
         yield (
-            f"To run at all, it needs {bill.least_fuel_energy:.3g} kT from each molecule of fuel, for the cycle "
+            f"To run at all, it needs {bill.least_fuel_energy:.4g} kT from each molecule of fuel, for the cycle "
             f"through {listing(bill.limiting, 4)}."
         )
     if conversion := net_reaction(bill):

@@ -10,6 +10,7 @@ from sbml2circuit.report.bill_text import (
     bill_headline,
     bill_sentences,
     energy_text,
+    frozen_sentences,
     fuel_sentences,
     nothing_flows,
     says_nothing_about_energy,
@@ -212,4 +213,4 @@ def _dissipation(result: Result) -> Conclusion:
         parts += [*fuel_sentences(result), *work_sentences(result)]
     if production.paired:
         parts.append("If the reactions that were paired are separate processes, it is higher.")
-    return Conclusion(topic, headline, " ".join([*parts, *_units_note(result)]))
+    return Conclusion(topic, headline, " ".join([*parts, *frozen_sentences(result.bill), *_units_note(result)]))

@@ -56,9 +56,9 @@ def bill_findings(bill: EnergyBill, tolerance: float) -> Iterator[Finding]:
         fuel = max(energies, key=lambda name: energies[name])
         basis = "taken to have" if bill.fuels[fuel].basis == "assumed" else "given"
         message = (
-            f"To run as it does, the cycle through {listing(bill.limiting)} needs {bill.least_fuel_energy:.3g} kT from "
-            f"each molecule of fuel, more than the {energies[fuel]:.3g} kT that the fuel is {basis}. Its constants are "
-            "impossible, unless it has another source of energy."
+            f"To run as it does, the cycle through {listing(bill.limiting)} needs {bill.least_fuel_energy:.4g} kT from "
+            f"each molecule of fuel, more than the {energies[fuel]:.3g} kT that the fuel is {basis}. Either it has a "
+            "further source of energy, which you can declare with --fuel, or its constants are impossible."
         )
         yield Finding("fuel-insufficient", message, bill.limiting)
     for cycle in bill.unpaid_cycles:

@@ -109,7 +109,11 @@ def cost_of(
         )
     reversal = Reversal(network, assumptions, over)
     if fuel not in reversal.parameters:
-        why = "the rate constants fix it" if fuel in reversal.fixed else "no step uses that fuel"
+        why = (
+            "the rate constants fix it, or the model makes that fuel itself"
+            if fuel in reversal.fixed
+            else "no step uses that fuel"
+        )
         raise ModelError(f"The energy of {fuel} cannot be lowered: {why}.")
 
     def model_at(energy: float) -> Network:

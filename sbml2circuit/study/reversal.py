@@ -45,13 +45,16 @@ class Reversal:
         _check_payable(structure, bill, self.before)
         self.energies = {name: fuel.energy for name, fuel in bill.fuels.items() if fuel.energy is not None}
         self.fixed = {name for name, fuel in bill.fuels.items() if fuel.basis == "model"}
+        # The energy of a fuel that the model makes follows from its level, so no parameter can set it.
+        self.fixed |= {fuel for s, fuel in structure.fuels.free.items() if network.species[s].reacts}
         reasons = {n: _obstacle(network, t, self.before) for n, t in structure.transitions.items() if not t.law.two_way}
         self.left_alone = {name: reason for name, reason in reasons.items() if reason}
         # A step that stays as it is still has to run downhill, unless it has no equation at all.
         steps = [t for n, t in structure.transitions.items() if n in reasons and not t.law.open and _is_directed(t)]
         steps = [t for t in steps if t.id not in self.left_alone or samples.mean(t.id)]
         self._forces = DrivingForces(network, structure, point, samples, steps, list(self.energies))
-        self._taken = set(source.values)
+        # A local parameter would hide a new global one of the same id.
+        self._taken = {key.rpartition(".")[2] for key in source.values}
         self.parameters = {fuel: self._new_id(f"{fuel}_energy") for fuel in self.energies if fuel not in self.fixed}
         self._standard = {t.id: self._new_id(f"{t.id}_dG0") for t in steps if t.id not in self.left_alone}
         self.steps, cycle = self._forces.shared_out(self.energies)

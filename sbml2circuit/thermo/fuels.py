@@ -55,7 +55,8 @@ def find_fuels(network: Network, laws: Mapping[str, Law], overrides: Mapping[str
             if fuel:
                 compounds[name], free[name] = Identity(fuel, "declared by the user"), fuel
     explicit = {name: _by_species(network, r, free, compounds) for name, r in network.reactions.items()}
-    paid = {name for name in network.reactions if overrides.get(name, explicit[name])}
+    listed = {name: coupling.fuel for name, coupling in explicit.items() if coupling}
+    paid = {name: fuel for name in network.reactions if (fuel := overrides.get(name, listed.get(name)))}
     implied = implied_uses(network, laws, compounds, paid, overrides)
     couplings = {}
     for name, reaction in network.reactions.items():

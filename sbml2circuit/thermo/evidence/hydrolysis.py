@@ -1,6 +1,6 @@
 """Steps in which a bound GTP or ATP becomes GDP or ADP."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.thermo.compounds import SPENT, Identity, nucleotides_in
@@ -47,15 +47,17 @@ class Nucleotides:
     def on(self, side: Side) -> dict[str, Rational]:
         return combine((c, self._held.get(name, {})) for name, c in side.items())
 
-    def hydrolyses(self, paid: Collection[str]) -> tuple[dict[str, Use], set[str]]:
+    def hydrolyses(self, paid: Mapping[str, str]) -> tuple[dict[str, Use], set[str]]:
         """The steps that spend a bound nucleotide, and all those that the bound nucleotides explain.
 
-        `paid` are the steps that list a fuel. They account for what happens to it once it is bound.
+        `paid` are the steps that list a fuel, with its name. They account for what happens to it once it is bound.
         """
         changes, explained = [], set()
         for fuel, spent in SPENT.items():
             cycles = self._cycles({fuel, spent})
-            listed = {cycles.get(s) for step in self._steps.all if step.id in paid for s in (*step.start, *step.end)}
+            listed = {
+                cycles.get(s) for step in self._steps.all if paid.get(step.id) == fuel for s in (*step.start, *step.end)
+            }
             for step in self._steps.all:
                 if not (cycle := next((cycles[s] for s in (*step.start, *step.end) if s in cycles), None)):
                     continue

@@ -15,13 +15,15 @@ from sbml2circuit.thermo.evidence.steps import Step, Steps, Use
 from sbml2circuit.thermo.laws import Law
 
 _PROTEIN_KINASE = re.compile(r"(protein|tyrosine|map|receptor|dependent) kinase|^([a-z]{1,2} |\d+ )*kinase( \d+)?$")
+# A protein phosphatase, as in "Phosphatase1" or "Raf phosphotase". One of metabolism is named after a phosphate.
+_PHOSPHATASE = re.compile(r"^(?!.*(bis|di|pyro|ose|\d\W))(.*[\W_])?(protein.?)?phosph[ao]tase[\W_]?\d?$", re.I)
 
 
 def implied_uses(
     network: Network,
     laws: Mapping[str, Law],
     compounds: Mapping[str, Identity],
-    paid: Collection[str],
+    paid: Mapping[str, str],
     overruled: Collection[str],
 ) -> dict[str, Use]:
     """`paid` are the reactions whose fuel is known already. Uptakes are for reactions as they are written."""
@@ -33,7 +35,7 @@ def implied_uses(
 
 class _Evidence:
     def __init__(
-        self, steps: Steps, compounds: Mapping[str, Identity], paid: Collection[str], overruled: Collection[str]
+        self, steps: Steps, compounds: Mapping[str, Identity], paid: Mapping[str, str], overruled: Collection[str]
     ) -> None:
         self._steps, self._compounds, self._paid, self._overruled = steps, compounds, paid, overruled
         self._hints = {step.id: hint for step in steps.all if (hint := _hint(step))}
@@ -44,8 +46,30 @@ class _Evidence:
         self._hydrolyses, self._explained = self._nucleotides.hydrolyses(paid)
         names = Phosphorylations(steps, self._complexes, compounds, self._hints, {*paid, *self._hydrolyses})
         self._gains, self._phosphorylations = names.gains, names.uses()
+        self._undone = self._undone_by_a_phosphatase()
+
+    def _undone_by_a_phosphatase(self) -> dict[str, Use]:
+        """A phosphatase's substrate has a phosphate, even if it is only called active, so what makes it adds one."""
+        species = self._steps.network.species
+        enzymes = {name for name, s in species.items() if _PHOSPHATASE.search(s.name)}
+        changes = {step.id: self._complexes.net(step.start, step.end) for step in self._steps.all if enzymes}
+        undone: dict[tuple[str, str], str] = {}
+        for step in self._steps.all if enzymes else ():
+            (before, after), acting = changes[step.id], enzymes & {*step.modifiers, *step.end}
+            named = step.id in self._gains and self._gains[step.id].phosphates
+            if acting and len(before) == len(after) == 1 and not (named or step.two_way or enzymes & {*before, *after}):
+                undone[next(iter(after)), next(iter(before))] = species[min(acting)].name
+        return {
+            name: Use("ATP", 1, f"it makes {species[made].name}, which {undone[used, made]} turns back")
+            for name, (before, after) in changes.items()
+            for used in before
+            for made in after
+            if (used, made) in undone and (made, used) not in undone and not any(map(self._compound, before))
+        }
 
     def weigh(self, step: Step) -> Use | None:
+        if step.id in self._undone and not (step.id in self._hydrolyses or step.id in self._phosphorylations):
+            return self._undone[step.id]
         if step.id in self._explained:
             return self._hydrolyses.get(step.id)
         hint = self._hints.get(step.id)
