@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sbml2circuit.analysis import Analysis as Analysis
     from sbml2circuit.api import analyze as analyze
     from sbml2circuit.api import behaviour_cost as behaviour_cost
+    from sbml2circuit.api import chemical_energies as chemical_energies
     from sbml2circuit.api import make_reversible as make_reversible
     from sbml2circuit.api import repair as repair
     from sbml2circuit.api import scan as scan
@@ -59,7 +60,16 @@ if TYPE_CHECKING:
 # Each is imported on first use, so that `--help` loads no numerical library.
 _MODULES = {
     "analysis": ("Analysis",),
-    "api": ("analyze", "behaviour_cost", "make_reversible", "repair", "scan", "sensitivities", "simulate"),
+    "api": (
+        "analyze",
+        "behaviour_cost",
+        "chemical_energies",
+        "make_reversible",
+        "repair",
+        "scan",
+        "sensitivities",
+        "simulate",
+    ),
     "solving": ("steady_state", "steady_states"),
     "bill.records": ("EnergyBill",),
     "circuit.circuit": ("Circuit",),

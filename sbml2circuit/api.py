@@ -1,10 +1,12 @@
 """The main jobs, from any source of a model."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.analysis import Analysis
+from sbml2circuit.chemistry.database import Conditions
+from sbml2circuit.chemistry.reactions import energy_table
 from sbml2circuit.reference.runner import run_to
 from sbml2circuit.sources.energy_table import read_energies
 from sbml2circuit.sources.load import Source, load
@@ -126,6 +128,32 @@ def sensitivities(source: Source, *, parameters: Collection[str] | None = None, 
     """
     chosen = [parameters] if isinstance(parameters, str) else parameters
     return sensitivity_table(load(source), chosen, _assumptions(assumptions))
+
+
+def chemical_energies(
+    source: Source,
+    *,
+    ph: float = 7.0,
+    pmg: float = 3.0,
+    ionic_strength: float = 0.25,
+    temperature: float = Assumptions.temperature,
+    identities: Mapping[str, str | None] | None = None,
+) -> "pd.DataFrame":
+    """Each reaction's standard transformed energy ΔG′° from eQuilibrator, offline. It needs the `chemistry` extra.
+
+    Pass the table to `analyze` as `energies=`, to test the model's constants against it.
+
+    Args:
+        ionic_strength: In mol/L.
+        temperature: In kelvin.
+        identities: Overrules the species' annotations, as in `{"G6P": "C00092", "Glc": "CHEBI:4167", "X": None}`.
+
+    Returns:
+        A row for each reaction. Its `value` is in kJ/mol at 1 M, and is NaN with a `reason` if the reaction was left
+        out. `deviation` is eQuilibrator's own standard deviation, and `uncertainty` adds 3 kJ/mol for what a model
+        and an annotation can differ in, and more where a species' annotations disagree. `water` is how much had to be added to the products.
+    """
+    return energy_table(load(source), Conditions(ph, pmg, ionic_strength, temperature), identities or {})
 
 
 def make_reversible(source: Source, *, over: float | None = None, **assumptions: Any) -> Reversible:

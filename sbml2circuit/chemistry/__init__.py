@@ -1,0 +1,1 @@
+"""Standard energies from the chemistry of the species. The only importer of eQuilibrator."""

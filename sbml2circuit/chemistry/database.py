@@ -1,0 +1,68 @@
+"""eQuilibrator, with only the data that its wheels bring. Nothing here can download."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+from sbml2circuit.errors import ModelError
+
+
+class Conditions(NamedTuple):
+    ph: float
+    pmg: float
+    # In mol/L and kelvin.
+    ionic_strength: float
+    temperature: float
+
+
+@cache
+def _calculator() -> Any:
+    """A bare `ComponentContribution()` would fetch 1.3 GB on meeting a compound that the wheels lack."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            import equilibrator_cache_data as bundled
+            from component_contribution.predict import CCModelParameters, GibbsEnergyPredictor
+            from equilibrator_api import ComponentContribution
+            from equilibrator_api.component_contribution import default_rmse_inf
+            from equilibrator_cache import create_compound_cache_from_sqlite_file
+    except ImportError:
+        raise ModelError(
+            "Energies from chemistry need the `chemistry` extra: pip install 'equilibrator-api>=0.8.1'"
+        ) from None
+    if not (bundled.is_available() and CCModelParameters.is_bundled_available()):
+        raise ModelError("This copy of eQuilibrator lacks its bundled data. Install it again from its wheels.")
+    return ComponentContribution(
+        ccache=create_compound_cache_from_sqlite_file(bundled.MINI_COMPOUND_CACHE_PATH),
+        predictor=GibbsEnergyPredictor(parameters=CCModelParameters.from_bundled(), rmse_inf=default_rmse_inf),
+    )
+
+
+def compound(accession: str) -> Any:
+    """None if the bundled data do not have it."""
+    return _calculator().ccache.get_compound_from_registry(*accession.split(":", 1))
+
+
+def water() -> Any:
+    return _calculator().ccache.water
+
+
+def proton() -> Any:
+    return _calculator().ccache.proton
+
+
+def transformed_energy(stoichiometry: Mapping[Any, float], conditions: Conditions) -> tuple[float, float]:
+    """ΔG′° of a balanced reaction between compounds, and its standard deviation, in kJ/mol."""
+    from equilibrator_api import Q_, Reaction
+
+    calculator = _calculator()
+    calculator.p_h, calculator.p_mg = Q_(conditions.ph), Q_(conditions.pmg)
+    calculator.ionic_strength, calculator.temperature = (
+        Q_(conditions.ionic_strength, "M"),
+        Q_(conditions.temperature, "K"),
+    )
+    with warnings.catch_warnings():
+        # It warns of every temperature but 298.15 K, which the manual explains once.
+        warnings.simplefilter("ignore")
+        energy = calculator.standard_dg_prime(Reaction(dict(stoichiometry)))
+    return float(energy.value.m_as("kJ/mol")), float(energy.error.m_as("kJ/mol"))

@@ -1,0 +1,118 @@
+"""The standard transformed energy of each reaction that can be balanced with water and protons alone."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from sbml2circuit.chemistry import database
+from sbml2circuit.chemistry.database import Conditions
+from sbml2circuit.chemistry.identities import accessions_of, given_accession
+from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.network.network import Network
+from sbml2circuit.thermo.laws import net_change
+from sbml2circuit.thermo.placement import AGREEMENT
+from sbml2circuit.wording import listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_log = logging.getLogger(__name__)
+# Four in five of ordinary models' constants lie within tenfold of the data, which is this many kJ/mol.
+_ALLOWANCE = 6.0
+# eQuilibrator answers for a compound that it knows nothing of, with a standard deviation far above this.
+_NO_ESTIMATE = 1e3
+_RANGES = {"ph": (0, 14), "pmg": (0, 14), "ionic_strength": (0, 1), "temperature": (273, 373)}
+_COLUMNS = "value", "uncertainty", "unit", "standard_concentration", "deviation", "water", "reason"
+
+
+class _LeftOut(Exception):
+    """Why a reaction gets no energy."""
+
+
+def energy_table(network: Network, conditions: Conditions, identities: Mapping[str, str | None]) -> "pd.DataFrame":
+    import pandas as pd
+
+    for name, (low, high) in _RANGES.items():
+        if not low <= getattr(conditions, name) <= high:
+            unit = {"ionic_strength": " mol/L", "temperature": " K"}.get(name, "")
+            raise ModelError(
+                f"The {name.replace('_', ' ')} must be from {low} to {high}{unit}, not {getattr(conditions, name)}."
+            )
+    for name in identities.keys() - network.species.keys():
+        raise unknown_id(name, network.species, "species")
+    known = {name: accessions_of(species) for name, species in network.species.items()}
+    known |= {name: [given_accession(name, text)] if text else [] for name, text in identities.items()}
+    _log.info("Starting eQuilibrator")
+    database.water()
+    rows: dict[str, dict[str, Any]] = {}
+    for name in network.reactions:
+        _log.info("Looking up the energy of %s", name)
+        try:
+            rows[name] = _row({s: float(c) for s, c in net_change(network, name).items()}, known, conditions)
+        except _LeftOut as reason:
+            rows[name] = {"reason": str(reason)}
+    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="reaction"), _COLUMNS)
+    numbers = dict.fromkeys(("value", "uncertainty", "deviation", "water"), float)
+    return table.astype(numbers).assign(
+        unit="kJ/mol", standard_concentration="1 M", reason=table["reason"].fillna("").astype(str)
+    )
+
+
+def _row(change: Mapping[str, float], known: Mapping[str, list[str]], conditions: Conditions) -> dict[str, float]:
+    stoichiometry, water = _balanced(change, known)
+    value, deviation = database.transformed_energy(stoichiometry, conditions)
+    if not (deviation < _NO_ESTIMATE and math.isfinite(value)):
+        raise _LeftOut("eQuilibrator has no estimate for its compounds")
+    # Annotations that name different anomers or stereoisomers can be several kJ/mol apart.
+    doubt = 0.0
+    for species, other in ((s, a) for s in change for a in known[s][1:]):
+        with suppress(_LeftOut):
+            if (variant := _balanced(change, {**known, species: [other]})[0]) != stoichiometry:
+                energy, spread = database.transformed_energy(variant, conditions)
+                doubt = max(doubt, abs(energy - value) * (spread < _NO_ESTIMATE))
+    uncertainty = deviation + (_ALLOWANCE + doubt) / AGREEMENT
+    return {"value": value, "uncertainty": uncertainty, "deviation": deviation, "water": water}
+
+
+def _balanced(change: Mapping[str, float], known: Mapping[str, list[str]]) -> tuple[dict[Any, float], float]:
+    """The reaction between compounds, and the water that had to be added to its products.
+
+    eQuilibrator answers for an unbalanced reaction without complaint, and adding anything else would be a guess.
+    """
+    if not min(change.values(), default=0) < 0 < max(change.values(), default=0):
+        raise _LeftOut("it has an empty side")
+    if nameless := [s for s in change if not known[s]]:
+        raise _LeftOut(f"no chemical identity is known for {listing(nameless, 3)}")
+    stoichiometry: Counter[Any] = Counter()
+    for species, c in change.items():
+        stoichiometry[_compound(species, known[species])] += c  # type: ignore[assignment]
+    # At a given pH, protons are not conserved.
+    stoichiometry.pop(database.proton(), None)
+    if not any(stoichiometry.values()):
+        raise _LeftOut("it only moves or renames a compound, and the membrane's potential is not known")
+    atoms = {
+        atom: sum(c * (k.atom_bag.get(atom, 0)) for k, c in stoichiometry.items())
+        for k in stoichiometry
+        for atom in k.atom_bag
+    }
+    water = -atoms.pop("O", 0.0) + 0.0
+    atoms["e-"] = atoms.get("e-", 0.0) + water * database.water().atom_bag["e-"]
+    if left := [("electrons" if atom == "e-" else atom) for atom, c in atoms.items() if atom != "H" and abs(c) > 1e-9]:
+        raise _LeftOut(f"it does not balance in {listing(sorted(left))}, even with water and protons")
+    stoichiometry[database.water()] += water  # type: ignore[assignment]
+    return {k: float(c) for k, c in stoichiometry.items() if c}, water
+
+
+def _compound(species: str, accessions: list[str]) -> Any:
+    compounds = list(dict.fromkeys(c for c in map(database.compound, accessions) if c is not None))
+    if not compounds:
+        raise _LeftOut(f"eQuilibrator does not have {species} ({listing(a.partition(':')[2] for a in accessions)})")
+    usable = [c for c in compounds if c.atom_bag and c.can_be_transformed()]
+    if not usable:
+        raise _LeftOut(f"{species} is a class of compounds, or has no known structure")
+    if len({frozenset((atom, n) for atom, n in c.atom_bag.items() if atom != "H") for c in usable}) > 1:
+        raise _LeftOut(f"{species} is annotated as several different compounds")
+    return usable[0]
