@@ -45,6 +45,8 @@ def analyze(
     """
     chosen = _assumptions(assumptions)
     network = load(source)
+    if at_time is not None:
+        network.stand_ins.refuse("Running to a later time", even_if_solved=True)
     return Analysis(build_result(network if at_time is None else run_to(network, at_time), chosen, check, over))
 
 
@@ -53,7 +55,9 @@ def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Traj
 
     libRoadRunner integrates a model with events, and `Trajectory.simulator` says which was used.
     """
-    return Trajectory(load(source), times, _assumptions(assumptions))
+    network = load(source)
+    network.stand_ins.refuse("A time course", even_if_solved=bool(network.events))
+    return Trajectory(network, times, _assumptions(assumptions))
 
 
 def scan(
@@ -81,6 +85,7 @@ def scan(
     import pandas as pd
 
     network = load(source)
+    network.stand_ins.refuse("A scan")
     table = pd.DataFrame(scan_rows(network, key, values, hysteresis, carry, _assumptions(assumptions)))
     flags, words = ("stable", "complete"), ("sweep", "status", "method", "verdict", "reason")
     types = {c: "boolean" if c in flags else "float64" for c in table.columns if c not in words}
@@ -151,7 +156,8 @@ def chemical_energies(
     Returns:
         A row for each reaction. Its `value` is in kJ/mol at 1 M, and is NaN with a `reason` if the reaction was left
         out. `deviation` is eQuilibrator's own standard deviation, and `uncertainty` adds 3 kJ/mol for what a model
-        and an annotation can differ in, and more where a species' annotations disagree. `water` is how much had to be added to the products.
+        and an annotation can differ in, and more
+        where a species' annotations disagree. `water` is how much had to be added to the products.
     """
     return energy_table(load(source), Conditions(ph, pmg, ionic_strength, temperature), identities or {})
 

@@ -13,6 +13,7 @@ SEVERITIES: dict[str, Severity] = {
     "energy-conflict": "error",
     "energy-refuted": "error",
     "negative-amount": "error",
+    "approach-unknown": "warning",
     "assumption-unused": "warning",
     "balance-conditional": "warning",
     "budget-mismatch": "warning",

@@ -1,6 +1,7 @@
 """The public solvers alone. They import no thermodynamics, so a script that needs only them starts sooner."""
 
-from sbml2circuit.solve import search, steady
+from sbml2circuit.solve import search
+from sbml2circuit.solve.outcome import outcome_of
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.sources.load import Source, load
 
@@ -14,7 +15,7 @@ def steady_state(source: Source) -> SteadyState:
     >>> steady_state("A -> B; A - 3*B; A = 4; B = 0")["A"]
     3.0
     """
-    return steady.steady_state(load(source))
+    return outcome_of(load(source))
 
 
 def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> search.SteadyStates:
@@ -25,4 +26,5 @@ def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> search
     `complete` is True only for a linear circuit whose totals leave it no other steady state. A continuum
     of steady states is not listed.
     """
-    return search.steady_states(load(source), starts, seed)
+    (network := load(source)).stand_ins.refuse("A search for steady states")
+    return search.steady_states(network, starts, seed)

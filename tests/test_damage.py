@@ -52,7 +52,7 @@ def use(seed):
         assert len(str(error)) > 15
         return "refused"
     assert s2c.read_annotation(analysis.to_sbml()) == json.loads(analysis.to_json())
-    assert "Detailed balance" in str(analysis)
+    assert "Steady state" in str(analysis)
     with suppress(s2c.ModelError):
         assert s2c.repair(analysis.network).after.verdict != "violated"
     return "analysed"

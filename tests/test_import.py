@@ -101,15 +101,8 @@ def test_submodels_are_flattened():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("J: A -> ; delay(A, 1); A = 1", "reaction J uses a delay"),
-        ("J: A -> ; A; A = 1; var x; 0 = x - A", "algebraic rule"),
+        ("J: A -> ; A; A = 1; var x; var y; 0 = x + y - A", "algebraic rules do not say which"),
         ("J: A -> B; ; A = 1; B = 0", "J has no rate law"),
-        (
-            document()
-            .replace('version2/core" level="3" version="2"', 'version1/core" level="3" version="1"')
-            .replace('reversible="false"', 'reversible="false" fast="true"'),
-            "J is a fast reaction",
-        ),
         (document("<ci>ghost</ci>"), "'ghost', which the model does not define"),
         (document().replace('initialAmount="1"', 'initialAmount="1,5"'), "invalid at line"),
         (document().replace('id="k"', 'id="A"'), "A is defined twice"),

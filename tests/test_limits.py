@@ -176,7 +176,7 @@ def test_comp_references_stay_in_the_models_folder(tmp_path):
         (document("<ci>k</ci>").replace('value="1"', 'value="INF"'), "k is infinite"),
         (document().replace('size="1"', 'size="0"'), "Compartment c has size 0"),
         (document().replace('stoichiometry="1"', 'stoichiometry="1e308"'), "stoichiometry of A in J"),
-        ("J: A -> B; A/B; A = 1; B = 0", r"rate law of J gives inf .* \[B\] = 0"),
+        ("J: A -> $B; A/B; A = 1; B = 0", r"rate law of J gives inf .* \[B\] = 0"),
         ("J: A -> B; k*A; k = exp(G); G = 900; A = 1; B = 0", "formula of k gives inf"),
     ],
 )

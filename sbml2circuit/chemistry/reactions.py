@@ -12,7 +12,7 @@ from sbml2circuit.chemistry.database import Conditions
 from sbml2circuit.chemistry.identities import accessions_of, given_accession
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.network import Network
-from sbml2circuit.thermo.laws import net_change
+from sbml2circuit.network.stoichiometry import net_change
 from sbml2circuit.thermo.placement import AGREEMENT
 from sbml2circuit.wording import listing
 

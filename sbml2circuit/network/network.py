@@ -10,6 +10,7 @@ from sbml2circuit.errors import ModelError, UnknownIdError, unknown_id
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.expression import TIME, Expression, call, evaluate, keys_in
 from sbml2circuit.network.records import Origin, Reaction, Species, Units, bare_id, concentration_key
+from sbml2circuit.network.stand_ins import StandIns
 from sbml2circuit.wording import listing
 
 Role = Literal["dynamic", "ground", "derived"]
@@ -39,6 +40,7 @@ class Network:
     units: Units = field(default_factory=Units)
     events: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
+    stand_ins: StandIns = field(default_factory=StandIns)
     # What `with_values` changed since the file was read.
     overrides: Mapping[str, float] = field(default_factory=dict)
     # The keys that events assign. A species' is its `symbol`.

@@ -11,7 +11,7 @@ from sbml2circuit.network.exact import Rational
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.reference.runner import first_line, silent_roadrunner
-from sbml2circuit.sbml.edit import held_sbml, without_rules_for
+from sbml2circuit.sbml.edit import as_ordinary_equations, held_sbml, without_rules_for
 from sbml2circuit.wording import count, listing
 
 # How far to either side of the claimed equilibrium the rate is looked at, in kT.
@@ -57,9 +57,10 @@ def check_energies(network: Network, claims: Mapping[str, Claim]) -> EnergyCheck
     taking_part = {s for r in network.reactions.values() for s, _ in (*r.reactants, *r.products)}
     ruled = {s for s in network.species if s in network.rules and concentration_key(s) in network.rules}
     settable = [s for s in network.species if s in taking_part or s not in ruled]
+    text = as_ordinary_equations(held_sbml(network)) if network.stand_ins else held_sbml(network)
     with silent_roadrunner() as roadrunner:
         try:
-            runner = roadrunner.RoadRunner(without_rules_for(held_sbml(network), ruled & taking_part))
+            runner = roadrunner.RoadRunner(without_rules_for(text, ruled & taking_part))
             verdicts = _verdicts(runner, network, settable, claims)
         except RuntimeError as error:
             detail = f"libRoadRunner cannot run the model: {first_line(error)}."

@@ -79,7 +79,9 @@ def frozen_sentences(bill: EnergyBill) -> list[str]:
 
 def regime_sentences(result: Result) -> Iterator[str]:
     bill, unit = result.bill, result.network.units.time or "time units"
-    if bill.regime == "oscillation":
+    if not result.network.stand_ins.keep_the_path:
+        yield "This is at a steady state that the model may not reach."
+    elif bill.regime == "oscillation":
         span = f"its period of {bill.duration:.4g} {unit}" if bill.duration else "many swings"
         yield f"This is the mean over {span}."
     elif bill.regime == "steady-flow":

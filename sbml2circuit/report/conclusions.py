@@ -187,6 +187,7 @@ def _steady_state(result: Result) -> Conclusion:
     if state.status != "steady":
         return Conclusion(topic, f"None: {state.status}", state.reason, "bad")
     headline = {True: "Reached, and stable", False: "Reached, but unstable", None: "Reached"}[state.stable]
+    headline = headline if result.network.stand_ins.keep_the_path else "Found, but the model may not reach it"
     detail = "It was not cross-checked." if check.status == "skipped" else check.detail
     return Conclusion(topic, headline, detail, {"agrees": "good", "disagrees": "bad"}.get(check.status, "plain"))
 

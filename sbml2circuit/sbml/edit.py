@@ -10,6 +10,7 @@ from sbml2circuit.sbml.outline import Outline
 from sbml2circuit.sbml.tree import Tag, Tree
 
 _TIME_SYMBOL = "http://www.sbml.org/sbml/symbols/time"
+_DELAY_SYMBOL = "http://www.sbml.org/sbml/symbols/delay"
 
 
 def current_sbml(network: Network, values: Mapping[str, float] | None = None) -> str:
@@ -62,6 +63,22 @@ def held_sbml(network: Network) -> str:
     for tag in tree.model.descendants():
         if tag.name == "csymbol" and tag.attributes.get("definitionURL", "").strip() == _TIME_SYMBOL:
             tree.replace(tag, f"<{tree.prefix(tag)}cn>{network.values[TIME]!r}</{tree.prefix(tag)}cn>")
+    return tree.text()
+
+
+def as_ordinary_equations(text: str) -> str:
+    """The model without delays, algebraic rules or fast flags, whose rate laws libRoadRunner can then evaluate."""
+    tree = Tree(text)
+    for tag in tree.model.descendants():
+        first = tag.children[0] if tag.name == "apply" and len(tag.children) == 3 else None
+        if first and first.attributes.get("definitionURL", "").strip() == _DELAY_SYMBOL:
+            tree.replace(first, f"<{tree.prefix(tag)}times/>")
+            tree.replace(tag.children[2], f"<{tree.prefix(tag)}cn>1</{tree.prefix(tag)}cn>")
+        elif tag.name == "reaction" and "fast" in tag.attributes:
+            tree.set_attribute(tag, "fast", "false")
+        elif tag.name == "listOfRules" and (algebraic := tag.find("algebraicRule")):
+            for rule in [tag] if len(algebraic) == len(tag.find("*")) else algebraic:
+                tree.replace(rule, "")
     return tree.text()
 
 

@@ -130,6 +130,8 @@ class MathReader:
         self._calling: list[str] = []
         self._nodes = 0
         self._owner = ""
+        # The formulas that use a delay, in which the present value stands for the delayed one.
+        self.delayed: dict[str, None] = {}
         # Whether the formula is no larger or deeper than its XML, and has no rateOf.
         self._plain = True
         # The keys whose rate of change some formula asks for.
@@ -165,8 +167,9 @@ class MathReader:
             return self._call(name_of(node), args, depth)
         if kind == libsbml.AST_FUNCTION_RATE_OF and len(args) == 1:
             return call("rateOf", *args)
-        if kind == libsbml.AST_FUNCTION_DELAY:
-            raise UnsupportedError(f"The {self._owner} uses a delay. Delay equations are not supported.")
+        if kind == libsbml.AST_FUNCTION_DELAY and len(args) == 2:
+            self.delayed[self._owner] = None
+            return args[0]
         if kind not in _BUILDERS:
             raise UnsupportedError(f"The {self._owner} uses {name_of(node) or 'MathML'!r}, which is not supported.")
         try:

@@ -3,14 +3,18 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Container, Mapping
+from dataclasses import replace
 from typing import Any
 
 from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.findings import Finding
-from sbml2circuit.network.expression import TIME, Expression
+from sbml2circuit.network.algebraic import determined_keys, relaxation, solved_for
+from sbml2circuit.network.expression import TIME, Expression, multiply
 from sbml2circuit.network.network import Network, in_dependency_order, species_equations
 from sbml2circuit.network.rates_of_change import rate_of_change_rules
 from sbml2circuit.network.records import Annotation, Origin, Reaction, Species, concentration_key
+from sbml2circuit.network.stand_ins import SPEED_UP, StandIns
 from sbml2circuit.sbml.document import items_of, parse
 from sbml2circuit.sbml.mathml import MathReader
 from sbml2circuit.sbml.outline import Outline
@@ -67,12 +71,13 @@ class _Reader:
         for target, assignment in assignments.items():
             self.initial.update(self._equations(target, assignment, "initial assignment"))
         for target, rule in rules.items():
-            self._rule(target, rule)
+            self._add_rule(target, self._equations(target, rule, "rule"), rule.isRate())
+        solved, relaxing = self._algebraic_rules(reactions, rules)
         self._tie_concentrations()
         self.rules.update(
             rate_of_change_rules(self.math.differentiated, self.species, reactions, self.rules, self.rate_rules)
         )
-        if not reactions and not rules and not model.getNumEvents():
+        if not reactions and not model.getNumRules() and not model.getNumEvents():
             raise UnsupportedError("The model has no kinetics: it has neither reactions nor rules.")
         if self.sizes_assumed:
             message = f"No size is given for compartment {listing(self.sizes_assumed)}, so 1 is used."
@@ -91,6 +96,9 @@ class _Reader:
             units=read_units(model),
             events=tuple(e.getId() or f"event {i}" for i, e in enumerate(items_of(model, "Event"), 1)),
             findings=findings,
+            stand_ins=StandIns(
+                tuple(self.math.delayed), tuple(e.getId() for e in elements if e.getFast()), solved, relaxing
+            ),
             event_targets=self._event_targets(),
         )
 
@@ -100,10 +108,7 @@ class _Reader:
 
     def _with_math(self, kind: str, target_of: str) -> dict[str, Any]:
         elements = [e for e in items_of(self.model, kind) if e.isSetMath() or self._needs_math(e, target_of)]
-        if kind == "Rule" and (algebraic := [i for i, rule in enumerate(elements, 1) if rule.isAlgebraic()]):
-            raise UnsupportedError(
-                f"Rule {algebraic[0]} is an algebraic rule, which is not supported. Rewrite it as an assignment rule."
-            )
+        elements = [e for e in elements if kind != "Rule" or not e.isAlgebraic()]
         targets = [getattr(element, target_of)() for element in elements]
         if repeated := [target for target, times in Counter(targets).items() if times > 1]:
             raise ModelError(f"More than one rule or initial assignment sets {listing(repeated)}.")
@@ -177,17 +182,14 @@ class _Reader:
                 f"Reaction {name} has no rate law. A model without kinetics (a pathway map or a "
                 "flux-balance model) cannot be analysed; otherwise, give the reaction a kinetic law."
             )
-        if element.getFast():
-            raise UnsupportedError(
-                f"Reaction {name} is a fast reaction, which is not supported. "
-                "Remove the flag and give it large rate constants."
-            )
         local = {}
         for parameter in items_of(law, "LocalParameter" if self.level == 3 else "Parameter"):
             key = local[parameter.getId()] = f"{name}.{parameter.getId()}"
             self.parameters[key] = key
             self.initial[key] = parameter.getValue() if parameter.isSetValue() else math.nan
         self.rules[name] = self.math.read(law.getMath(), f"rate law of reaction {name}", local)
+        if element.getFast():
+            self.rules[name] = multiply(SPEED_UP, self.rules[name])
         reactants, products = (tuple(self._participant(name, r) for r in side) for side in sides)
         return Reaction(name, element.getName() or name, reactants, products, self._annotations(element))
 
@@ -208,9 +210,38 @@ class _Reader:
         key, formula = self.symbols[target], self.math.read(element.getMath(), f"{kind} for {target}")
         return species_equations(self.species[target], key, formula) if target in self.species else {key: formula}
 
-    def _rule(self, target: str, rule: Any) -> None:
-        equations = self._equations(target, rule, "rule")
-        if rule.isRate():
+    def _algebraic_rules(
+        self, reactions: Mapping[str, Reaction], ruled: Container[str]
+    ) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The variables that now have an assignment rule, and those that have a rate rule."""
+        rules = [rule for rule in items_of(self.model, "Rule") if rule.isAlgebraic() and rule.isSetMath()]
+        if not rules:
+            return (), ()
+        formulas = [self.math.read(rule.getMath(), f"algebraic rule {i}") for i, rule in enumerate(rules, 1)]
+        moved = {s for r in reactions.values() for s, _ in (*r.reactants, *r.products) if self.species[s].reacts}
+        elements = [e for kind in ("Compartment", "Species", "Parameter") for e in items_of(self.model, kind)]
+        free = {
+            self.symbols[name]: name
+            for e in elements
+            if not e.getConstant() and (name := e.getId()) not in ruled and name not in moved
+        }
+        # What an event sets is determined by that.
+        assigned = {
+            a.getVariable() for event in items_of(self.model, "Event") for a in items_of(event, "EventAssignment")
+        }
+        solved, relaxing = list[str](), list[str]()
+        for key, formula in zip(determined_keys(formulas, [k for k in free if free[k] not in assigned]), formulas):
+            if (target := free[key]) in self.species:
+                self.species[target] = replace(self.species[target], reacts=False)
+            value = solved_for(key, formula, self.rules)
+            (relaxing if value is None else solved).append(target)
+            rule = relaxation(key, formula) if value is None else value
+            equations = species_equations(self.species[target], key, rule) if target in self.species else {key: rule}
+            self._add_rule(target, equations, is_rate=value is None)
+        return tuple(solved), tuple(relaxing)
+
+    def _add_rule(self, target: str, equations: dict[str, Expression], is_rate: bool) -> None:
+        if is_rate:
             self.rate_rules[self.symbols[target]] = equations.pop(self.symbols[target])
         else:
             for key in equations:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.solve.means import long_run
+from sbml2circuit.solve.outcome import outcome_of
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.solve.steady import steady_state
 from sbml2circuit.study.response import response
 
 _log = logging.getLogger(__name__)
@@ -31,10 +31,11 @@ class Behaviour(NamedTuple):
 
 def behaviour_of(network: Network, over: float | None) -> Behaviour:
     if over is not None:
+        network.stand_ins.refuse("A response in time", even_if_solved=bool(network.events))
         _log.info("Following the response for a time of %g", over)
     asked = None if over is None else response(network, over)
     _log.info("Finding what the model does in the long run")
-    state = steady_state(network)
+    state = outcome_of(network)
     return Behaviour(state, asked or long_run(network, state))
 
 

@@ -50,7 +50,7 @@ def build_result(network: Network, assumptions: Assumptions, check: bool, over: 
     shown = replace(point, flows={**point.flows, **measured.flows}) if point.flows else point
     circuit = Circuit(assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain)))
     _log.info("Checking the steady state with libRoadRunner" if check else "Putting the results together")
-    state_check = cross_check(network, state) if check else CrossCheck("skipped", detail=_NOT_ASKED)
+    state_check = _state_check(network, state, check)
     try:
         moieties = moieties_of(structure.transitions)
     except LimitError:
@@ -88,6 +88,14 @@ def build_result(network: Network, assumptions: Assumptions, check: bool, over: 
         performance=performances(network, point, circuit, followable),
         findings=by_severity(findings),
     )
+
+
+def _state_check(network: Network, state: SteadyState, check: bool) -> CrossCheck:
+    if check and network.stand_ins and state.status == "steady":
+        return CrossCheck(
+            "unavailable", detail=f"libRoadRunner cannot run a model with {network.stand_ins.description}."
+        )
+    return cross_check(network, state) if check else CrossCheck("skipped", detail=_NOT_ASKED)
 
 
 def _confirmed_thermodynamics(

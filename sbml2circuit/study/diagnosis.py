@@ -97,6 +97,13 @@ def of_state(
         yield Finding(
             "unstable-state", "The steady state is unstable: the model stays only because nothing disturbs it."
         )
+    elif not network.stand_ins.keep_the_path:
+        message = (
+            f"The model has {network.stand_ins.description}. The steady state satisfies its equations exactly, but "
+            f"it is not "
+            "known whether the model reaches it. It may oscillate round it, or go to another."
+        )
+        yield Finding("approach-unknown", message, network.stand_ins.relaxing)
     elif state.stable is None:
         message = "Linear analysis cannot tell whether the steady state is stable. It is probably one of a continuum."
         yield Finding("neutral-state", message)

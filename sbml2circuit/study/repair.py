@@ -14,7 +14,7 @@ from sbml2circuit.reference.runner import runner_of
 from sbml2circuit.sbml.annotation import without_annotation
 from sbml2circuit.sbml.edit import current_sbml, with_named_numbers, with_own_parameter
 from sbml2circuit.sbml.reader import read_sbml
-from sbml2circuit.solve.steady import steady_state
+from sbml2circuit.solve.outcome import outcome_of
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.composition import folded_levels
 from sbml2circuit.thermo.conditions import conditions_of_balance
@@ -158,7 +158,7 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
             raise ModelError(
                 "The repair failed: the parameters that would balance the cycles also change the rate laws' form."
             )
-    old, new_state = steady_state(original), steady_state(network)
+    old, new_state = outcome_of(original), outcome_of(network)
     dynamic = [s for s, role in network.roles.items() if role == "dynamic"]
     shifts = {s: (old[s], new_state[s]) for s in dynamic} if old.status == new_state.status == "steady" else {}
     changes.sort(key=lambda change: -abs(math.log(change.new / change.old)))

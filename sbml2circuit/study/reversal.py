@@ -36,6 +36,7 @@ class Reversal:
     """A model with reverse terms written in. Their energies can be shared out anew for any energy of the fuel."""
 
     def __init__(self, original: Network, assumptions: Assumptions, over: float | None) -> None:
+        original.stand_ins.refuse("Making the model reversible")
         source = read_sbml(at_least_level_two(without_annotation(current_sbml(original))))
         self.before = behaviour_of(source, over)
         samples = _usable_samples(self.before)

@@ -41,6 +41,7 @@ _NOISE = 1e-11
 def sensitivity_table(network: Network, parameters: Collection[str] | None, assumptions: Assumptions) -> "pd.DataFrame":
     import pandas as pd
 
+    network.stand_ins.refuse("Finding sensitivities")
     inputs = _inputs(network, parameters)
     state = steady_state(network)
     if state.status != "steady":

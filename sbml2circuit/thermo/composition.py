@@ -7,7 +7,8 @@ from dataclasses import replace
 from sbml2circuit.network.expression import TIME, add, keys_in, multiply
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import ASSUMED, Species, bare_id, concentration_key
-from sbml2circuit.thermo.laws import Law, fit_law, net_change
+from sbml2circuit.network.stoichiometry import net_change
+from sbml2circuit.thermo.laws import Law, fit_law
 from sbml2circuit.thermo.terms import Expansion, Signed, Terms
 
 _EMPTY_SET_TERM = "SBO:0000291"

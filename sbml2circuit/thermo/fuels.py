@@ -9,9 +9,10 @@ from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import Reaction
+from sbml2circuit.network.stoichiometry import net_change
 from sbml2circuit.thermo.compounds import SPENT, Identity, identify_compounds
 from sbml2circuit.thermo.evidence.implied import implied_uses
-from sbml2circuit.thermo.laws import Law, net_change
+from sbml2circuit.thermo.laws import Law
 
 # Fewer steps than this could share a species by chance.
 _POOL_WITNESSES = 3

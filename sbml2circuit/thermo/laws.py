@@ -5,10 +5,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from sbml2circuit.network.exact import Rational, combine, rational
-from sbml2circuit.network.expression import Apply, Expression, evaluate, keys_in
+from sbml2circuit.network.exact import Rational, combine
+from sbml2circuit.network.expression import Apply, keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.network.stoichiometry import side_of
 from sbml2circuit.thermo.terms import ONE, Expansion, Monomial, Signed, Terms, ratio, times, value_of
 
 Form = Literal["mass-action", "modulated", "other"]
@@ -57,13 +58,6 @@ def monomial_of(side: Side) -> Monomial:
     return frozenset([(concentration_key(name), float(c)) for name, c in side.items()])
 
 
-def side_of(network: Network, participants: tuple[tuple[str, Expression], ...]) -> dict[str, Rational]:
-    side: dict[str, Rational] = {}
-    for name, c in participants:
-        side[name] = side.get(name, 0) + rational(evaluate(c, network.values))
-    return side if all(side.values()) else {name: c for name, c in side.items() if c}
-
-
 def recognise_laws(network: Network, reactions: Collection[str]) -> dict[str, Law]:
     expansion = Expansion(network, network.ingredients(reactions))
     held = {name for name in network.species if network.roles[name] == "ground"}
@@ -79,12 +73,6 @@ def recognise_laws(network: Network, reactions: Collection[str]) -> dict[str, La
         law = terms and fit_law(terms, reactants, products)
         laws[name] = law if law and not _is_clipped(law, network) else Law("other", reactants, products)
     return laws
-
-
-def net_change(network: Network, reaction: str) -> dict[str, Rational]:
-    """Of every species, held ones too."""
-    record = network.reactions[reaction]
-    return combine([(1, side_of(network, record.products)), (-1, side_of(network, record.reactants))])
 
 
 def fit_law(terms: Signed, reactants: Side, products: Side) -> Law | None:

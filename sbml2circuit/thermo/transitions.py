@@ -10,10 +10,11 @@ from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
+from sbml2circuit.network.stoichiometry import net_change, side_of
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.compounds import SPENT
 from sbml2circuit.thermo.fuels import Coupling, Fuels
-from sbml2circuit.thermo.laws import Law, Side, net_change, side_of
+from sbml2circuit.thermo.laws import Law, Side
 from sbml2circuit.thermo.terms import ratio
 
 

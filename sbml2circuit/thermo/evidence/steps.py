@@ -10,7 +10,8 @@ from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.expression import evaluate
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import Reaction, bare_id
-from sbml2circuit.thermo.laws import Law, Side, side_of
+from sbml2circuit.network.stoichiometry import side_of
+from sbml2circuit.thermo.laws import Law, Side
 
 Ends = tuple[frozenset[tuple[str, Rational]], frozenset[tuple[str, Rational]]]
 
