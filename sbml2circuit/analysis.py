@@ -119,6 +119,15 @@ class Analysis:
         """One row for each cycle, in the order of `balance.cycles`."""
         return tables.cycle_table(self._result)
 
+    @property
+    def comparison(self) -> "pd.DataFrame":
+        """One row for each reaction with a measured energy, in kT.
+
+        `model` is the ΔG° that its rate constants give, `measured` and `uncertainty` are the data's, and `steady` is
+        its ΔG at the steady state by the data. `agrees` and `uphill` allow two standard deviations.
+        """
+        return tables.comparison_table(self._result)
+
     def free_energy_difference(self, start: str, end: str) -> Estimate:
         """G(end) − G(start) in kT, as `value`, `uncertainty` and the `basis` that says how far to trust it."""
         return self._result.point.energies.difference(start, end)
@@ -155,6 +164,12 @@ class Analysis:
         from sbml2circuit.report.plots import plot_dissipation
 
         return plot_dissipation(self._result, ax)
+
+    def plot_energies(self, ax: "Axes | None" = None) -> "Axes":
+        """The model's standard energies against the measured ones, with the steps that run uphill."""
+        from sbml2circuit.report.plots import plot_energies
+
+        return plot_energies(self._result, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """Every result, in plain types that are strict JSON. What is unknown or infinite is None."""

@@ -102,7 +102,7 @@ def test_model_text_cannot_steer_the_terminal():
 
 def test_the_summary_of_a_large_model_fits_two_screens():
     lines = str(analyze("example:microtubule")).splitlines()
-    assert len(lines) < 60 and max(map(len, lines)) <= 100 and lines[3].startswith("Detailed balance")
+    assert len(lines) < 60 and max(map(len, lines)) <= 100 and lines[3].startswith("Dissipation")
 
 
 def test_simulate_and_scan(model, tmp_path):

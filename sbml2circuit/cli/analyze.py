@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+from sbml2circuit.cli.chemistry import PANEL, Identities, IonicStrength, Ph, Pmg
 from sbml2circuit.cli.options import AtTime, Json, ModelWithAssumptions
 from sbml2circuit.cli.terminal import note, say
 from sbml2circuit.errors import ModelError
@@ -27,6 +28,13 @@ def analyze(
     ] = None,
     check: Annotated[bool, Option(help="Confirm the steady state and the energies with libRoadRunner.")] = True,
     strict: Annotated[bool, Option("--strict", help="Exit with status 1 if any finding is an error.")] = False,
+    chemistry: Annotated[
+        bool, Option("--chemistry", help="Test the model against eQuilibrator's energies.", rich_help_panel=PANEL)
+    ] = False,
+    ph: Ph = None,
+    pmg: Pmg = None,
+    ionic_strength: IonicStrength = None,
+    identity: Identities = None,
 ) -> None:
     """The energy bill, detailed balance, free energies and steady state."""
     from sbml2circuit import api

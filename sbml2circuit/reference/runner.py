@@ -24,6 +24,24 @@ from sbml2circuit.sources.live import with_current_values
 
 # Two threads would otherwise restore each other's temporary settings.
 _GLOBAL_SETTINGS = threading.RLock()
+# The settings that change a result, for the releases of libRoadRunner that cannot reset them.
+_DEFAULTS = {
+    "LOADSBMLOPTIONS_CONSERVED_MOIETIES": False,
+    "LOADSBMLOPTIONS_MUTABLE_INITIAL_CONDITIONS": True,
+    "LOADSBMLOPTIONS_PERMISSIVE": True,
+    "MAX_OUTPUT_ROWS": 100_000,
+    "MODEL_RESET": 41,
+    "SIMULATEOPTIONS_COPY_RESULT": True,
+    "SIMULATEOPTIONS_DETERMINISTIC_VARIABLE_STEP": False,
+    "SIMULATEOPTIONS_INITIAL_TIMESTEP": -1,
+    "SIMULATEOPTIONS_INTEGRATOR": "CVODE",
+    "SIMULATEOPTIONS_MAXIMUM_NUM_STEPS": -1,
+    "SIMULATEOPTIONS_MAXIMUM_TIMESTEP": -1,
+    "SIMULATEOPTIONS_MINIMUM_TIMESTEP": -1,
+    "SIMULATEOPTIONS_MULTI_STEP": False,
+    "SIMULATEOPTIONS_STIFF": True,
+    "SIMULATEOPTIONS_STRUCTURED_RESULT": False,
+}
 
 
 @contextmanager
@@ -45,7 +63,11 @@ def silent_roadrunner() -> Iterator[Any]:
 def _default_settings(config: Any) -> Iterator[None]:
     """What the user has set for their own simulations must neither change our results nor be lost."""
     settings = {key: config.getValue(key) for key in range(config.CONFIG_END)}
-    config.resetToDefaults()
+    if hasattr(config, "resetToDefaults"):
+        config.resetToDefaults()
+    else:
+        for name, value in _DEFAULTS.items():
+            config.setValue(getattr(config, name), value)
     try:
         yield
     finally:

@@ -34,13 +34,13 @@ class Conclusion(NamedTuple):
 def conclusions(result: Result) -> list[Conclusion]:
     """What is known comes first: a violation, else the cost."""
     if says_nothing_about_energy(result):
-        return [_no_energy(result), _steady_state(result)]
+        return [_measurements(result) or _no_energy(result), _steady_state(result)]
     balance = result.structure.balance
     violated = balance.violations or any(finding.code == "balance-violated" for finding in result.findings)
     two_way = any(t.law.two_way for t in result.structure.transitions.values())
     verdicts = [_balance(result)] * two_way
     found = [*verdicts, _cost(result)] if violated else [_cost(result), *verdicts]
-    found += filter(None, [_drive(result), _steady_state(result)])
+    found += filter(None, [_measurements(result), _drive(result), _steady_state(result)])
     return found + [_energies(result)] * (result.energy_check.status != "skipped")
 
 
@@ -62,6 +62,33 @@ def _cost(result: Result) -> Conclusion:
     if bill.regime == "steady" and (production.complete or production.value is None):
         return _dissipation(result)
     return Conclusion(topic, bill_headline(result), " ".join([*bill_sentences(result), *_units_note(result)]))
+
+
+def by_disagreement(result: Result) -> list[str]:
+    """The reactions with a measured energy: those that run uphill first, then those furthest from it."""
+    rows = result.comparison
+    gaps = {name: -1 if row.model is None else abs(row.model - row.measured) for name, row in rows.items()}
+    return sorted(rows, key=lambda name: (not rows[name].uphill, rows[name].agrees is not False, -gaps[name]))
+
+
+def _measurements(result: Result) -> Conclusion | None:
+    if not (rows := result.comparison):
+        return None
+    names = by_disagreement(result)
+    two_way, off = sum(row.agrees is not None for row in rows.values()), [n for n in names if rows[n].agrees is False]
+    uphill, tested = [n for n in names if rows[n].uphill], sum(row.uphill is not None for row in rows.values())
+    headline = f"{two_way - len(off)} of {count(two_way, 'equilibrium constant')} agree with them"
+    sentences = [f"Too far from them: {listing(off, 5)}."] * bool(off)
+    if uphill:
+        sentences.append(f"By their measured energies, these run uphill at the steady state: {listing(uphill, 5)}.")
+    elif tested:
+        sentences.append(f"Of {count(tested, 'step')} tested at the steady state, none runs uphill.")
+    return Conclusion(
+        "Measurements",
+        headline if two_way else "They cover one-way steps alone",
+        " ".join(sentences),
+        "bad" if off or uphill else "good",
+    )
 
 
 def _units_note(result: Result) -> list[str]:

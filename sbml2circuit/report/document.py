@@ -51,6 +51,7 @@ def to_dict(result: Result) -> dict[str, Any]:
             "entropy_production": asdict(production)
             | {"fuels": {name: asdict(use) | {"power": use.power} for name, use in production.fuels.items()}},
             "energy": asdict(result.bill),
+            "comparison": {name: vars(row) for name, row in result.comparison.items()},
             "cross_check": asdict(result.cross_check),
             "energy_check": asdict(result.energy_check),
             "findings": [{"severity": f.severity, **asdict(f)} for f in result.findings],

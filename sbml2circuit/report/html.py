@@ -10,10 +10,11 @@ from sbml2circuit.report.conclusions import conclusions, conversion_text, overvi
 from sbml2circuit.report.document import to_dict
 from sbml2circuit.report.excerpt import schematic_of
 from sbml2circuit.report.figures import plotted, svg_of
-from sbml2circuit.report.plots import plot_dissipation, plot_landscape
+from sbml2circuit.report.plots import plot_dissipation, plot_energies, plot_landscape
 from sbml2circuit.report.templates import environment
 from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.study.result import Result
+from sbml2circuit.version import __version__
 
 _log = logging.getLogger(__name__)
 
@@ -38,7 +39,9 @@ def report_page(result: Result) -> str:
         plots["Free energy round the strongest cycle"] = partial(plot_landscape, result, None)
     if result.entropy_production.value:
         plots["Dissipation budget"] = partial(plot_dissipation, result)
-    packages = "sbml2circuit", "python-libsbml", "libroadrunner", "numpy", "scipy"
+    if result.comparison:
+        plots["The model against the measured energies"] = partial(plot_energies, result)
+    packages = "python-libsbml", "libroadrunner", "numpy", "scipy"
     template = environment().get_template("report.html.j2")
     return template.render(
         _common(result),
@@ -48,5 +51,9 @@ def report_page(result: Result) -> str:
         plots={name: svg_of(plotted(plot, (5.6, 3.7))) for name, plot in plots.items()},
         limits=[performance_text(performance) for performance in result.performance],
         cycles=[(c, "" if c.closed else conversion_text(c.converts), cycle_text(c, 40)) for c in balance.cycles],
-        versions={name: version(name) for name in packages} | {"Python": platform.python_version()},
+        versions={
+            "sbml2circuit": __version__,
+            **{name: version(name) for name in packages},
+            "Python": platform.python_version(),
+        },
     )

@@ -9,15 +9,17 @@ from matplotlib.axes import Axes
 
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.report.conclusions import by_disagreement
 from sbml2circuit.report.excerpt import chosen_cycle, label_of, stations, step_label
 from sbml2circuit.report.figures import BLUE, FAINT, INK, MUTED, ORANGE, RED
 from sbml2circuit.report.ranking import MOST_RANKED, default_key, ranked
 from sbml2circuit.study.cost import BehaviourCost
 from sbml2circuit.study.result import Result
 from sbml2circuit.study.trajectory import Trajectory
+from sbml2circuit.thermo.placement import AGREEMENT
 from sbml2circuit.wording import printable
 
-_MOST_BARS = 10
+_MOST_BARS, _MOST_COMPARED = 10, 18
 _STATUSES = {"oscillating": RED, "unbounded": INK, "unresolved": MUTED}
 _SUPPLIES = {"batteries": "batteries", "grounds": "grounds", "one_way": "one-way inflow", "measured": "measured steps"}
 
@@ -109,6 +111,32 @@ def plot_dissipation(result: Result, ax: Axes | None) -> Axes:
     ax.legend(frameon=False, loc="lower right")
     total = f"{'' if production.complete else 'at least '}{production.value:.3g}"
     ax.set(xlabel=f"kT·{_literal(result.network.units.rate)}", title=f"Dissipation: {total} in all")
+    return ax
+
+
+def plot_energies(result: Result, ax: Axes | None) -> Axes:
+    if not result.comparison:
+        raise ModelError("There is nothing to compare: no reaction was given a measured energy.")
+    ax, shown = _axes(ax), by_disagreement(result)[:_MOST_COMPARED]
+    rows = [result.comparison[name] for name in shown]
+    spread = [AGREEMENT * row.uncertainty for row in rows]
+    label = "measured, with the range allowed"
+    ax.errorbar([row.measured for row in rows], range(len(rows)), xerr=spread, fmt="|", color=MUTED, label=label)
+    for agrees, colour, label in (True, BLUE, "model, agrees"), (False, RED, "model, disagrees"):
+        if points := [(row.model, i) for i, row in enumerate(rows) if row.agrees is agrees]:
+            ax.plot(*zip(*points), "o", color=colour, ms=5, label=label, zorder=3)
+    notes = [" (one-way)" * (row.model is None) + " (runs uphill)" * bool(row.uphill) for row in rows]
+    ax.set_yticks(range(len(rows)), [_literal(name, 18) + note for name, note in zip(shown, notes)], size="small")
+    for tick, row in zip(ax.get_yticklabels(), rows):
+        tick.set_color(RED if row.uphill else INK)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.grid(axis="y", color=FAINT, lw=0.5)
+    ax.legend(frameon=False, fontsize="x-small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    standard = f"{result.assumptions.standard_concentration or 1:g} {_literal(result.network.units.concentration)}"
+    part = f"\nThe {len(rows)} of {len(result.comparison)} reactions that differ most" * (
+        len(rows) < len(result.comparison)
+    )
+    ax.set_xlabel(f"standard free energy (kT), at {standard}{part}")
     return ax
 
 

@@ -42,6 +42,14 @@ def transition_table(result: Result) -> "pd.DataFrame":
     return _frame({name: element_fields(element) for name, element in result.circuit.elements.items()}, "transition")
 
 
+def comparison_table(result: Result) -> "pd.DataFrame":
+    types = dict.fromkeys(("model", "measured", "uncertainty", "steady"), "float64") | dict.fromkeys(
+        ("agrees", "uphill"), "boolean"
+    )
+    table = _frame({name: vars(row) for name, row in result.comparison.items()}, "reaction")
+    return table.reindex(columns=list(types)).astype(types)
+
+
 def cycle_table(result: Result) -> "pd.DataFrame":
     return _frame(dict(enumerate(map(cycle_fields, result.structure.balance.cycles))), "cycle")
 

@@ -10,7 +10,7 @@ from sbml2circuit.circuit.netlist import Element
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.report.bill_text import says_nothing_about_energy
-from sbml2circuit.report.conclusions import conclusions, conversion_text, overview, performance_text
+from sbml2circuit.report.conclusions import by_disagreement, conclusions, conversion_text, overview, performance_text
 from sbml2circuit.solve.search import SteadyStates
 from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.study.result import Result
@@ -57,6 +57,7 @@ def summary(result: Result) -> str:
         lines += paragraph("Limits", performance_text(performance), 18)
     lines += [
         *_fuel_steps(result),
+        *_compared(result),
         *_cycles(result),
         *_batteries(result),
         *_energies(result),
@@ -83,6 +84,18 @@ def _fuel_steps(result: Result) -> list[str]:
         share = f"{100 * rate / whole:.3g}%"
         rows.append([name, f"{verb} {fuel}", number(abs(rate)), share, result.reactions[name].evidence or ""])
     return table("Where the fuel goes", ["step", "", result.network.units.rate, "share", "evidence"], rows, len(steps))
+
+
+def _compared(result: Result) -> list[str]:
+    rows = []
+    for name in by_disagreement(result)[:6]:
+        row = result.comparison[name]
+        remarks = ["disagrees"] * (row.agrees is False) + ["runs uphill"] * bool(row.uphill)
+        model = "one-way" if row.model is None else number(row.model, 3)
+        measured = number(row.measured, 3) + f" ± {row.uncertainty:.2g}" * bool(row.uncertainty)
+        rows.append([name, model, measured, ", ".join(remarks)])
+    header = ["reaction", "model (kT)", "measured (kT)", ""]
+    return table("Standard free energies against the measurements", header, rows, len(result.comparison))
 
 
 def _cycles(result: Result) -> list[str]:

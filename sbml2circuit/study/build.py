@@ -24,6 +24,7 @@ from sbml2circuit.study.billing import bill_findings, bill_over
 from sbml2circuit.study.following import followable_moieties, performances
 from sbml2circuit.study.result import ReactionResult, Result, SpeciesResult
 from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.comparison import comparisons
 from sbml2circuit.thermo.dissipation import EntropyProduction, entropy_production
 from sbml2circuit.thermo.energies import Estimate
 from sbml2circuit.thermo.fuel_use import FuelUse, fuel_use
@@ -56,6 +57,7 @@ def build_result(network: Network, assumptions: Assumptions, check: bool, over: 
     except LimitError:
         moieties = None
     followable = followable_moieties(network, structure.transitions, state, moieties or [])
+    comparison = comparisons(network, point, assumptions)
     findings = [
         *energy_findings.of_balance(network, structure, point.energies),
         *energy_findings.of_checks(energy_check, refuted, production),
@@ -66,6 +68,7 @@ def build_result(network: Network, assumptions: Assumptions, check: bool, over: 
         *diagnosis.of_assumptions(structure, assumptions),
         *energy_findings.of_energies(point.energies, circuit.elements),
         *energy_findings.of_measurements(point, measured, assumptions),
+        *energy_findings.of_comparison(comparison),
     ]
     standard = assumptions.standard_concentration or 1.0
     return Result(
@@ -81,6 +84,7 @@ def build_result(network: Network, assumptions: Assumptions, check: bool, over: 
             production or EntropyProduction(), fuels=_fuel_uses(point, structure, assumptions, bill)
         ),
         bill=bill,
+        comparison=comparison,
         cross_check=state_check,
         energy_check=energy_check,
         moieties=moieties,

@@ -9,6 +9,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.reference.energy_check import EnergyCheck
 from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.comparison import Comparison
 from sbml2circuit.thermo.conditions import conditions_of_balance
 from sbml2circuit.thermo.cycles import Cycle, unexcused_violations
 from sbml2circuit.thermo.dissipation import EntropyProduction
@@ -150,3 +151,14 @@ def of_measurements(point: OperatingPoint, measured: MeasuredFlows, assumptions:
             "concentration unit. If it refers to 1 M, give that as --standard-concentration."
         )
         yield Finding("standard-state-assumed", message, ids)
+
+
+def of_comparison(comparison: Mapping[str, Comparison]) -> Iterator[Finding]:
+    """Two-way steps alone: a one-way step that runs uphill is found with its dissipation."""
+    for name, row in comparison.items():
+        if row.uphill and row.model is not None and row.steady is not None:
+            message = (
+                f"By the measured energies, {name} runs uphill by {abs(row.steady):.3g} kT at the steady state. "
+                "Its rate constants allow that only because they disagree with the measurement."
+            )
+            yield Finding("energy-conflict", message, (name,))

@@ -13,6 +13,7 @@ from sbml2circuit.reference.energy_check import EnergyCheck
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.study.performance import Performance
 from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.comparison import Comparison
 from sbml2circuit.thermo.dissipation import EntropyProduction
 from sbml2circuit.thermo.energies import Basis
 from sbml2circuit.thermo.laws import Form
@@ -64,6 +65,7 @@ class Result:
     reactions: Mapping[str, ReactionResult]
     entropy_production: EntropyProduction
     bill: EnergyBill
+    comparison: Mapping[str, Comparison]
     cross_check: CrossCheck
     energy_check: EnergyCheck
     # Every conserved moiety, or None if there are too many to list; and those that can be followed.
