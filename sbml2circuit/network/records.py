@@ -71,6 +71,20 @@ class Units:
     def concentration(self) -> str:
         return f"{self.substance}/{self.volume}" if self.substance and self.volume else "model unit"
 
+    @property
+    def molar(self) -> float | None:
+        """The size of the unit of concentration in mol/L; None unless both of its parts are declared and understood."""
+        moles, litres = _size(self.substance, _MOLES), _litres(self.volume)
+        return moles / litres if moles and litres else None
+
+
+def _litres(label: str | None) -> float | None:
+    """Of a label such as `mL` or `µm^3`."""
+    if label and label.endswith("^3"):
+        metres = _size(label.removesuffix("^3"), {"m": 1.0})
+        return 1000 * metres**3 if metres else None
+    return _size(label, {"L": 1.0})
+
 
 def _size(label: str | None, bases: Mapping[str, float]) -> float | None:
     """Of a label such as `nmol` or `(0.5 s)`."""

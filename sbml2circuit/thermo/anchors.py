@@ -25,7 +25,7 @@ class Anchor:
     deviation: float
     # Set for a step that the kinetics give no equilibrium constant. It may hide a fuel, so it anchors nothing else.
     one_way: str | None = None
-    # Whether the value depends on the standard concentration.
+    # Whether the value depends on a standard concentration that the measurement itself does not settle.
     needs_standard: bool = False
 
 
@@ -59,7 +59,10 @@ def _standard_anchor(
     else:
         raise unknown_id(name, network.reactions, "reaction")
     value, deviation = measurement.in_kt(assumptions.temperature)
-    value -= float(sum(vector.values())) * math.log(assumptions.standard_concentration or 1.0)
+    stated, molar = measurement.standard_concentration, network.units.molar
+    own_standard = stated / molar if stated and molar else None
+    order = sum(vector.values())
+    value -= float(order) * math.log(own_standard or assumptions.standard_concentration or 1.0)
     for species, c in vector.items():
         if network.roles.get(species) == "ground":
             if not (level := network.values[concentration_key(species)]) > 0:
@@ -68,7 +71,9 @@ def _standard_anchor(
                     f"so its chemical potential is not finite. Give it a value (--set [{species}]=VALUE)."
                 )
             value += c * math.log(level)
-    return Anchor(name, vector, value, deviation, one_way, name in network.reactions and sum(vector.values()) != 0)
+    return Anchor(
+        name, vector, value, deviation, one_way, name in network.reactions and order != 0 and not own_standard
+    )
 
 
 def _fuel_anchors(

@@ -36,6 +36,8 @@ class Measurement:
             ΔG as it is written, boundary species included. `equilibrium_constant` is products
             over reactants. `fuel_energy` is what one molecule of fuel releases in the cell.
         unit: `kT`, `kJ/mol` or `kcal/mol`.
+        standard_concentration: What the value refers to, in mol/L. It is converted to the unit that the
+            model declares. None leaves it to `Assumptions.standard_concentration`.
     """
 
     id: str
@@ -43,6 +45,7 @@ class Measurement:
     uncertainty: float = 0.0
     quantity: Quantity = "free_energy"
     unit: str = "kT"
+    standard_concentration: float | None = None
 
     def __post_init__(self) -> None:
         if self.quantity not in ("free_energy", "equilibrium_constant", "fuel_energy"):
@@ -54,6 +57,10 @@ class Measurement:
             raise ModelError(f"The measurement of {self.id} needs a finite value and an uncertainty of 0 or more.")
         if self.quantity == "equilibrium_constant" and self.value <= 0:
             raise ModelError(f"The equilibrium constant of {self.id} must be positive, not {self.value:g}.")
+        if self.standard_concentration is not None and not 0 < self.standard_concentration < math.inf:
+            raise ModelError(
+                f"The standard concentration of {self.id} must be positive, not {self.standard_concentration:g}."
+            )
         kt_per(self.unit, 1.0)
 
     def in_kt(self, temperature: float) -> tuple[float, float]:
