@@ -120,7 +120,7 @@ class ModelWithAssumptions(Model):
 
     def assumptions(self, network: "Network") -> dict[str, Any]:
         from sbml2circuit.sources.energy_table import read_energies
-        from sbml2circuit.thermo.assumptions import Measurement
+        from sbml2circuit.thermo.assumptions import Measurement, Measurements
 
         fuels: dict[str, str | None] = dict.fromkeys(self.no_fuel or ())
         for name, _, fuel in (entry.partition("=") for entry in self.fuel or ()):
@@ -129,10 +129,10 @@ class ModelWithAssumptions(Model):
             fuels[name] = fuel or name
         plain = "driven", "undriven", "unpaired", "exchanges", "standard_concentration", "temperature", "tolerance"
         chosen = {name: value for name in plain if (value := getattr(self, name)) is not None}
-        energies = [*read_energies(self.energies, self.energy_unit)] if self.energies else []
+        table = read_energies(self.energies, self.energy_unit) if self.energies else ()
         given = numbered(self.fuel_energy, "--fuel-energy", "FUEL=KT")
-        energies += [Measurement(fuel, energy, quantity="fuel_energy") for fuel, energy in given]
-        return chosen | {"fuels": fuels, "energies": energies or None}
+        more = [Measurement(fuel, energy, quantity="fuel_energy") for fuel, energy in given]
+        return chosen | {"fuels": fuels, "energies": table.extended(more) if isinstance(table, Measurements) else more}
 
 
 def numbered(entries: list[str] | None, flag: str, form: str) -> list[tuple[str, float]]:

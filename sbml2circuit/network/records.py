@@ -10,6 +10,7 @@ from sbml2circuit.network.expression import Expression
 PREFIXES = {3: "k", 0: "", -2: "c", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f", -18: "a"}
 # The first word in the name of each parameter that `make_reversible` chose. What rests on one is labelled so.
 ASSUMED = "assumed"
+MODEL_UNIT = "model unit"
 AVOGADRO = 6.02214076e23
 _MOLES = {"mol": 1.0, "item": 1 / AVOGADRO}
 _SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "day": 86400.0}
@@ -69,7 +70,7 @@ class Units:
 
     @property
     def concentration(self) -> str:
-        return f"{self.substance}/{self.volume}" if self.substance and self.volume else "model unit"
+        return f"{self.substance}/{self.volume}" if self.substance and self.volume else MODEL_UNIT
 
     @property
     def molar(self) -> float | None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from sbml2circuit.network.records import MODEL_UNIT
 from sbml2circuit.report.fields import cycle_fields, element_fields
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.assumptions import kt_per
@@ -79,8 +80,16 @@ def to_sbtab(result: Result) -> str:
             rows.append(["standard chemical potential", "", name, mean, deviation, "kJ/mol", "measured"])
     lines = [
         "!!SBtab TableID='Quantity' TableType='Quantity' TableName='Thermodynamic constants' SBtabVersion='1.0' "
-        f"StandardConcentration='{standard:g} {network.units.concentration}' "
+        f"StandardConcentration='{_standard_label(standard, network.units.molar)}' "
         f"Temperature='{assumptions.temperature:g} K'",
         "!QuantityType\t!Reaction:SBML:reaction:id\t!Compound:SBML:species:id\t!Mean\t!Std\t!Unit\t!Comment",
     ]
     return "\n".join([*lines, *map("\t".join, rows), ""])
+
+
+def _standard_label(standard: float, molar: float | None) -> str:
+    """As other tools spell it. `standard` is in the model's unit, whose size is `molar` mol/L."""
+    if molar is None:
+        return f"{standard:.15g} {MODEL_UNIT}"
+    named = {"M": 1.0, "mM": 1e-3, "uM": 1e-6, "nM": 1e-9}
+    return next((n for n, size in named.items() if math.isclose(standard * molar, size)), f"{standard * molar:.15g} M")

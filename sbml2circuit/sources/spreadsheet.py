@@ -32,7 +32,7 @@ class Numbers:
     def __init__(self, cells: Iterable[str]) -> None:
         self._marks = {mark for cell in map(_plain, cells) if (mark := _decimal_mark(cell))}
 
-    def read(self, cell: str, where: str) -> float:
+    def read(self, cell: str) -> float:
         text = _plain(cell)
         mark = _decimal_mark(text)
         if not mark and (separator := re.search(r"[.,]", text)):
@@ -43,12 +43,12 @@ class Numbers:
                 mark = "."
             else:
                 raise ModelError(
-                    f"{where}: {cell!r} is ambiguous, since {separator[0]!r} may be a decimal mark or may group "
+                    f"{cell!r} is ambiguous, since {separator[0]!r} may be a decimal mark or may group "
                     "thousands. Write it without grouping, or with another number of decimals."
                 )
         text = text.replace(".", "").replace(",", ".") if mark == "," else text.replace(",", "")
         if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
-            raise ModelError(f"{where}: {cell!r} is not a number.")
+            raise ModelError(f"{cell!r} is not a number.")
         return float(text)
 
 

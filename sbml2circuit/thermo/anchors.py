@@ -1,8 +1,9 @@
 """Measured energies as linear equations on the free energies."""
 
 import math
+import statistics
 from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from sbml2circuit.errors import ModelError, unknown_id
@@ -13,6 +14,9 @@ from sbml2circuit.thermo.assumptions import Assumptions, Measurement
 from sbml2circuit.thermo.compounds import SPENT
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import declared_source, is_declared_source
+
+# Replicates within this many of their own standard deviations of their mean scatter no more than they state.
+_CONSISTENT = 2.0
 
 
 @dataclass(frozen=True)
@@ -25,21 +29,57 @@ class Anchor:
     deviation: float
     # Set for a step that the kinetics give no equilibrium constant. It may hide a fuel, so it anchors nothing else.
     one_way: str | None = None
-    # Whether the value depends on a standard concentration that the measurement itself does not settle.
+    # Whether the value depends on a standard concentration that the measurement does not state.
     needs_standard: bool = False
+    # A stated one that the value depends on: in the model's unit, or in mol/L if the model declares none.
+    converted: float | None = None
+    unconverted: float | None = None
+    # How many measurements were pooled into it.
+    replicates: int = 1
 
 
 def anchors_of(
     network: Network, structure: Structure, assumptions: Assumptions, steady: Mapping[str, float] | None
 ) -> list[Anchor]:
     """The energy of a fuel that the model makes itself says something only at a `steady` state."""
-    anchors = []
+    fuels: list[Anchor] = []
+    groups: dict[str, list[Anchor]] = {}
     for measurement in assumptions.energies:
         if measurement.quantity == "fuel_energy":
-            anchors += _fuel_anchors(measurement, network, structure, assumptions, steady)
+            fuels += _fuel_anchors(measurement, network, structure, assumptions, steady)
         else:
-            anchors.append(_standard_anchor(measurement, network, structure, assumptions))
-    return anchors
+            groups.setdefault(measurement.id, []).append(_standard_anchor(measurement, network, structure, assumptions))
+    if len(stated := {a.unconverted for group in groups.values() for a in group if a.unconverted}) > 1:
+        raise ModelError(
+            f"The measured energies refer to different standard concentrations ({min(stated):g} M and "
+            f"{max(stated):g} M), and the model declares no unit to convert them to. Declare its units."
+        )
+    return [anchor for group in groups.values() for anchor in _pooled(group)] + fuels
+
+
+def _pooled(group: list[Anchor]) -> list[Anchor]:
+    if not (pool := _mean_and_scatter([(anchor.value, anchor.deviation) for anchor in group])):
+        return group
+    # Any doubt about a standard concentration passes to the pool.
+    doubtful = max(group, key=lambda anchor: (anchor.needs_standard, bool(anchor.unconverted)))
+    return [replace(doubtful, value=pool[0], deviation=pool[1], replicates=len(group))]
+
+
+def _mean_and_scatter(replicates: Sequence[tuple[float, float]]) -> tuple[float, float] | None:
+    """Of (value, deviation) pairs. None if their own deviations are the better guide.
+
+    The scatter is the standard deviation, not the error of the mean: replicates differ in pH, ions and
+    temperature, and the model's conditions are one more such case, which more replicates do not pin down.
+    """
+    if len(replicates) < 2:
+        return None
+    values, stated = [value for value, _ in replicates], [deviation for _, deviation in replicates if deviation]
+    if len(stated) == len(values):
+        mean = weighted_mean(replicates)[0]
+        # Two that contradict each other show a fault, not a scatter.
+        if len(values) == 2 or all(abs(value - mean) <= _CONSISTENT * deviation for value, deviation in replicates):
+            return None
+    return statistics.fmean(values), max(statistics.stdev(values), min(stated, default=0.0))
 
 
 def _standard_anchor(
@@ -71,9 +111,10 @@ def _standard_anchor(
                     f"so its chemical potential is not finite. Give it a value (--set [{species}]=VALUE)."
                 )
             value += c * math.log(level)
-    return Anchor(
-        name, vector, value, deviation, one_way, name in network.reactions and order != 0 and not own_standard
-    )
+    anchor = Anchor(name, vector, value, deviation, one_way)
+    if order and stated:
+        return replace(anchor, converted=own_standard, unconverted=None if own_standard else stated)
+    return replace(anchor, needs_standard=name in network.reactions and order != 0)
 
 
 def _fuel_anchors(

@@ -1,23 +1,34 @@
 """What the user knows, or chooses, that the model does not say."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from sbml2circuit.errors import ModelError
+from sbml2circuit.findings import Finding
 
 _GAS_CONSTANT = 8.31446261815324e-3  # kJ/(mol K)
 _KILOJOULES = {"kj/mol": 1.0, "j/mol": 1e-3, "kcal/mol": 4.184, "cal/mol": 4.184e-3}
+_KT = ("kt", "kbt", "k_bt", "rt")
 Quantity = Literal["free_energy", "equilibrium_constant", "fuel_energy"]
+
+
+def is_energy_unit(unit: str) -> bool:
+    return _unit_name(unit) in (*_KT, *_KILOJOULES)
+
+
+def _unit_name(unit: str) -> str:
+    name = unit.lower().replace(" ", "").replace("mole", "mol").replace("kilo", "k").replace("joule", "j")
+    for per_mole in "*mol^-1", "·mol^-1", "mol^-1", "mol-1":
+        name = name.replace(per_mole, "/mol")
+    return name
 
 
 def kt_per(unit: str, temperature: float) -> float:
     """How many kT one `unit` is."""
-    name = unit.lower().replace(" ", "").replace("mole", "mol")
-    for per_mole in "*mol^-1", "·mol^-1", "mol^-1", "mol-1":
-        name = name.replace(per_mole, "/mol")
-    if name in ("kt", "kbt", "k_bt", "rt"):
+    name = _unit_name(unit)
+    if name in _KT:
         return 1.0
     if name not in _KILOJOULES:
         raise ModelError(f"The energy unit {unit!r} is not known. Use kT, kJ/mol or kcal/mol.")
@@ -31,7 +42,8 @@ class Measurement:
     Attributes:
         id: A species, a reaction, or for `fuel_energy` a fuel's name such as `"ATP"`.
         value: In `unit`, or a plain number for an equilibrium constant.
-        uncertainty: One standard deviation, in the same unit. Zero means exact.
+        uncertainty: One standard deviation, in the same unit. Zero means exact, unless the
+            same energy is measured again: replicates are then pooled by their scatter.
         quantity: `free_energy` is a species' standard free energy, or a reaction's standard
             ΔG as it is written, boundary species included. `equilibrium_constant` is products
             over reactants. `fuel_energy` is what one molecule of fuel releases in the cell.
@@ -71,6 +83,22 @@ class Measurement:
         return self.value * factor, self.uncertainty * factor
 
 
+class Measurements(tuple[Measurement, ...]):
+    """The records of a table, with what else the table said. To its user it is a tuple."""
+
+    # About the rows that gave no record.
+    findings: tuple[Finding, ...] = ()
+    # Those that it states for energies per mole, in kelvin.
+    temperatures: tuple[float, ...] = ()
+    # A standard concentration that it states in the model's unit, as `to_sbtab` does for a model without units.
+    model_standard: float | None = None
+
+    def extended(self, more: Iterable[Measurement]) -> "Measurements":
+        longer = Measurements((*self, *more))
+        vars(longer).update(vars(self))
+        return longer
+
+
 @dataclass(frozen=True)
 class Assumptions:
     """What the user knows or chooses. `analyze` and the other steps take each field as a keyword.
@@ -85,7 +113,8 @@ class Assumptions:
         temperature: In kelvin. It only converts between kT and energies per mole.
         tolerance: In kT. A cycle whose affinity is smaller is put down to rounding.
         standard_concentration: What measured energies refer to, in the model's concentration
-            unit: 1e6 for 1 M in a model written in µM. None means 1.
+            unit: 1e6 for 1 M in a model written in µM. None means 1. A measurement that states its own
+            keeps it, if the model declares its units. Standard energies in the results refer to this one.
         exchanges: Reactions with an empty side that truly exchange with a reservoir, so that the
             second term of the rate law, or the opposite reaction, is the reverse flux.
     """
@@ -107,6 +136,14 @@ class Assumptions:
         if not isinstance(self.fuels, Mapping):
             names = [self.fuels] if isinstance(self.fuels, str) else self.fuels
             object.__setattr__(self, "fuels", {name: name for name in names})
+        if isinstance(self.energies, Measurements) and (stated := self.energies.model_standard) is not None:
+            if not math.isclose(self.standard_concentration or stated, stated, rel_tol=1e-5):
+                raise ModelError(
+                    f"The table of energies refers to {stated:g} in the model's concentration unit, but the standard "
+                    f"concentration was given as {self.standard_concentration:g}. Leave that out."
+                )
+            if self.standard_concentration is None:
+                object.__setattr__(self, "standard_concentration", stated)
         if not 100 <= self.temperature < math.inf:
             raise ModelError(
                 f"The temperature is in kelvin and must be 100 or more, not {self.temperature}. 37 °C is 310.15."
