@@ -25,7 +25,7 @@ _ALLOWANCE = 6.0
 # eQuilibrator answers for a compound that it knows nothing of, with a standard deviation far above this.
 _NO_ESTIMATE = 1e3
 _RANGES = {"ph": (0, 14), "pmg": (0, 14), "ionic_strength": (0, 1), "temperature": (273, 373)}
-_COLUMNS = "value", "uncertainty", "unit", "standard_concentration", "deviation", "water", "reason"
+_COLUMNS = "value", "uncertainty", "unit", "standard_concentration", "unit_activity", "deviation", "water", "reason"
 
 
 class _LeftOut(Exception):
@@ -56,12 +56,11 @@ def energy_table(network: Network, conditions: Conditions, identities: Mapping[s
             rows[name] = {"reason": str(reason)}
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="reaction"), _COLUMNS)
     numbers = dict.fromkeys(("value", "uncertainty", "deviation", "water"), float)
-    return table.astype(numbers).assign(
-        unit="kJ/mol", standard_concentration="1 M", reason=table["reason"].fillna("").astype(str)
-    )
+    texts = {column: table[column].fillna("").astype(str) for column in ("unit_activity", "reason")}
+    return table.astype(numbers).assign(unit="kJ/mol", standard_concentration="1 M", **texts)
 
 
-def _row(change: Mapping[str, float], known: Mapping[str, list[str]], conditions: Conditions) -> dict[str, float]:
+def _row(change: Mapping[str, float], known: Mapping[str, list[str]], conditions: Conditions) -> dict[str, Any]:
     stoichiometry, water = _balanced(change, known)
     value, deviation = database.transformed_energy(stoichiometry, conditions)
     if not (deviation < _NO_ESTIMATE and math.isfinite(value)):
@@ -74,7 +73,14 @@ def _row(change: Mapping[str, float], known: Mapping[str, list[str]], conditions
                 energy, spread = database.transformed_energy(variant, conditions)
                 doubt = max(doubt, abs(energy - value) * (spread < _NO_ESTIMATE))
     uncertainty = deviation + (_ALLOWANCE + doubt) / AGREEMENT
-    return {"value": value, "uncertainty": uncertainty, "deviation": deviation, "water": water}
+    solvent = " ".join(s for s in change if _compound(s, known[s]) in (database.water(), database.proton()))
+    return {
+        "value": value,
+        "uncertainty": uncertainty,
+        "deviation": deviation,
+        "water": water,
+        "unit_activity": solvent,
+    }
 
 
 def _balanced(change: Mapping[str, float], known: Mapping[str, list[str]]) -> tuple[dict[Any, float], float]:

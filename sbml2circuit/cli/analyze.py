@@ -2,11 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Exit, Option
 
-from sbml2circuit.cli.chemistry import PANEL, Identities, IonicStrength, Ph, Pmg
+from sbml2circuit.cli.chemistry import PANEL, Identities, IonicStrength, Ph, Pmg, looked_up
 from sbml2circuit.cli.options import AtTime, Json, ModelWithAssumptions
 from sbml2circuit.cli.terminal import note, say
 from sbml2circuit.errors import ModelError
@@ -38,12 +38,22 @@ def analyze(
 ) -> None:
     """The energy bill, detailed balance, free energies and steady state."""
     from sbml2circuit import api
+    from sbml2circuit.sources.energy_table import read_energies
+    from sbml2circuit.thermo.assumptions import Measurements
 
     if report and report.suffix.lower() in (".pdf", ".png", ".svg"):
         raise ModelError("The report is a web page, so end its name in .html. A browser can print it to PDF.")
+    if chemistry and model.energies:
+        raise ModelError("Give either --chemistry or --energies. To mix them, edit the table that `chemistry` writes.")
     model.check_outputs(export, report, schematic, sbtab)
     network = model.load()
-    analysis = api.analyze(network, check=check, at_time=at_time, over=over, **model.assumptions(network))
+    assumptions, conditions = model.assumptions(network), {"ph": ph, "pmg": pmg, "ionic_strength": ionic_strength}
+    if chemistry:
+        table = looked_up(network, identity, temperature=model.temperature, **conditions)
+        assumptions["energies"] = cast(Measurements, read_energies(table)).extended(assumptions["energies"])
+    elif identity or any(value is not None for value in conditions.values()):
+        raise ModelError("--ph, --pmg, --ionic-strength and --identity have no effect without --chemistry.")
+    analysis = api.analyze(network, check=check, at_time=at_time, over=over, **assumptions)
     for path, render in (export, analysis.to_sbml), (report, analysis.to_html), (sbtab, analysis.to_sbtab):
         if path:
             write_atomically(path, render())

@@ -67,7 +67,8 @@ def _default_settings(config: Any) -> Iterator[None]:
         config.resetToDefaults()
     else:
         for name, value in _DEFAULTS.items():
-            config.setValue(getattr(config, name), value)
+            if config.getValue(key := getattr(config, name)) != value:
+                config.setValue(key, value)
     try:
         yield
     finally:

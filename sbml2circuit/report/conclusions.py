@@ -77,8 +77,8 @@ def _measurements(result: Result) -> Conclusion | None:
     names = by_disagreement(result)
     two_way, off = sum(row.agrees is not None for row in rows.values()), [n for n in names if rows[n].agrees is False]
     uphill, tested = [n for n in names if rows[n].uphill], sum(row.uphill is not None for row in rows.values())
-    headline = f"{two_way - len(off)} of {count(two_way, 'equilibrium constant')} agree with them"
-    sentences = [f"Too far from them: {listing(off, 5)}."] * bool(off)
+    headline = f"{two_way - len(off)} of {count(two_way, 'equilibrium constant')} agree with the data"
+    sentences = [f"These disagree: {listing(off, 5)}."] * bool(off)
     if uphill:
         sentences.append(f"By their measured energies, these run uphill at the steady state: {listing(uphill, 5)}.")
     elif tested:

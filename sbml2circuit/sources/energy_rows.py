@@ -16,7 +16,7 @@ _SPREADS = ("factor", "uncertainty", "wide factor", "wide uncertainty")
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.I)
 _NO_UNIT = ("dimensionless", "unitless", "1", "", "none", "nounit", "nounits")
 # The columns of a table of estimates. Any others that it has are remarks, whatever they are called.
-_ESTIMATES = ("reaction", "value", "uncertainty", "unit", "standard_concentration", "reason")
+_ESTIMATES = ("reaction", "value", "uncertainty", "unit", "standard_concentration", "unit_activity", "reason")
 # exp() of more than this is beyond floating point.
 _LARGEST_LOG = 700
 
@@ -120,7 +120,8 @@ class EnergyRows:
             raise ModelError(f"the unit of {name}'s energy is not stated. Add a unit column, or give --energy-unit.")
         if self._cells(row, "factor") and not self._cells(row, "uncertainty"):
             raise ModelError(f"the energy of {name} has a geometric standard deviation. Give an ordinary one.")
-        return Measurement(name, value, self._deviation(row, [unit]), quantity, unit, self._own_standard(row))
+        solvent = tuple(" ".join(self._texts(row, "unit activity")).split())
+        return Measurement(name, value, self._deviation(row, [unit]), quantity, unit, self._own_standard(row), solvent)
 
     def _constant(self, row: list[str], name: str, value: float, units: list[str]) -> Measurement | Skipped:
         # The table's own unit is for its energies, unless it is one of concentration.

@@ -28,6 +28,7 @@ _COLUMNS = {
     "unit": r"units?",
     "scale": r"scale",
     "standard": r"standardconcentration",
+    "unit activity": r"unitactivity",
     "reason": r"reason",
 }
 # The natural logarithm of each scale's base.

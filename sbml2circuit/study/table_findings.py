@@ -37,6 +37,20 @@ def of_tables(anchors: Sequence[Anchor], assumptions: Assumptions) -> Iterator[F
             f"--standard-concentration: {stated * 1e3:g} for a model in mM, {stated * 1e6:g} for one in µM."
         )
         yield Finding("standard-state-assumed", message, tuple(unconverted))
+    used = {anchor.id for anchor in anchors}
+    if left := {
+        m.id: m.standard_concentration
+        for m in table
+        if m.standard_concentration and m.id not in used and m.quantity != "fuel_energy"
+    }:
+        stated = next(iter(left.values()))
+        message = (
+            f"The measured energy of {listing(left, 4)} was not used: it refers to {stated:g} M, and the model "
+            f"declares no "
+            f"usable unit of concentration. Give the size of {stated:g} M as --standard-concentration: "
+            f"{stated * 1e3:g} for a model in mM, {stated * 1e6:g} for one in µM."
+        )
+        yield Finding("standard-state-assumed", message, tuple(left))
     if given and (own := {a.id: a.converted for a in anchors if a.converted and not math.isclose(a.converted, given)}):
         message = (
             f"The standard concentration {given:g} is not applied to the measured energy of {listing(own, 4)}, which "

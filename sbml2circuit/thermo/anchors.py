@@ -48,13 +48,17 @@ def anchors_of(
         if measurement.quantity == "fuel_energy":
             fuels += _fuel_anchors(measurement, network, structure, assumptions, steady)
         else:
-            groups.setdefault(measurement.id, []).append(_standard_anchor(measurement, network, structure, assumptions))
+            anchor = _standard_anchor(measurement, network, structure, assumptions, steady)
+            groups.setdefault(measurement.id, []).append(anchor)
     if len(stated := {a.unconverted for group in groups.values() for a in group if a.unconverted}) > 1:
         raise ModelError(
             f"The measured energies refer to different standard concentrations ({min(stated):g} M and "
             f"{max(stated):g} M), and the model declares no unit to convert them to. Declare its units."
         )
-    return [anchor for group in groups.values() for anchor in _pooled(group)] + fuels
+    pooled = [anchor for group in groups.values() for anchor in _pooled(group)]
+    # Guessing the model's unit would put a reaction that changes the number of molecules out by 7 to 20 kT.
+    unknown_unit = assumptions.standard_concentration is None
+    return [a for a in pooled if not (unknown_unit and a.unconverted and a.id in network.reactions)] + fuels
 
 
 def _pooled(group: list[Anchor]) -> list[Anchor]:
@@ -83,7 +87,11 @@ def _mean_and_scatter(replicates: Sequence[tuple[float, float]]) -> tuple[float,
 
 
 def _standard_anchor(
-    measurement: Measurement, network: Network, structure: Structure, assumptions: Assumptions
+    measurement: Measurement,
+    network: Network,
+    structure: Structure,
+    assumptions: Assumptions,
+    steady: Mapping[str, float] | None,
 ) -> Anchor:
     name, one_way = measurement.id, None
     vector: dict[str, Rational]
@@ -101,10 +109,14 @@ def _standard_anchor(
     value, deviation = measurement.in_kt(assumptions.temperature)
     stated, molar = measurement.standard_concentration, network.units.molar
     own_standard = stated / molar if stated and molar else None
-    order = sum(vector.values())
+    order = sum(c for species, c in vector.items() if species not in measurement.unit_activity)
     value -= float(order) * math.log(own_standard or assumptions.standard_concentration or 1.0)
     for species, c in vector.items():
-        if network.roles.get(species) == "ground":
+        held = network.roles.get(species) == "ground"
+        if species in measurement.unit_activity:
+            level = (steady or network.values)[concentration_key(species)]
+            value -= c * math.log(level) if level > 0 and not held else 0.0
+        elif held:
             if not (level := network.values[concentration_key(species)]) > 0:
                 raise ModelError(
                     f"The measured energy of {name} cannot be used: {species} is held at {level:g}, "

@@ -50,6 +50,8 @@ class Measurement:
         unit: `kT`, `kJ/mol` or `kcal/mol`.
         standard_concentration: What the value refers to, in mol/L. It is converted to the unit that the
             model declares. None leaves it to `Assumptions.standard_concentration`.
+        unit_activity: The reaction's species whose level the value already allows for, as a transformed
+            energy does for water and protons.
     """
 
     id: str
@@ -58,6 +60,7 @@ class Measurement:
     quantity: Quantity = "free_energy"
     unit: str = "kT"
     standard_concentration: float | None = None
+    unit_activity: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.quantity not in ("free_energy", "equilibrium_constant", "fuel_energy"):

@@ -40,7 +40,9 @@ def comparisons(network: Network, point: OperatingPoint, assumptions: Assumption
         allowed, sign = AGREEMENT * deviation + assumptions.tolerance, step.reactions[name]
         # An anchor has the held levels folded in, as the rate constants do.
         held = [(c, network.values[concentration_key(s)]) for s, c in vector.items() if s not in point.volumes]
-        unfold = float(sum(vector.values())) * standard - math.fsum(c * math.log(level) for c, level in held)
+        unfold = float(sum(vector.values())) * standard - math.fsum(
+            c * math.log(level) for c, level in held if level > 0
+        )
         # A declared fuel is in the step's constants, but not in the measurement.
         fuelled = any(map(is_declared_source, step.column))
         own = -sign * step.law.log_ratio if step.law.two_way and not fuelled else None
