@@ -3,12 +3,18 @@
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.circuit import graph, passive, reduction, spice, theorems
 from sbml2circuit.circuit.netlist import Element, Netlist, Node
+from sbml2circuit.circuit.precision import Precision, precision
 from sbml2circuit.circuit.resolve import resolved
+from sbml2circuit.circuit.symbolic.origin import Kinetics
 from sbml2circuit.errors import ModelError, PremiseError
+
+if TYPE_CHECKING:
+    from sbml2circuit.circuit.symbolic.forms import ClosedForms
+    from sbml2circuit.circuit.symbolic.rates import Rates
 
 
 class Circuit:
@@ -23,9 +29,18 @@ class Circuit:
     0.959
     """
 
-    def __init__(self, netlist: Netlist, steps: Sequence[reduction.Step] = ()) -> None:
+    def __init__(
+        self,
+        netlist: Netlist,
+        steps: Sequence[reduction.Step] = (),
+        kinetics: Kinetics | None = None,
+        whole: "Circuit | None" = None,
+    ) -> None:
         self._netlist = netlist
         self._steps = tuple(steps)
+        self._kinetics = kinetics
+        # The circuit that this is a reduction of.
+        self._whole = whole
 
     def __repr__(self) -> str:
         return f"<Circuit: {len(self.nodes)} nodes, {len(self.elements)} elements>"
@@ -126,7 +141,57 @@ class Circuit:
 
         A lumped resistor between states A and B is called `A~B`.
         """
-        return Circuit(*reduction.reduce(self._netlist, [keep] if isinstance(keep, str) else keep))
+        reduced, steps = reduction.reduce(self._netlist, [keep] if isinstance(keep, str) else keep)
+        return Circuit(reduced, steps, whole=self._whole or self)
+
+    def closed_forms(self) -> "ClosedForms":
+        """The currents, probabilities and resistances of a linear circuit as SymPy formulas, by star-mesh elimination.
+
+        The symbols are the model's own ids, and each means what it does in the model's rate laws. A circuit
+        from rates has `k_A_B` for the rate from A to B. After `with_battery` or `reference`, they are the
+        paper's: `R_J1`, the gain α/k as `gain_J1`, and the equilibrium amount `Peq_A`.
+        """
+        from sbml2circuit.circuit.symbolic.forms import closed_forms
+
+        whole = self._whole or self
+        whole._netlist.require_linear("A closed form")
+        if any(node.lumping != 1 for node in whole.nodes.values()):
+            raise PremiseError("A closed form needs the drives to be set before the circuit is reduced.")
+        return closed_forms(whole._netlist, self._netlist, whole._symbolic_rates())
+
+    def _symbolic_rates(self) -> "Rates":
+        from sbml2circuit.circuit.symbolic.rates import circuit_rates, model_rates
+
+        return model_rates(self._netlist, self._kinetics) if self._kinetics else circuit_rates(self._netlist)
+
+    def closed_form(self, name: Hashable) -> Any:
+        """A transition's current, or a state's probability, as one SymPy formula. See `closed_forms`.
+
+        In a closed circuit the current is for one molecule. In one with a ground, a state gives its amount.
+
+        >>> circuit_from_rates({("A", "B"): 1.0, ("B", "A"): 3.0}).closed_form("B")
+        k_A_B/(k_A_B + k_B_A)
+        """
+        forms = self.closed_forms()
+        if name in (states := {**forms.probabilities, **forms.amounts}):
+            return forms.expand(states[name])
+        element = self._netlist.element(str(name))
+        if element.id not in forms.currents:
+            raise PremiseError(f"{element.id} is a lumped resistor. Its formula is in `closed_forms().resistances`.")
+        return forms.expand(forms.currents[element.id])
+
+    def precision(self, transition: str) -> Precision:
+        """The variance of a transition's current, and the thermodynamic uncertainty bound σ ≥ I²/D.
+
+        The result has `current` (I), `variance` (2 D), `fano_factor`, `least_dissipation` (I²/D), `dissipation` (σ)
+        and their ratio, the `tightness`. Molecules are taken to move independently, and amounts to be counts.
+        Source: Barato and Seifert (2015), Phys. Rev. Lett. 114, 158101.
+
+        >>> ring = circuit_from_rates({("A", "B"): 1.0, ("B", "C"): 1.0, ("C", "A"): 1.0})
+        >>> round(ring.precision("A->B").fano_factor, 3)
+        0.333
+        """
+        return precision(self._netlist, transition)
 
     def single_loop(self) -> theorems.LoopSolution:
         """Eq. 6: the `current` and `probabilities` of one loop with one battery, in closed form."""

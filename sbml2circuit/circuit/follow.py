@@ -8,8 +8,10 @@ import numpy as np
 
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.markov import Edge, markov_netlist
+from sbml2circuit.circuit.symbolic.origin import Kinetics
 from sbml2circuit.errors import PremiseError
 from sbml2circuit.network.moieties import find_moieties
+from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.thermo.point import OperatingPoint
 from sbml2circuit.thermo.transitions import Transition
@@ -54,7 +56,7 @@ def obstacle(transitions: Mapping[str, Transition], moiety: Moiety) -> str:
     return ""
 
 
-def follow(point: OperatingPoint, moiety: Moiety, time_unit: str) -> Circuit:
+def follow(network: Network, point: OperatingPoint, moiety: Moiety) -> Circuit:
     subject = f"Cannot follow {next(iter(moiety))}"
     if reason := obstacle(point.transitions, moiety):
         raise PremiseError(f"{subject}: {reason}.")
@@ -73,10 +75,12 @@ def follow(point: OperatingPoint, moiety: Moiety, time_unit: str) -> Circuit:
     preferences = point.energies.preferences
     spent = {*preferences.compounds, *(_rest_of(e.id) for e in edges)}
     preferences = replace(preferences, compounds=spent, anchors=())
-    netlist = markov_netlist(list(moiety), edges, fractions, preferences, point.balance.tolerance, f"1/{time_unit}")
+    netlist = markov_netlist(
+        list(moiety), edges, fractions, preferences, point.balance.tolerance, f"1/{network.units.time or 'time'}"
+    )
     if not np.allclose([netlist.nodes[s].amount or 0.0 for s in moiety], fractions, rtol=1e-3, atol=1e-6):
         raise PremiseError(f"{subject}: reactions alone must move it, but a rule or conversion factor does too.")
-    return Circuit(netlist)
+    return Circuit(netlist, kinetics=Kinetics(network, point.transitions, point.values, moiety))
 
 
 def moves_one(transition: Transition, moiety: Moiety) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +25,9 @@ from sbml2circuit.thermo.laws import Law, Side
 from sbml2circuit.thermo.point import OperatingPoint
 from sbml2circuit.thermo.transitions import Transition, declared_source
 from sbml2circuit.wording import listing
+
+if TYPE_CHECKING:
+    from sbml2circuit.circuit.symbolic.rates import Rates
 
 # How closely a diagonal that was typed by hand must cancel the rates beside it.
 _TYPED_DIGITS = 1e-6
@@ -185,6 +188,7 @@ class _RateCircuit(Circuit):
         ambiguous_start: bool,
     ) -> None:
         self._labels, self._rates, self._driven, self._steps = labels, (source, target, rate), driven, ()
+        self._whole = None
         size, live = len(start), rate > 0
         source, target = np.minimum(source, size), np.minimum(target, size)
         if ambiguous_start:
@@ -198,6 +202,11 @@ class _RateCircuit(Circuit):
     def probabilities(self) -> dict[Hashable, float]:
         total = self._amounts.sum()
         return dict(zip(self._labels, (self._amounts / total).tolist())) if total else super().probabilities
+
+    def _symbolic_rates(self) -> "Rates":
+        from sbml2circuit.circuit.symbolic.rates import plain_rates
+
+        return plain_rates(self._netlist)
 
     @cached_property
     def _netlist(self) -> Netlist:  # type: ignore[override]

@@ -5,8 +5,9 @@ leave enough over for net currents, which are differences.
 """
 
 import heapq
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
+from typing import Any
 
 PRECISE = Context(prec=50, Emax=MAX_EMAX, Emin=MIN_EMIN)
 _ZERO = Decimal(0)
@@ -28,15 +29,13 @@ def settle(edges: Iterable[tuple[int, int, Decimal]], start: Sequence[Decimal]) 
     size = len(start)
     source, sink = size, size + 1
     out: list[dict[int, Decimal]] = [{} for _ in range(size + 2)]
-    into: list[set[int]] = [set() for _ in range(size + 2)]
     with localcontext(PRECISE):
         for i, j, rate in edges:
             if rate and i != j:
                 j = sink if j == size else j
                 out[i][j] = out[i].get(j, _ZERO) + rate
-                into[j].add(i)
         mass = [*start, _ZERO, _ZERO]
-        steps = _eliminate(out, into, mass, size)
+        steps = eliminate(out, size, mass)
         amounts = [_ZERO] * size + [Decimal(1)]
         # A state with no way out is the last of a closed class, which keeps the mass that reached it.
         owner = {i: i for i in set(range(size)).difference(state for state, _ in steps)}
@@ -56,10 +55,18 @@ def settle(edges: Iterable[tuple[int, int, Decimal]], start: Sequence[Decimal]) 
         return amounts[:size]
 
 
-def _eliminate(
-    out: list[dict[int, Decimal]], into: list[set[int]], mass: list[Decimal], size: int
-) -> list[tuple[int, list[tuple[int, Decimal]]]]:
-    """Remove states, least fill first. Returns each with its amount as a sum over those that remained."""
+def eliminate(
+    out: list[dict[int, Any]], size: int, mass: list[Any] | None = None, named: Callable[[Any], Any] = lambda x: x
+) -> list[tuple[int, list[tuple[int, Any]]]]:
+    """Remove the first `size` states, least fill first, and leave in `out` the rates between the others.
+
+    Returns each removed state with its amount as a sum over those that remained. A state with no way out stays.
+    Rates can be numbers or symbols, and `named` can put a symbol in the place of each new one.
+    """
+    into: list[set[int]] = [set() for _ in out]
+    for i, targets in enumerate(out):
+        for j in targets:
+            into[j].add(i)
     steps = []
     queue = [(len(out[i]) * len(into[i]), i) for i in range(size)]
     heapq.heapify(queue)
@@ -71,14 +78,15 @@ def _eliminate(
         if (now := len(exits) * len(into[state])) > fill:
             heapq.heappush(queue, (now, state))
             continue
-        total = sum(exits.values(), _ZERO)
-        feeds = [(i, out[i].pop(state) / total) for i in sorted(into[state])]
+        total = named(sum(exits.values()))
+        feeds = [(i, named(out[i].pop(state) / total)) for i in sorted(into[state])]
         for j, rate in exits.items():
             into[j].discard(state)
-            mass[j] += mass[state] * rate / total
+            if mass:
+                mass[j] += mass[state] * rate / total
             for i, share in feeds:
                 if i != j:
-                    out[i][j] = out[i].get(j, _ZERO) + share * rate
+                    out[i][j] = named(out[i].get(j, 0) + share * rate)
                     into[j].add(i)
         out[state], into[state] = {}, set()
         steps.append((state, feeds))

@@ -10,6 +10,7 @@ from sbml2circuit.circuit.assemble import assemble, why_nonlinear
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.follow import moieties_of
 from sbml2circuit.circuit.netlist import exp_or_none
+from sbml2circuit.circuit.symbolic.origin import Kinetics
 from sbml2circuit.errors import LimitError
 from sbml2circuit.findings import by_severity
 from sbml2circuit.network.network import Network
@@ -49,7 +50,8 @@ def build_result(network: Network, assumptions: Assumptions, check: bool, over: 
     bill = bill_over(network, structure, point, measured, assumptions, samples)
     plain = {name for name, s in network.species.items() if s.reacts and s.conversion_factor == 1.0}
     shown = replace(point, flows={**point.flows, **measured.flows}) if point.flows else point
-    circuit = Circuit(assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain)))
+    netlist = assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain))
+    circuit = Circuit(netlist, kinetics=Kinetics(network, structure.transitions, point.values))
     _log.info("Checking the steady state with libRoadRunner" if check else "Putting the results together")
     state_check = _state_check(network, state, check)
     try:

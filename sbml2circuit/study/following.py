@@ -23,7 +23,7 @@ def followed_circuit(result: Result, species: Sequence[str]) -> Circuit:
             raise unknown_id(name, result.network.species, "species")
     # Listing them again raises the error that says why there is no list.
     moiety = choose_moiety(result.moieties or moieties_of(result.structure.transitions), species)
-    return follow(result.point, {species[0]: moiety[species[0]], **moiety}, result.network.units.time or "time")
+    return follow(result.network, result.point, {species[0]: moiety[species[0]], **moiety})
 
 
 def followable_moieties(
@@ -49,7 +49,7 @@ def performances(
     for moiety, steps in zip(moieties, _steps_of(point.transitions, moieties)):
         if len(steps) <= MOST_TRANSITIONS and all(t.law.two_way and moves_one(t, moiety) for t in steps.values()):
             with suppress(PremiseError):
-                found.append(performance_of(follow(point, moiety, network.units.time or "time"), next(iter(moiety))))
+                found.append(performance_of(follow(network, point, moiety), next(iter(moiety))))
     return [performance for performance in found if performance]
 
 

@@ -1,0 +1,1 @@
+"""Closed forms. Only `origin` is imported before they are asked for, since SymPy is slow to start."""
