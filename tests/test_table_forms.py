@@ -64,6 +64,7 @@ def test_forms_of_a_constant(table, text, value, log_deviation, standard):
         ("id|Keq|error (%)\nJ1|3|10", "value's own unit"),
         ("id|value|unit\nJ1||kT", "value of J1 is missing"),
         (f"{HEAD}\n!QuantityType|!Reaction|!Value\nKeq|J1|-3", "line 3: .* must be positive"),
+        (f"{HEAD} Unit='kJ/mol'\n!QuantityType|!Reaction|!Value\n|J1|3", "1 row with no quantity"),
         (f"{HEAD}\n!QuantityType|!Reaction|!Value\nreaction affinity|J1|3", "no measured energies.*reaction affinity"),
     ],
 )
@@ -100,7 +101,7 @@ def test_a_pandas_table_of_estimates_and_its_csv(tmp_path):
         index=pd.Index(["J1", "J2"], name="reaction"),
     )
     frame.to_csv(path := tmp_path / "t.csv")
-    for source in frame, path, frame.reset_index():
+    for source in frame, path, frame.reset_index(), frame.rename(columns=str.upper):
         assert s2c.read_energies(source) == (
             s2c.Measurement("J1", -18.125, 1.5, unit="kJ/mol", standard_concentration=1),
         )

@@ -16,7 +16,7 @@ _SPREADS = ("factor", "uncertainty", "wide factor", "wide uncertainty")
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.I)
 _NO_UNIT = ("dimensionless", "unitless", "1", "", "none", "nounit", "nounits")
 # The columns of a table of estimates. Any others that it has are remarks, whatever they are called.
-_ESTIMATES = ("reaction", "value", "uncertainty", "unit", "standard_concentration", "unit_activity", "reason")
+_ESTIMATES = ("reaction", "value", "uncertainty", "unit", "standardconcentration", "unitactivity", "quantity")
 # exp() of more than this is beyond floating point.
 _LARGEST_LOG = 700
 
@@ -36,8 +36,10 @@ class EnergyRows:
     ) -> None:
         self._header, self._rows, self._unit = header, rows, unit
         self._is_sbtab, self._attributes = attributes is not None, attributes or {}
-        self.are_estimates = {"reaction", "value", "reason"} <= set(header)
-        self._roles = [None if self.are_estimates and c not in _ESTIMATES else terms.role_of(c) for c in header]
+        words = list(map(terms.word, header))
+        self.are_estimates = {"reaction", "value", "reason"} <= set(words)
+        remarks = set(words) - set(_ESTIMATES) if self.are_estimates else ()
+        self._roles = [None if word in remarks else terms.role_of(label) for word, label in zip(words, header)]
         self._numbers = Numbers(cell for _, row in rows for _, cell in self._cells(row, "value", *_SPREADS))
         # The standard concentrations that are stated in the model's unit, which no record can hold.
         self.model_standards: set[float] = set()
@@ -94,7 +96,8 @@ class EnergyRows:
         label, value = values[0]
         units = self._texts(row, "unit") + terms.bracketed(label) + terms.bracketed(stated)
         quantity = terms.quantity_of(kind)
-        if self._is_sbtab and not quantity and not all(map(is_energy_unit, units + self._declared("unit"))):
+        unclear = "quantity" in self._roles or not all(map(is_energy_unit, units + self._declared("unit")))
+        if self._is_sbtab and not quantity and unclear:
             return Skipped("no quantity", name)
         if self._is_sbtab and any(_INFINITE.fullmatch(cell) for cell in (value, *self._spread(row, quantity))):
             return Skipped("an infinite value or uncertainty", name)

@@ -29,7 +29,6 @@ _COLUMNS = {
     "scale": r"scale",
     "standard": r"standardconcentration",
     "unit activity": r"unitactivity",
-    "reason": r"reason",
 }
 # The natural logarithm of each scale's base.
 _BASES = {"ln": 1.0, "loge": 1.0, "log10": math.log(10), "lg": math.log(10), "log2": math.log(2)}
