@@ -3,17 +3,19 @@
 import io
 import posixpath
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO
-from xml.parsers import expat
+from urllib.parse import unquote
 
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
-from sbml2circuit.files import decode, read_limited
+from sbml2circuit.files import read_limited
 from sbml2circuit.findings import Finding
+from sbml2circuit.sources.manifest import Entry, manifest_entries, sedml_models
 from sbml2circuit.wording import listing
 
 MANIFEST = "manifest.xml"
@@ -47,20 +49,91 @@ def member_names(archive: zipfile.ZipFile) -> list[str]:
 
 
 def model_in_archive(data: bytes) -> tuple[bytes, tuple[Finding, ...]]:
-    """The master SBML file; else BioModels' `_url.xml` copy; else the first in the manifest, or by name."""
+    """The master SBML file, or the master SED-ML file's; else BioModels' `_url.xml` copy; else the first."""
     with opened_zip(io.BytesIO(data)) as archive:
-        names = member_names(archive)
+        contents = _Contents(archive)
+        masters = contents.masters()
+        chosen = min(masters or contents.models, key=lambda name: not name.endswith("_url.xml"))
+        findings = [Finding("archive-differs", f"{doubt} {chosen} was used as it is.") for doubt in contents.doubts]
+        if len(models := dict.fromkeys([*contents.models, *masters])) > 1:
+            message = f"The archive holds several SBML files ({listing(models)}); {chosen} was used."
+            findings.insert(0, Finding("archive-choice", message))
+        return read_member(archive, chosen), tuple(findings)
+
+
+class _Contents:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive, names = archive, member_names(archive)
         if len(names) > limits.ARCHIVE_MEMBERS:
             raise limits.exceeded("The archive", limits.ARCHIVE_MEMBERS, "members")
-        by_path = {posixpath.normpath(name): name for name in names}
-        listed = _manifest(read_member(archive, by_path[MANIFEST])) if MANIFEST in by_path else {}
-        candidates = [by_path[path] for path in listed if path in by_path]
-        candidates = candidates or [name for name in names if _looks_like_sbml(archive, name)]
-        if not candidates:
+        self._by_path = {_normal(name): name for name in names}
+        # Zipping an archive's folder, and not its content, puts the manifest one level down.
+        manifests = [path for path in self._by_path if posixpath.basename(path) == MANIFEST]
+        manifest = MANIFEST if MANIFEST in manifests else manifests[0] if len(manifests) == 1 else ""
+        self._root = posixpath.dirname(manifest)
+        self._entries = manifest_entries(read_member(archive, self._by_path[manifest])) if manifest else []
+        listed = {e.location: self._find(e.location) for e in self._entries if e.has_format("sbml")}
+        self.models = [*dict.fromkeys(filter(None, listed.values()))]
+        self.models = self.models or [name for name in names if _looks_like_sbml(archive, name)]
+        if not self.models:
             raise ModelError("The archive holds no SBML file.")
-        chosen = min(candidates, key=lambda n: (not listed.get(posixpath.normpath(n)), not n.endswith("_url.xml")))
-        message = f"The archive holds several SBML files ({listing(candidates)}); {chosen} was used."
-        return read_member(archive, chosen), (Finding("archive-choice", message),) * (len(candidates) > 1)
+        # Each way in which the model that is loaded may not be the one that the archive means.
+        self.doubts: list[str] = []
+        if lost := [location for location, name in listed.items() if not name]:
+            self.doubts.append(f"The archive lacks {listing(lost)}, which its manifest lists.")
+        if any(entry.has_format("petab") for entry in self._entries):
+            self.doubts.append("The archive's PEtab values are not applied: unzip it, and load its YAML file.")
+
+    def masters(self) -> list[str]:
+        """The SBML files that are marked master, or failing that, are named by a SED-ML file that is."""
+        own, named = [], []
+        marked = [entry for entry in self._entries if entry.master and _normal(entry.location) not in (".", MANIFEST)]
+        for entry in marked:
+            if name := self._find(entry.location):
+                own += [name] * (entry.has_format("sbml") or _looks_like_sbml(self._archive, name))
+            elif entry.has_format("sbml"):
+                raise ModelError(
+                    f"The archive lacks its master file, {entry.location}. It has {listing(self.models)}: "
+                    "if that is the model you want, unzip it and give its path."
+                )
+        for entry in () if own else marked:
+            named += self._named_by(entry)
+        return own or named
+
+    def _named_by(self, entry: Entry) -> list[str]:
+        name = self._find(entry.location)
+        if not entry.has_format("sed-?ml") and not entry.location.lower().endswith(".sedml"):
+            if not name or entry.has_format("cellml|neuroml|bngl"):
+                self.doubts.append(f"The archive's master file, {entry.location}, is missing or is not SBML.")
+            return []
+        if not name:
+            return self._only_model(f"The archive lacks its master file, {entry.location}.")
+        sources, changes = sedml_models(read_member(self._archive, name), name)
+        if changes:
+            self.doubts.append(f"The changes that {name} makes to the model are not applied.")
+        folder = posixpath.dirname(_normal(name))
+        files = (self._find(source, folder) or self._find(source) for source in sources)
+        found = [file for file in files if file and (file in self.models or _looks_like_sbml(self._archive, file))]
+        if sources and not found:
+            return self._only_model(f"The master file {name} uses {listing(sources)}, which is no SBML in the archive.")
+        return found
+
+    def _only_model(self, problem: str) -> list[str]:
+        """BioModels' `_url.xml` and `_urn.xml` are copies of one model."""
+        if len({name.replace("_urn.xml", "_url.xml") for name in self.models}) > 1:
+            raise ModelError(f"{problem} Unzip it, and give the path of one of {listing(self.models)}.")
+        self.doubts.append(problem)
+        return []
+
+    def _find(self, location: str, folder: str | None = None) -> str | None:
+        """A location is a URI, but many tools write a plain path."""
+        folder = self._root if folder is None else folder
+        paths = (_normal(f"{folder}/{spelling}") for spelling in (location, unquote(location)))
+        return next((self._by_path[path] for path in paths if path in self._by_path), None)
+
+
+def _normal(path: str) -> str:
+    return posixpath.normpath(unicodedata.normalize("NFC", path).replace("\\", "/").lstrip("/"))
 
 
 def _looks_like_sbml(archive: zipfile.ZipFile, name: str) -> bool:
@@ -68,24 +141,3 @@ def _looks_like_sbml(archive: zipfile.ZipFile, name: str) -> bool:
         return name.lower().endswith((".xml", ".sbml"))
     with archive.open(name) as stream:
         return bool(re.search(rb"<(\w+:)?sbml[\s>]", stream.read(8192).replace(b"\0", b"")))
-
-
-def _manifest(data: bytes) -> dict[str, bool]:
-    """The SBML files that a manifest lists, and whether each is marked master."""
-    listed: dict[str, bool] = {}
-
-    def start(name: str, attributes: dict[str, str]) -> None:
-        if name.endswith("content") and re.search(r"[/+:]sbml\b", attributes.get("format", "")):
-            path = posixpath.normpath(attributes.get("location", "").lstrip("/"))
-            listed[path] = attributes.get("master", "").lower() in ("true", "1")
-
-    text = decode(data)[0].lstrip()
-    if "<!DOCTYPE" in text:
-        raise ModelError("The archive's manifest has a DOCTYPE, and entities are never followed. Remove it.")
-    parser = expat.ParserCreate("utf-8")
-    parser.StartElementHandler = start
-    try:
-        parser.Parse(text.encode(), True)
-    except expat.ExpatError as error:
-        raise ModelError(f"The archive's manifest is not well-formed XML: {error}.") from None
-    return listed
