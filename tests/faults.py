@@ -2,6 +2,8 @@
 
 import ctypes
 import os
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -20,6 +22,10 @@ def misbehave(job, settings):
         while len(hoard) < 200:
             hoard.append(b"x" * 10**7)
             time.sleep(0.005)
+    elif name == "launches":
+        # As a Windows virtual environment's python.exe does, it leaves the work to a child.
+        code = "import os, sys, time; open(sys.argv[1], 'w').write(str(os.getpid())); x = b'x' * 600_000_000; time.sleep(200)"
+        subprocess.run([sys.executable, "-c", code, Path(job.source).parent.with_name("pid")])
     elif name == "raises":
         raise ZeroDivisionError
     outcome = screen_one(job, settings)

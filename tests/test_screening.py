@@ -8,7 +8,7 @@ import sys
 import tarfile
 import time
 import zipfile
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import psutil
 import pytest
@@ -127,28 +127,69 @@ def test_only_what_changed_is_redone(tmp_path, monkeypatch):
     assert submitted == ["b", "d"]
 
 
+def dask_cluster(stack, folder, size):
+    """A way to start more processes, the scheduler's address, the scheduler, and its workers."""
+
+    def start(*arguments, **options):
+        process = subprocess.Popen([sys.executable, "-m", *arguments], **{"stderr": subprocess.DEVNULL} | options)
+        stack.callback(process.wait)
+        stack.callback(process.kill)
+        return process
+
+    folder.mkdir()
+    loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    scheduler = start("dask", "scheduler", *loopback, "--port", "0", "--scheduler-file", "s.json", cwd=folder)
+    wait_for(lambda: (folder / "s.json").exists() and (folder / "s.json").read_text().endswith("}"))
+    address = json.loads((folder / "s.json").read_text())["address"]
+    workers = [
+        start("dask", "worker", address, *loopback, "--nthreads", "1", "--no-nanny", cwd=folder) for _ in range(size)
+    ]
+    return start, address, scheduler, workers
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_losing_the_scheduler_says_how_to_resume(how, tmp_path):
+    folder, table = folder_of(tmp_path, {f"{i:03}.ant": SLOW.format(i) for i in range(200)}), tmp_path / "t.csv"
+    with ExitStack() as stack:
+        start, address, scheduler, _ = dask_cluster(stack, tmp_path / "cluster", 1)
+        run = start(
+            "sbml2circuit",
+            "screen",
+            folder,
+            "-o",
+            table,
+            "--scheduler",
+            address,
+            "--no-check",
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+        wait_for(lambda: rows_in(table) >= 1)
+        scheduler.send_signal(how)
+        errors = run.communicate(timeout=240)[1]
+    assert run.returncode == 2 and "again to resume" in errors and "Traceback" not in errors, errors
+    assert set(s2c.read_screening(table)["outcome"]) == {"analysed"}
+
+
+def test_a_workers_children_count_and_die_with_it(tmp_path):
+    folder = folder_of(tmp_path, {"launches": BROKEN})
+    with closing(Journal(tmp_path / "journal")) as journal:
+        Run(
+            [folder], tmp_path / "t.csv", journal, Settings(False, False, 50, 500), lambda: LocalPool(1), task=misbehave
+        ).execute(lambda *_: None)
+    assert list(s2c.read_screening(tmp_path / "t.csv")["outcome"]) == ["memory"]
+    with suppress(psutil.NoSuchProcess):
+        child = psutil.Process(int((tmp_path / "pid").read_text()))
+        wait_for(lambda: child.status() == psutil.STATUS_ZOMBIE)
+
+
 def test_dask_gives_the_same_table_even_when_a_worker_is_killed(tmp_path, monkeypatch):
     folder = folder_of(tmp_path, {f"{i:02}.ant": SLOW.format(i) for i in range(30)})
     shutil.copytree(CASES, folder / "cases")
     # The workers run in another folder, so these relative paths mean nothing to them.
     monkeypatch.chdir(tmp_path)
-    (elsewhere := tmp_path / "elsewhere").mkdir()
     with ExitStack() as stack:
-
-        def start(*arguments, **options):
-            process = subprocess.Popen([sys.executable, "-m", *arguments], stderr=subprocess.DEVNULL, **options)
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            return process
-
-        loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-        start("dask", "scheduler", *loopback, "--port", "0", "--scheduler-file", "s.json", cwd=elsewhere)
-        wait_for(lambda: (elsewhere / "s.json").exists() and (elsewhere / "s.json").read_text().endswith("}"))
-        address = json.loads((elsewhere / "s.json").read_text())["address"]
-        workers = [
-            start("dask", "worker", address, *loopback, "--nthreads", "1", "--no-nanny", cwd=elsewhere)
-            for _ in range(2)
-        ]
+        start, address, _, workers = dask_cluster(stack, tmp_path / "elsewhere", 2)
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
         run = start(

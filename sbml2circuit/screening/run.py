@@ -21,6 +21,7 @@ from sbml2circuit.screening.table import COLUMNS, complete_row, write_table
 from sbml2circuit.screening.worker import Task
 from sbml2circuit.version import __version__
 
+_CHECK_SECONDS = 1.0
 _SUFFIXES = {"annotated": ".xml", "report": ".html"}
 
 
@@ -58,8 +59,9 @@ class Run:
                     self.journal.forget(name)
                     pool = pool or stack.enter_context(closing(self.make_pool()))
                     self._running[pool.submit(self.task, job, self.settings)] = job
-                    self._collect(until=2 * pool.size)
-            self._collect(until=0)
+                    self._collect(pool, until=2 * pool.size)
+            if pool:
+                self._collect(pool, until=0)
 
     def _fingerprint(self, job: Job, outcome: str) -> str:
         settings = self.settings
@@ -79,12 +81,18 @@ class Run:
         )
         return fingerprint == self._fingerprint(job, row["outcome"]) and kept and not failed_download
 
-    def _collect(self, until: int) -> None:
-        finished = {future for future in self._running if future.done()}
-        while finished or len(self._running) > until:
-            for future in finished or wait(self._running, return_when=FIRST_COMPLETED).done:
+    def _collect(self, pool: Pool, until: int) -> None:
+        while True:
+            # What has finished is saved before what has failed stops the run.
+            for future in sorted((future for future in self._running if future.done()), key=_has_failed):
+                if _has_failed(future):
+                    pool.check()
                 self._save(self._running.pop(future), _outcome_of(future))
-            finished = set()
+            if len(self._running) <= until:
+                return
+            # A future that Dask cancels wakes nobody.
+            if not wait(self._running, _CHECK_SECONDS, FIRST_COMPLETED).done:
+                pool.check()
 
     def _save(self, job: Job, outcome: Outcome) -> None:
         cells: dict[str, Any] = dict(outcome.cells)
@@ -114,6 +122,10 @@ class Run:
         write_table(self.output, self.journal.rows())
         # Rewriting takes longer as the table grows, so it is kept to a fiftieth of the time.
         self._next_table = time.monotonic() + max(1.0, 50 * (time.monotonic() - begun))
+
+
+def _has_failed(future: "Future[Outcome]") -> bool:
+    return future.cancelled() or future.exception() is not None
 
 
 def _outcome_of(future: "Future[Outcome]") -> Outcome:
