@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from sbml2circuit import limits
 from sbml2circuit.cli.progress import progress
+from sbml2circuit.cli.terminal import note
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import check_output, read_limited
 
@@ -40,13 +41,16 @@ class Model:
     model: Annotated[
         str,
         Argument(
-            help="An SBML, Antimony or .omex file, - for standard input, a BioModels id, or example:ras.",
+            help="An SBML, Antimony, .omex or PEtab YAML file, - for standard input, a BioModels id, or example:ras.",
             show_default=False,
         ),
     ]
     values: Annotated[
         list[str] | None,
         Option("--set", metavar="ID=VALUE", help="Change k1, a local J1.kf, an amount S or a concentration '[S]'."),
+    ] = None
+    condition: Annotated[
+        str | None, Option(metavar="ID", help="The condition to apply, if the model is a PEtab problem.")
     ] = None
     verbose: Annotated[bool, Option("--verbose", "-v", help="Log each step, and the solver's decisions.")] = False
 
@@ -55,11 +59,17 @@ class Model:
 
         piped = self.model == "-"
         source: Any = read_limited(sys.stdin.buffer, limits.FILE_BYTES, "Standard input") if piped else Path(self.model)
-        network = load(source)
+        network = load(source, condition=self.condition)
+        # Most commands show no findings, and their numbers rest on this.
+        for finding in network.findings:
+            if finding.code in ("petab-not-applied", "archive-differs"):
+                note(f"warning: {finding.message}")
         return network.with_values(dict(numbered(self.values, "--set", "ID=VALUE"))) if self.values else network
 
     def inputs(self) -> list[str | Path | None]:
-        return [self.model]
+        from sbml2circuit.sources.load import files_behind
+
+        return [self.model, *files_behind(self.model)]
 
     def check_outputs(self, *paths: Path | None) -> None:
         """Refuse before the work is done, not after."""
@@ -116,7 +126,7 @@ class ModelWithAssumptions(Model):
     ] = None
 
     def inputs(self) -> list[str | Path | None]:
-        return [self.model, self.energies]
+        return [*super().inputs(), self.energies]
 
     def assumptions(self, network: "Network") -> dict[str, Any]:
         from sbml2circuit.sources.energy_table import read_energies

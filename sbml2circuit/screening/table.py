@@ -78,13 +78,13 @@ def write_table(path: PathLike, rows: Iterable[Mapping[str, Any]]) -> None:
 
 
 def _csv_lines(rows: Iterable[Mapping[str, Any]]) -> Iterator[str]:
-    for cells in itertools.chain([list(COLUMNS)], ([_as_text(row.get(column)) for column in COLUMNS] for row in rows)):
+    for cells in itertools.chain([list(COLUMNS)], ([as_text(row.get(column)) for column in COLUMNS] for row in rows)):
         line = io.StringIO()
         csv.writer(line).writerow(cells)
         yield line.getvalue()
 
 
-def _as_text(cell: Any) -> Any:
+def as_text(cell: Any) -> Any:
     return "'" + cell if isinstance(cell, str) and cell.lstrip().startswith(_RISKY) else cell
 
 

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+from pathlib import Path
 from typing import Any
 
 from sbml2circuit import limits
@@ -20,26 +21,33 @@ from sbml2circuit.sources.archive import is_zip, model_in_archive
 from sbml2circuit.sources.biomodels import fetch, is_biomodels_id
 from sbml2circuit.sources.examples import EXAMPLE_PREFIX, example_text
 from sbml2circuit.sources.live import check_stoichiometries, is_roadrunner, with_current_values
+from sbml2circuit.sources.petab_files import is_petab, named_files, read_tables
+from sbml2circuit.sources.petab_problem import Problem
 
 _log = logging.getLogger(__name__)
 
 # A RoadRunner has no type that can be named without importing it.
 Source = PathLike | bytes | Network | Any
+_LARGEST_YAML = 1 << 20
 _HTML = re.compile(r"(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)?<(!doctype\s+html|html|head|body)\b", re.I | re.S)
 
 
-def load(source: Source) -> Network:
+def load(source: Source, *, condition: str | None = None) -> Network:
     """Read a model.
 
     Args:
         source: A path to SBML (Levels 1 to 3), Antimony or a COMBINE archive, plain or gzipped; the
             same as text or bytes; a BioModels id; `"example:ras"` or another model that ships with
             the package; or a RoadRunner, whose current values are taken and which is left untouched.
+            The path of a PEtab problem's YAML file gives its model at the nominal values.
             The content decides the format, not the file's name.
+        condition: The id of the PEtab condition to apply. It is needed if there are several.
 
     Raises:
         ModelError: The source cannot be read, or uses a construct that is not supported.
     """
+    if condition is not None:
+        return load_problem(source).at(condition)
     # An `Analysis`, a `Repair` or a `Reversible` stands for its model.
     if isinstance(network := source if is_roadrunner(source) else getattr(source, "network", source), Network):
         return network
@@ -47,7 +55,35 @@ def load(source: Source) -> Network:
         return _load_live(source)
     _log.info("Reading the model")
     text, path, findings = _text_of(source)
+    return _problem(text, path).at(None) if is_petab(text) else _model(text, path, findings)
+
+
+def load_problem(source: Source) -> Problem:
+    text, path, _ = _text_of(source) if isinstance(source, str | bytes | os.PathLike) else ("", None, ())
+    if not is_petab(text):
+        raise ModelError("Only a PEtab problem has conditions. Give the path of its YAML file.")
+    return _problem(text, path)
+
+
+def files_behind(path: str) -> list[str]:
+    """The other files that loading this one reads, which are inputs too."""
+    # A pipe can be read only once.
+    if not os.path.isfile(path) or os.path.getsize(path) > _LARGEST_YAML:
+        return []
+    text = decode(gunzipped(data))[0] if not is_zip(data := read_bytes(path)) else ""
+    return [name for names in named_files(text, path).values() for name in names] if is_petab(text) else []
+
+
+def _model(text: str, path: str | None, findings: tuple[Finding, ...]) -> Network:
     return read_sbml(text if text.startswith("<") else antimony_to_sbml(text), path, findings)
+
+
+def _problem(text: str, path: str | None) -> Problem:
+    if path is None:
+        raise ModelError("This is a PEtab problem, whose tables lie beside it. Load it on its own, by its path.")
+    files = named_files(text, path)
+    tables = read_tables(files)
+    return Problem(_model(*_text_of(Path(files["sbml"][0]))), tables)
 
 
 def read_annotation(source: Source) -> dict[str, Any]:
