@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sbml2circuit.api import analyze as analyze
     from sbml2circuit.api import behaviour_cost as behaviour_cost
     from sbml2circuit.api import chemical_energies as chemical_energies
+    from sbml2circuit.api import compare_conditions as compare_conditions
     from sbml2circuit.api import make_reversible as make_reversible
     from sbml2circuit.api import repair as repair
     from sbml2circuit.api import scan as scan
@@ -64,6 +65,7 @@ _MODULES = {
         "analyze",
         "behaviour_cost",
         "chemical_energies",
+        "compare_conditions",
         "make_reversible",
         "repair",
         "scan",

@@ -9,8 +9,9 @@ from sbml2circuit.chemistry.database import Conditions
 from sbml2circuit.chemistry.reactions import energy_table
 from sbml2circuit.reference.runner import run_to
 from sbml2circuit.sources.energy_table import read_energies
-from sbml2circuit.sources.load import Source, load
+from sbml2circuit.sources.load import Source, load, load_problem
 from sbml2circuit.study.build import build_result
+from sbml2circuit.study.conditions import condition_table
 from sbml2circuit.study.cost import BehaviourCost, Question, cost_of
 from sbml2circuit.study.repair import Repair, repair_network
 from sbml2circuit.study.reversible import Reversible, reversible_model
@@ -97,6 +98,19 @@ def scan(
         "worst_affinity": "kT",
     }
     return table
+
+
+def compare_conditions(
+    source: Source, *, check: bool = True, over: float | None = None, **assumptions: Any
+) -> "pd.DataFrame":
+    """`analyze` for each condition of a PEtab problem, as a table with a row for each.
+
+    The columns are `status` (the steady state's, or `refused`), `verdict`, `worst_affinity` (kT),
+    `entropy_production` and `complete`; the bill's `regime`, `power`, `exact`, `assumed` and each fuel's
+    use, such as `atp_used`; each steady concentration and each mean rate; `cross_check`, the codes of
+    the `findings`, and the `reason` for any status but `steady`.
+    """
+    return condition_table(load_problem(source), _assumptions(assumptions), check, over)
 
 
 def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) -> Repair:

@@ -11,6 +11,7 @@ from sbml2circuit.cli import terminal
 from sbml2circuit.cli.analyze import analyze, repair
 from sbml2circuit.cli.chemistry import chemistry
 from sbml2circuit.cli.circuit import circuit
+from sbml2circuit.cli.conditions import conditions
 from sbml2circuit.cli.dynamics import scan, simulate, states
 from sbml2circuit.cli.options import expanded
 from sbml2circuit.cli.reversible import cost, reversible
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in analyze, circuit, simulate, scan, states, sensitivities, repair, reversible, cost, chemistry:
+for command in analyze, circuit, simulate, scan, states, sensitivities, repair, reversible, cost, chemistry, conditions:
     app.command()(expanded(command))
 app.command()(screen)
 

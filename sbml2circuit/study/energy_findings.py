@@ -8,6 +8,7 @@ from sbml2circuit.findings import Finding
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.reference.energy_check import EnergyCheck
+from sbml2circuit.study.table_findings import of_tables
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.comparison import Comparison
 from sbml2circuit.thermo.conditions import conditions_of_balance
@@ -123,6 +124,7 @@ def of_energies(energies: Energies, elements: Mapping[str, Element]) -> Iterator
 
 def of_measurements(point: OperatingPoint, measured: MeasuredFlows, assumptions: Assumptions) -> Iterator[Finding]:
     energies, anchors = point.energies, point.energies.preferences.anchors
+    yield from of_tables(anchors, assumptions)
     for name in sorted(energies.placement.conflicts & energies.hidden.keys()):
         message = (
             f"The rate constants of {name} disagree with the measured energies by {abs(energies.hidden[name]):.3g} kT. "
