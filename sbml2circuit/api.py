@@ -4,21 +4,26 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
+from sbml2circuit import limits
 from sbml2circuit.analysis import Analysis
 from sbml2circuit.chemistry.database import Conditions
 from sbml2circuit.chemistry.reactions import energy_table
+from sbml2circuit.counting import MasterEquation
+from sbml2circuit.counts.jumps import Jumps
 from sbml2circuit.reference.runner import run_to
 from sbml2circuit.sources.energy_table import read_energies
 from sbml2circuit.sources.load import Source, load, load_problem
 from sbml2circuit.study.build import build_result
 from sbml2circuit.study.conditions import condition_table
 from sbml2circuit.study.cost import BehaviourCost, Question, cost_of
+from sbml2circuit.study.lumping import Lumped, lumped_model
 from sbml2circuit.study.repair import Repair, repair_network
 from sbml2circuit.study.reversible import Reversible, reversible_model
 from sbml2circuit.study.scan import scan_rows
 from sbml2circuit.study.sensitivities import sensitivity_table
 from sbml2circuit.study.trajectory import Trajectory
 from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.structure import find_structure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -216,6 +221,51 @@ def behaviour_cost(
         assumptions: The fields of `Assumptions`.
     """
     return cost_of(load(source), behaviour, question, fuel, _assumptions(assumptions), over)
+
+
+def lump(source: Source, species: str, *others: str) -> Lumped:
+    """The model with an enzyme's mechanism replaced by its exact steady rate law.
+
+    The enzyme is the conserved moiety that holds `species`, as for `Analysis.follow`. Its steps become one net
+    reaction for each conversion that it catalyses, at its total times the current of one molecule. That keeps
+    every steady flux at the same free concentrations, but not time courses, nor what the enzyme binds of a total.
+
+    Raises:
+        PremiseError: The model has no steady state, or the moiety is no enzyme that can be lumped.
+
+    >>> model = "on: E + $S => C; a*E*S; off: C => E + $P; b*C; E = 1; C = 0; S = 1; P = 0; a = 2; b = 3"
+    >>> lump(model, "E").rate_laws
+    {'E_lumped': E_total*S*a*b/(S*a + b)}
+    """
+    return lumped_model(load(source), [species, *others])
+
+
+def master_equation(
+    source: Source,
+    *,
+    scale: float | None = None,
+    exchanges: Collection[str] = (),
+    tolerance: float = 1e-12,
+    max_states: int = limits.COUNT_STATES,
+) -> MasterEquation:
+    """The chemical master equation: the model as a linear circuit whose states are molecule counts.
+
+    A two-way law gives two jumps, and a mass-action power xⁿ becomes n (n − 1) … Any other law is one
+    propensity, as it is written.
+
+    Args:
+        scale: The molecules in one unit of amount, such as 602 for a model in nM and a cell of 1 pL.
+            Initial counts are rounded. Without it, amounts are counts.
+        exchanges: Steps with an empty side whose two terms are two jumps, as in `Assumptions`.
+        tolerance: The most probability that may be cut off with the large counts.
+        max_states: Past this many states it raises `LimitError`.
+
+    >>> master_equation("J: 2 A -> D; A^2 - D; A = 2; D = 0").distribution("D").round(3).tolist()
+    [0.333, 0.667]
+    """
+    network = load(source)
+    structure = find_structure(network, Assumptions(exchanges=exchanges))  # type: ignore[arg-type]
+    return MasterEquation(Jumps(network, structure, scale), tolerance, max_states)
 
 
 def _assumptions(keywords: dict[str, Any]) -> Assumptions:

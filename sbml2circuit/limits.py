@@ -13,6 +13,8 @@ MATH_OPERANDS = 5_000
 MATH_DEPTH = 100
 MATH_NODES = 500_000
 SUBMODELS = 1_000
+# The default for a master equation. With two species, so many take seconds and under 1 GB.
+COUNT_STATES = 250_000
 
 
 def exceeded(what: str, limit: int, unit: str) -> LimitError:

@@ -12,6 +12,7 @@ from sbml2circuit.cli.analyze import analyze, repair
 from sbml2circuit.cli.chemistry import chemistry
 from sbml2circuit.cli.circuit import circuit
 from sbml2circuit.cli.conditions import conditions
+from sbml2circuit.cli.counts import counts, lump
 from sbml2circuit.cli.dynamics import scan, simulate, states
 from sbml2circuit.cli.options import expanded
 from sbml2circuit.cli.reversible import cost, reversible
@@ -27,7 +28,21 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in analyze, circuit, simulate, scan, states, sensitivities, repair, reversible, cost, chemistry, conditions:
+for command in (
+    analyze,
+    circuit,
+    simulate,
+    scan,
+    states,
+    sensitivities,
+    repair,
+    reversible,
+    cost,
+    counts,
+    lump,
+    chemistry,
+    conditions,
+):
     app.command()(expanded(command))
 app.command()(screen)
 

@@ -47,6 +47,15 @@ def circuit(
         tuple[str, str] | None,
         Option(metavar="ID ID", help="The reciprocal relations of two transitions.", rich_help_panel=_ASK),
     ] = None,
+    precision: Annotated[
+        str | None, Option(metavar="ID", help="A current's variance, against its cost.", rich_help_panel=_ASK)
+    ] = None,
+    closed_form: Annotated[
+        bool, Option("--closed-form", help="The solution as formulas in the model's ids.", rich_help_panel=_ASK)
+    ] = False,
+    latex: Annotated[
+        Path | None, Option(metavar="OUT.tex", help="Those formulas as LaTeX.", rich_help_panel=_WRITE)
+    ] = None,
     graphml: Annotated[Path | None, Option(metavar="OUT.graphml", help="As a graph.", rich_help_panel=_WRITE)] = None,
     spice: Annotated[Path | None, Option(metavar="OUT.cir", help="As a SPICE netlist.", rich_help_panel=_WRITE)] = None,
     schematic: Annotated[
@@ -64,7 +73,7 @@ def circuit(
 
     if current is not None and not between:
         raise ModelError("--current needs the two states that it flows between: --between A B.")
-    model.check_outputs(graphml, spice, schematic)
+    model.check_outputs(graphml, spice, schematic, latex)
     network = model.load()
     analysis = api.analyze(network, check=False, at_time=at_time, **model.assumptions(network))
     chosen = analysis.follow(*follow) if follow else analysis.circuit
@@ -88,8 +97,13 @@ def circuit(
     if reciprocity:
         answers["onsager_coefficient"] = chosen.onsager_coefficient(*reciprocity)
         answers["reciprocity"] = chosen.reciprocity(*reciprocity)
+    if precision:
+        answers["precision"] = chosen.precision(precision)._asdict()
 
     texts = [(path, render()) for path, render in ((graphml, chosen.to_graphml), (spice, chosen.to_spice)) if path]
+    forms = chosen.closed_forms() if closed_form or latex else None
+    texts += [(latex, forms.to_latex())] if latex and forms else []
+    forms = forms if closed_form else None
     if schematic:
         from sbml2circuit.report.schematic import draw
 
@@ -97,9 +111,9 @@ def circuit(
     for path, content in texts:
         write_atomically(path, content)
     say(
-        json.dumps(document.circuit_dict(chosen, answers), indent=2)
+        json.dumps(document.circuit_dict(chosen, answers, forms), indent=2)
         if as_json
-        else text.circuit_summary(chosen, answers)
+        else text.circuit_summary(chosen, answers) + (f"\n\n{forms}" if forms else "")
     )
-    for path in filter(None, (graphml, spice, schematic)):
+    for path in filter(None, (graphml, spice, schematic, latex)):
         note(f"Wrote {path}")

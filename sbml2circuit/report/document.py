@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.network.expression import TIME
@@ -14,11 +14,15 @@ from sbml2circuit.report.fields import cycle_fields, element_fields
 from sbml2circuit.solve.search import SteadyStates
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.study.cost import BehaviourCost
+from sbml2circuit.study.lumping import Lumped
 from sbml2circuit.study.repair import Repair
 from sbml2circuit.study.result import Result
 from sbml2circuit.study.reversible import Reversible
 from sbml2circuit.thermo.cycles import Balance
 from sbml2circuit.version import __version__
+
+if TYPE_CHECKING:
+    from sbml2circuit.circuit.symbolic.forms import ClosedForms
 
 FORMAT_VERSION = 1
 
@@ -36,7 +40,7 @@ def strict(value: Any) -> Any:
 
 def to_dict(result: Result) -> dict[str, Any]:
     network, production = result.network, result.entropy_production
-    return _versioned(
+    return versioned(
         {
             "model": {
                 "id": network.id,
@@ -64,23 +68,26 @@ def to_dict(result: Result) -> dict[str, Any]:
     )
 
 
-def _versioned(content: dict[str, Any]) -> dict[str, Any]:
+def versioned(content: dict[str, Any]) -> dict[str, Any]:
     return dict(strict({"format_version": FORMAT_VERSION, "software": {"sbml2circuit": __version__}, **content}))
 
 
-def circuit_dict(circuit: Circuit, answers: Mapping[str, object]) -> dict[str, Any]:
+def circuit_dict(circuit: Circuit, answers: Mapping[str, object], forms: "ClosedForms | None" = None) -> dict[str, Any]:
+    groups = "definitions", "currents", "probabilities", "amounts", "resistances"
+    formulas = forms and {g: {str(name): str(formula) for name, formula in getattr(forms, g).items()} for g in groups}
     nodes = {
         name: {"ground": n.ground, "potential": n.potential, "amount": n.amount} for name, n in circuit.nodes.items()
     }
     transitions = {name: element_fields(element) for name, element in circuit.elements.items()}
     steps = [step._asdict() for step in circuit.steps]
-    return _versioned(
+    return versioned(
         {
             "rate_unit": circuit.rate_unit,
             "nodes": nodes,
             "transitions": transitions,
             "steps": steps,
             "theorems": answers,
+            "closed_forms": formulas,
         }
     )
 
@@ -88,25 +95,30 @@ def circuit_dict(circuit: Circuit, answers: Mapping[str, object]) -> dict[str, A
 def states_dict(network: Network, found: SteadyStates) -> dict[str, Any]:
     keys = [*network.states, *map(concentration_key, network.species), *network.reactions]
     states = [{"stable": s.stable, "method": s.method, "values": {key: s[key] for key in keys}} for s in found]
-    return _versioned({"complete": found.complete, "steady_states": states})
+    return versioned({"complete": found.complete, "steady_states": states})
 
 
 def repair_dict(repair: Repair) -> dict[str, Any]:
     changes = [change._asdict() for change in repair.changes]
     balances = {"before": _balance(repair.before), "after": _balance(repair.after)}
     effects = {"statuses": repair.statuses, "shifts": repair.shifts, "conditions": repair.conditions}
-    return _versioned({"changes": changes, **balances, **effects})
+    return versioned({"changes": changes, **balances, **effects})
 
 
 def reversible_dict(reversible: Reversible) -> dict[str, Any]:
     names = "fuel_energies", "affinities", "left_alone", "statuses", "periods", "shifts"
-    return _versioned({name: getattr(reversible, name) for name in names})
+    return versioned({name: getattr(reversible, name) for name in names})
+
+
+def lumped_dict(lumped: Lumped) -> dict[str, Any]:
+    fields = {name: getattr(lumped, name) for name in ("replaced", "reactions", "statuses", "shifts", "bound")}
+    return versioned(fields | {"rate_laws": {name: str(law) for name, law in lumped.rate_laws.items()}})
 
 
 def cost_dict(cost: BehaviourCost) -> dict[str, Any]:
     fields = {name: getattr(cost, name) for name in ("behaviour", "question", "fuel", "energy", "bracket", "shown")}
     readings = [{"energy": energy, **reading._asdict()} for energy, reading in sorted(cost.readings.items())]
-    return _versioned(fields | {"basis": "assumed", "readings": readings})
+    return versioned(fields | {"basis": "assumed", "readings": readings})
 
 
 def _state(state: SteadyState, keys: tuple[str, ...]) -> dict[str, Any]:

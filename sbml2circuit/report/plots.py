@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sbml2circuit.circuit.circuit import Circuit
+from sbml2circuit.counts.stationary import peaks_of
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.report.conclusions import by_disagreement
 from sbml2circuit.report.excerpt import chosen_cycle, label_of, stations, step_label
@@ -244,6 +245,38 @@ def plot_cost(cost: BehaviourCost, ax: Axes | None = None) -> Axes:
         ylabel=_literal(cost.shown, 60),
         title=f"{title} (assumed reverse rates)",
     )
+    return ax
+
+
+def plot_counts(distribution: Any, landscape: bool, ax: Axes | None) -> Axes:
+    """Of a series over one species' count, or a table over two."""
+    ax, probabilities = _axes(ax), distribution.to_numpy()
+    with np.errstate(divide="ignore"):
+        depths = np.ma.masked_invalid(np.log(probabilities.max()) - np.log(probabilities))
+    label = "−ln P, above its least value" if landscape else "probability"
+    shown = depths if landscape else probabilities
+    # A landscape is drawn for its wells, however shallow, and a distribution for what can be seen of it.
+    marginals = [probabilities.sum(axis=1), probabilities.sum(axis=0)] if probabilities.ndim == 2 else [probabilities]
+    ranges = []
+    for marginal in marginals:
+        least = 1e-4 * (min(marginal[peaks_of(marginal)]) if landscape else marginal.max())
+        visible = np.flatnonzero(marginal >= least)
+        ranges.append(slice(visible[0], visible[-1] + 1))
+    counts, shown = [np.arange(r.start, r.stop) for r in ranges], shown[tuple(ranges)]
+    if probabilities.ndim == 2:
+        colours = "viridis_r" if landscape else "Blues"
+        top = min(shown.max(), 2 * np.ma.median(shown)) if landscape else None
+        mesh = ax.pcolormesh(*counts, shown.T, cmap=colours, vmax=top or None, shading="nearest", rasterized=True)
+        ax.figure.colorbar(mesh, ax=ax, label=label)
+        label = f"molecules of {_literal(distribution.columns.name)}"
+        ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    elif landscape:
+        ax.plot(counts[0][~np.ma.getmaskarray(shown)], shown.compressed(), color=BLUE, marker="." * (len(shown) < 60))
+    else:
+        ax.bar(counts[0], shown, width=0.85 if len(shown) < 60 else 1, color=BLUE, lw=0)
+    ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    title = "Landscape of the stationary distribution" if landscape else "Stationary distribution"
+    ax.set(xlabel=f"molecules of {_literal(distribution.index.name)}", ylabel=label, title=title)
     return ax
 
 

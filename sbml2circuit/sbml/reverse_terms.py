@@ -1,6 +1,6 @@
 """Adding reverse terms, fuels and their parameters to the user's own SBML."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from xml.sax.saxutils import quoteattr
 
@@ -56,7 +56,7 @@ def amended(
         f'<{prefix}parameter id="{name}" name={quoteattr(label)} value="{value!r}" constant="true"/>'
         for name, (label, value) in parameters.items()
     ]
-    _append(tree, tree.model, "listOfParameters", added, after=["listOfSpecies"])
+    tree.append(tree.model, "listOfParameters", added, after=["listOfSpecies"])
     for reaction in tree.model.find("listOfReactions", "reaction"):
         if amendment := amendments.get(reaction.id):
             _amend(tree, reaction, amendment, network, third)
@@ -72,7 +72,7 @@ def _amend(tree: Tree, reaction: Tag, amendment: Amendment, network: Network, th
             for name, c in amendment.added.items()
             if sign * c > 0
         ]
-        _append(tree, reaction, side, references, before)
+        tree.append(reaction, side, references, before)
         before = [*before, side]
     # A rule that was written out in the reverse term can bring in species that the reaction did not list.
     listed = {tag.attributes.get("species") for tag in reaction.find("*", "*")}
@@ -80,7 +80,7 @@ def _amend(tree: Tree, reaction: Tag, amendment: Amendment, network: Network, th
         s for s in map(bare_id, keys_in(amendment.reverse)) if s in network.species and s not in listed
     )
     modifiers = [f'<{prefix}modifierSpeciesReference species="{name}"/>' for name in unlisted]
-    _append(tree, reaction, "listOfModifiers", modifiers, before)
+    tree.append(reaction, "listOfModifiers", modifiers, before)
     tree.set_attribute(reaction, "reversible", "true")
     [math] = (tag for tag in reaction.find("kineticLaw")[0].children if tag.name == "math")
     law = tree.source(math.children[0])
@@ -90,22 +90,3 @@ def _amend(tree: Tree, reaction: Tag, amendment: Amendment, network: Network, th
     if amendment.reverse != 0.0:
         law = f"<apply{own}><minus/>{law}{mathml_of(amendment.reverse, network)}</apply>"
     tree.replace(math.children[0], law)
-
-
-def _append(tree: Tree, parent: Tag, group: str, elements: list[str], after: Iterable[str]) -> None:
-    """Add to a list, or start one behind whichever of the children named in `after` comes last."""
-    if not elements:
-        return
-    prefix, lists = tree.prefix(parent), parent.find(group)
-    if lists and lists[0].children:
-        for element in elements:
-            tree.insert_after(lists[0].children[-1], element)
-        return
-    whole = f"<{prefix}{group}>{''.join(elements)}</{prefix}{group}>"
-    earlier = [tag for name in after for tag in parent.find(name)]
-    if lists:
-        tree.replace(lists[0], whole)
-    elif earlier:
-        tree.insert_after(max(earlier, key=lambda tag: tag.end), whole)
-    else:
-        tree.insert_first(parent, whole)

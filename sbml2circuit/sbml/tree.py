@@ -1,7 +1,7 @@
 """The user's XML as a tree of byte ranges, so that an edit leaves every other byte alone."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
@@ -94,6 +94,24 @@ class Tree:
             self._edits.append((opened - 2, opened, f">{text}{indent}</{self.prefix(parent)}{parent.name}>"))
         else:
             self._edits.append((opened, opened, text))
+
+    def append(self, parent: Tag, group: str, elements: list[str], after: Iterable[str]) -> None:
+        """Add to a list, or start one behind whichever of the children named in `after` comes last."""
+        if not elements:
+            return
+        prefix, lists = self.prefix(parent), parent.find(group)
+        if lists and lists[0].children:
+            for element in elements:
+                self.insert_after(lists[0].children[-1], element)
+            return
+        whole = f"<{prefix}{group}>{''.join(elements)}</{prefix}{group}>"
+        earlier = [tag for name in after for tag in parent.find(name)]
+        if lists:
+            self.replace(lists[0], whole)
+        elif earlier:
+            self.insert_after(max(earlier, key=lambda tag: tag.end), whole)
+        else:
+            self.insert_first(parent, whole)
 
     def set_attribute(self, tag: Tag, name: str, value: str, dropping: str = "") -> None:
         """`value` must need no escaping."""

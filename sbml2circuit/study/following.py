@@ -18,12 +18,16 @@ _MOST_MOIETIES_FOLLOWED = 12
 
 
 def followed_circuit(result: Result, species: Sequence[str]) -> Circuit:
+    return follow(result.network, result.point, moiety_of(result, species))
+
+
+def moiety_of(result: Result, species: Sequence[str]) -> Moiety:
     for name in species:
         if name not in result.network.species:
             raise unknown_id(name, result.network.species, "species")
     # Listing them again raises the error that says why there is no list.
     moiety = choose_moiety(result.moieties or moieties_of(result.structure.transitions), species)
-    return follow(result.network, result.point, {species[0]: moiety[species[0]], **moiety})
+    return {species[0]: moiety[species[0]], **moiety}
 
 
 def followable_moieties(

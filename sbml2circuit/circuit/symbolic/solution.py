@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
-from sympy.polys.fields import field
+from sympy.polys.matrices import DomainMatrix
 
 from sbml2circuit.circuit.netlist import Netlist
 from sbml2circuit.circuit.symbolic.rates import Rates
@@ -15,7 +15,7 @@ from sbml2circuit.solve.bulk_starmesh import closed_classes
 from sbml2circuit.solve.starmesh import eliminate
 
 # A denominator has one term for each King-Altman diagram. Past this many, nobody reads it.
-_MOST_TERMS = 64
+_MOST_TERMS, _MOST_STATES = 40, 8
 
 
 class Chain:
@@ -53,30 +53,26 @@ class Solver:
             if k != 0
         ]
         self._elements, self._chain = list(netlist.elements), chain
-        self._closed = self._is_closed()
+        self._root = self._last_state()
+        self._closed = self._root < size
         self.is_small = self._diagrams() <= _MOST_TERMS + 0.5
 
     def solution(self, sums: Mapping[str, Mapping[str, int]] | None = None) -> Solution:
         """The currents are those of the elements, or else these `sums` of them."""
+        rates, weights, written = self._as_polynomials() if self.is_small else self._as_chain()
+        fluxes: dict[str, Any] = dict.fromkeys(self._elements, 0)
+        for (name, sign, i, _, _), k in zip(self._hops, rates):
+            fluxes[name] += sign * k * weights[i]
+        total = written(sum(weights[:-1]) if self._closed else weights[-1])
+        total = total if self.is_small else self._chain(total)
         sums = sums or {name: {name: 1} for name in self._elements}
-        if not self.is_small:
-            return self._solved([self._chain(hop[4]) for hop in self._hops], self._chain, sums)
-        # In a field of fractions every common factor cancels as it arises.
-        fractions, *letters = field([sympy.Dummy() for _ in self._hops], sympy.ZZ)
-        meanings = {letter: hop[4] for letter, hop in zip(fractions.symbols, self._hops)}
+        currents = {name: written(sum(c * fluxes[e] for e, c in parts.items())) / total for name, parts in sums.items()}
+        return Solution(currents, {s: written(weights[i]) / total for i, s in enumerate(self._states)}, self._closed)
 
-        def written(value: Any) -> Any:
-            value = fractions(value)
-            top, bottom = (part.as_expr().xreplace(meanings) for part in (value.numer, value.denom))
-            return sympy.together(top) / sympy.together(bottom)
-
-        currents, amounts, closed = self._solved(letters, lambda value: value, sums)
-        return Solution(
-            {n: written(c) for n, c in currents.items()}, {s: written(x) for s, x in amounts.items()}, closed
-        )
-
-    def _solved(self, rates: list[Any], named: Callable[[Any], Any], sums: Mapping[str, Mapping[str, int]]) -> Solution:
-        size = len(self._states)
+    def _as_chain(self) -> tuple[list[Any], list[Any], Callable[[Any], Any]]:
+        """The rates; each state's weight, followed by the ground's; and what makes a formula of either."""
+        size, named = len(self._states), self._chain
+        rates = [named(hop[4]) for hop in self._hops]
         out: list[dict[int, Any]] = [{} for _ in range(size + 2)]
         for (_, _, i, j, _), k in zip(self._hops, rates):
             if i != j:
@@ -85,36 +81,46 @@ class Solver:
         weights: list[Any] = [1] * (size + 1)
         for state, feeds in reversed(eliminate(out, size, named=named)):
             weights[state] = named(sum(weights[i] * share for i, share in feeds))
-        total = named(sum(weights[:size])) if self._closed else 1
-        fluxes: dict[str, Any] = dict.fromkeys(self._elements, 0)
-        for (name, sign, i, _, _), k in zip(self._hops, rates):
-            fluxes[name] += sign * k * weights[i]
+        return rates, weights, sympy.sympify
 
-        def share(value: Any) -> Any:
-            # Two plain integers would divide to a float.
-            return value if total == 1 else value / total
+    def _as_polynomials(self) -> tuple[list[Any], list[Any], Callable[[Any], Any]]:
+        """The same elimination without fractions, which gives the familiar ratio of polynomials."""
+        ring = sympy.ZZ[tuple(sympy.Dummy() for _ in self._hops)]
+        size, meanings = len(self._states), {letter: hop[4] for letter, hop in zip(ring.symbols, self._hops)}
+        balance = [[ring.zero] * (size + 1) for _ in range(size + 1)]
+        for (_, _, i, j, _), k in zip(self._hops, ring.gens):
+            balance[i][i] += k
+            balance[j][i] -= k
+        others = [i for i in range(size) if i != self._root]
+        weights = [ring.zero] * size + [ring.one]
+        weights[self._root] = ring.one
+        if others:
+            matrix = DomainMatrix([[balance[i][j] for j in others] for i in others], (len(others),) * 2, ring)
+            fed = DomainMatrix([[-balance[i][self._root]] for i in others], (len(others), 1), ring)
+            solved, weights[self._root] = matrix.solve_den(fed)
+            for i, weight in zip(others, solved.to_list_flat()):
+                weights[i] = weight
+        return list(ring.gens), weights, lambda value: sympy.together(ring.to_sympy(ring(value)).xreplace(meanings))
 
-        currents = {name: share(sum(c * fluxes[e] for e, c in parts.items())) for name, parts in sums.items()}
-        return Solution(currents, {s: share(weights[i]) for i, s in enumerate(self._states)}, self._closed)
-
-    def _is_closed(self) -> bool:
+    def _last_state(self) -> int:
+        """One that every state leads to, which is the ground if there is one."""
         size = len(self._states)
         source, target = (np.array([hop[i] for hop in self._hops], dtype=int) for i in (2, 3))
         if not size or not len(source):
             raise PremiseError("A closed form needs a circuit with at least one state and one transition.")
-        classes = closed_classes(source, target, np.ones(len(source)), size)[1].sum()
+        _, closed, label = closed_classes(source, target, np.ones(len(source)), size)
         grounded = size in source or size in target
-        if classes + grounded > 1:
+        if closed.sum() + grounded > 1:
             raise PremiseError(
                 "A closed form needs one steady state, but this circuit has separate parts or traps, which keep "
                 "whatever reaches them. Follow one molecule of it."
             )
-        return not grounded
+        return size if grounded else int(np.argmax(closed[label]))
 
     def _diagrams(self) -> float:
         """By Kirchhoff's matrix-tree theorem, with every rate constant 1."""
         size = len(self._states)
-        if size > _MOST_TERMS:
+        if size > _MOST_STATES:
             return math.inf
         laplacian = np.zeros((size + 1, size + 1))
         for _, _, i, j, _ in self._hops:

@@ -1,0 +1,57 @@
+# The public API. `__init__.py` reads this list, and imports each name on first use.
+
+from .analysis import Analysis as Analysis
+from .api import analyze as analyze
+from .api import behaviour_cost as behaviour_cost
+from .api import chemical_energies as chemical_energies
+from .api import compare_conditions as compare_conditions
+from .api import lump as lump
+from .api import make_reversible as make_reversible
+from .api import master_equation as master_equation
+from .api import repair as repair
+from .api import scan as scan
+from .api import sensitivities as sensitivities
+from .api import simulate as simulate
+from .bill.records import EnergyBill as EnergyBill
+from .circuit.circuit import Circuit as Circuit
+from .circuit.markov import circuit_from_rates as circuit_from_rates
+from .circuit.netlist import Element as Element
+from .circuit.netlist import Node as Node
+from .circuit.symbolic.forms import ClosedForms as ClosedForms
+from .counting import MasterEquation as MasterEquation
+from .errors import LimitError as LimitError
+from .errors import ModelError as ModelError
+from .errors import PremiseError as PremiseError
+from .errors import UnknownIdError as UnknownIdError
+from .errors import UnsupportedError as UnsupportedError
+from .findings import Finding as Finding
+from .network.network import Network as Network
+from .reference.crosscheck import CrossCheck as CrossCheck
+from .reference.energy_check import EnergyCheck as EnergyCheck
+from .report.plots import plot_amplification as plot_amplification
+from .report.plots import plot_cost as plot_cost
+from .report.plots import plot_scan as plot_scan
+from .report.plots import plot_sensitivities as plot_sensitivities
+from .report.plots import plot_trajectory as plot_trajectory
+from .report.schematic import Schematic as Schematic
+from .report.schematic import draw as draw
+from .screening.screen import screen as screen
+from .screening.table import read_screening as read_screening
+from .solve.state import SteadyState as SteadyState
+from .solving import steady_state as steady_state
+from .solving import steady_states as steady_states
+from .sources.energy_table import read_energies as read_energies
+from .sources.load import load as load
+from .sources.load import read_annotation as read_annotation
+from .study.cost import BehaviourCost as BehaviourCost
+from .study.lumping import Lumped as Lumped
+from .study.repair import Repair as Repair
+from .study.reversible import Reversible as Reversible
+from .study.trajectory import Trajectory as Trajectory
+from .thermo.assumptions import Assumptions as Assumptions
+from .thermo.assumptions import Measurement as Measurement
+from .thermo.cycles import Balance as Balance
+from .thermo.cycles import Cycle as Cycle
+from .thermo.dissipation import EntropyProduction as EntropyProduction
+
+__version__: str

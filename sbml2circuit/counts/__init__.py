@@ -1,0 +1,1 @@
+"""The chemical master equation: a linear circuit whose states are molecule counts."""

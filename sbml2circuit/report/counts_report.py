@@ -1,0 +1,71 @@
+"""A master equation's stationary results, as JSON and as text."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sbml2circuit.counts.jumps import Jumps
+from sbml2circuit.counts.stationary import Stationary
+from sbml2circuit.report.document import versioned
+from sbml2circuit.report.text import number, paragraph, table
+from sbml2circuit.wording import listing, printable
+
+
+def to_dict(
+    jumps: Jumps, found: Stationary, production: float | None, switches: Mapping[str, Mapping[tuple[int, int], float]]
+) -> dict[str, Any]:
+    species = {}
+    for i, name in enumerate(jumps.species):
+        marginal = found.marginal(i)
+        mean = float(marginal @ (counts := np.arange(len(marginal))))
+        species[name] = {
+            "start": int(jumps.start[i]),
+            "mean": mean,
+            "sd": math.sqrt(marginal @ np.square(counts - mean)),
+            "peaks": found.peaks(i),
+            "distribution": marginal.tolist(),
+        }
+    times = [
+        {"species": s, "from": a, "to": b, "time": t} for s, pairs in switches.items() for (a, b), t in pairs.items()
+    ]
+    return versioned(
+        {
+            "scale": jumps.scale,
+            "time_unit": jumps.network.units.time,
+            "states": found.lattice.size,
+            "lost": found.lost,
+            "entropy_production": production,
+            "as_written": jumps.as_written,
+            "species": species,
+            "switching_times": times,
+        }
+    )
+
+
+def summary(results: Mapping[str, Any]) -> str:
+    unit, production = results["time_unit"] or "unit of time", results["entropy_production"]
+    cut = (
+        f"About {results['lost']:.1g} of the probability lies beyond them." if results["lost"] else "None was cut off."
+    )
+    states = f"{results['states']:,}, at a scale of {results['scale']:g} (molecules in one unit of amount). {cut}"
+    unknown = "Not determined: a reaction that runs is one-way, or has a lumped rate law."
+    lines = [
+        *paragraph("States", states, 14),
+        *paragraph("Dissipation", unknown if production is None else f"{number(production)} kT per {unit}.", 14),
+    ]
+    if names := results["as_written"]:
+        caveat = f"The law of {listing(names)} is taken as one jump. If it is a net rate, the true noise is larger."
+        lines += paragraph("Caution", caveat, 14)
+    rows = [
+        [name, str(s["start"]), number(s["mean"]), number(s["sd"]), listing(map(str, s["peaks"]))]
+        for name, s in results["species"].items()
+    ]
+    lines += table("Molecules in the long run", ["species", "start", "mean", "sd", "most likely"], rows)
+    rows = [
+        [t["species"], str(t["from"]), str(t["to"]), "never" if t["time"] is None else number(t["time"])]
+        for t in results["switching_times"]
+    ]
+    lines += table("Mean time to switch", ["species", "from", "to", results["time_unit"] or "time"], rows)
+    return printable("\n".join(lines))

@@ -1,0 +1,76 @@
+"""Putting rate laws in the place of a mechanism, in the user's own SBML."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+from xml.sax.saxutils import quoteattr
+
+from sbml2circuit.network.expression import Expression
+from sbml2circuit.network.network import Network
+from sbml2circuit.sbml.math_writer import MATHML, mathml_of
+from sbml2circuit.sbml.tree import Tree
+
+
+class NetReaction(NamedTuple):
+    change: Mapping[str, float]
+    modifiers: Collection[str]
+    law: Expression
+    reversible: bool
+
+
+def with_mechanism_replaced(
+    text: str,
+    network: Network,
+    removed: Collection[str],
+    reactions: Mapping[str, NetReaction],
+    constants: Mapping[str, tuple[str, float]],
+    rules: Mapping[str, Expression],
+) -> str:
+    """`constants` has each new parameter's name and value. A rule is for a species' symbol, or a new parameter."""
+    tree = Tree(text)
+    model, prefix, third = tree.model, tree.prefix(tree.model), tree.root.attributes.get("level") == "3"
+
+    def math(formula: Expression) -> str:
+        return f'<math xmlns="{MATHML}">{mathml_of(formula, network)}</math>'
+
+    def element(name: str, reaction: NetReaction) -> str:
+        constant, parts = ' constant="true"' * third, []
+        for side, sign in ("listOfReactants", -1), ("listOfProducts", 1):
+            references = [
+                f'<{prefix}speciesReference species="{s}" stoichiometry="{sign * c!r}"{constant}/>'
+                for s, c in reaction.change.items()
+                if sign * c > 0
+            ]
+            parts += [f"<{prefix}{side}>{''.join(references)}</{prefix}{side}>"] * bool(references)
+        if modifiers := "".join(f'<{prefix}modifierSpeciesReference species="{s}"/>' for s in reaction.modifiers):
+            parts.append(f"<{prefix}listOfModifiers>{modifiers}</{prefix}listOfModifiers>")
+        fast = ' fast="false"' * (third and tree.root.attributes.get("version") == "1")
+        law = f"<{prefix}kineticLaw>{math(reaction.law)}</{prefix}kineticLaw>"
+        flags = f'reversible="{str(reaction.reversible).lower()}"{fast}'
+        return f'<{prefix}reaction id="{name}" {flags}>{"".join(parts)}{law}</{prefix}reaction>'
+
+    first, *others = (tag for tag in model.find("listOfReactions", "reaction") if tag.id in removed)
+    tree.replace(first, "".join(element(name, reaction) for name, reaction in reactions.items()))
+    for tag in others:
+        tree.replace(tag, "")
+    for tag in model.find("listOfSpecies", "species"):
+        if tag.id in rules:
+            tree.set_attribute(tag, "boundaryCondition", "true")
+    parameters = [
+        f'<{prefix}parameter id="{name}" name={quoteattr(label)} value="{value!r}" constant="true"/>'
+        for name, (label, value) in constants.items()
+    ]
+    parameters += [
+        f'<{prefix}parameter id="{name}" constant="false"/>' for name in rules if name not in network.species
+    ]
+    tree.append(model, "listOfParameters", parameters, after=["listOfSpecies"])
+    # Lists are added in turn, since a new one must follow another that is new too.
+    tree = Tree(tree.text())
+    assignments = [
+        f'<{prefix}assignmentRule variable="{name}">{math(f)}</{prefix}assignmentRule>' for name, f in rules.items()
+    ]
+    tree.append(tree.model, "listOfRules", assignments, after=["listOfParameters", "listOfInitialAssignments"])
+    for group in tree.model.find("listOfInitialAssignments"):
+        stale = [tag for tag in group.find("initialAssignment") if tag.attributes.get("symbol") in rules]
+        for tag in [group] if stale and len(stale) == len(group.find("initialAssignment")) else stale:
+            tree.replace(tag, "")
+    return tree.text()
