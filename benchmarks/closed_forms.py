@@ -12,8 +12,8 @@ from kda import calculations, graph_utils
 
 import sbml2circuit as s2c
 
-# KDA's time grows about tenfold with each rung.
-LARGEST_FOR_KDA = 10
+# At ten states KDA takes minutes.
+LARGEST_FOR_KDA = 8
 
 
 def ladder(size):
