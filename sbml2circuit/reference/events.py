@@ -17,7 +17,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.reference.event_model import STOP, EventModel
-from sbml2circuit.reference.runner import first_line, silent_roadrunner, state_ids
+from sbml2circuit.reference.runner import first_line, silent_roadrunner, state_ids, times_delays_exactly
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
 from sbml2circuit.solve.quadrature import GAUSS
@@ -110,6 +110,11 @@ class _Run:
     def _check_start(self) -> None:
         if self._start < 0:
             raise UnsupportedError("libRoadRunner fires no events before t = 0. Give times from 0 up.")
+        if self._model.delayed and not times_delays_exactly(self._roadrunner):
+            raise UnsupportedError(
+                f"The events {listing(self._model.delayed, 4)} have delays, which this libRoadRunner fires late. "
+                "Install libRoadRunner 2.12 or later."
+            )
         if self._start > 0 and self._model.delayed:
             raise UnsupportedError(
                 f"The model has already run to t = {self._start:g}, and its delayed events "

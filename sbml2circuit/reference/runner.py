@@ -1,6 +1,7 @@
 """Running the user's model in libRoadRunner."""
 
 import math
+import re
 import sys
 import threading
 import warnings
@@ -75,6 +76,11 @@ def _default_settings(config: Any) -> Iterator[None]:
         for key, value in settings.items():
             if repr(config.getValue(key)) != repr(value):
                 config.setValue(key, value)
+
+
+def times_delays_exactly(roadrunner: Any) -> bool:
+    """Earlier releases fire a delayed event at the end of whichever step passes its time."""
+    return tuple(map(int, re.findall(r"\d+", roadrunner.__version__)[:2])) >= (2, 12)
 
 
 def first_line(error: Exception) -> str:
