@@ -147,6 +147,9 @@ class Analysis:
     def draw(self, *, cycle: int | None = None, follow: str | None = None) -> "Schematic":
         """A schematic of the circuit; for a large one, of the part that matters most.
 
+        A cascade or an enzyme mechanism gets one circuit for each molecule. Current is conserved at every
+        species drawn, counting what is marked as leaving the picture. An oscillator shows mean currents.
+
         `cycle` picks one of `balance.cycles` by position, and `follow` a moiety by a species.
         """
         from sbml2circuit.report.excerpt import schematic_of
@@ -164,6 +167,12 @@ class Analysis:
         from sbml2circuit.report.plots import plot_dissipation
 
         return plot_dissipation(self._result, ax)
+
+    def plot_bill(self, ax: "Axes | None" = None) -> "Axes":
+        """The steps that use or make most fuel, in the model's rate unit."""
+        from sbml2circuit.report.plots import plot_bill
+
+        return plot_bill(self._result, ax)
 
     def plot_energies(self, ax: "Axes | None" = None) -> "Axes":
         """The model's standard energies against the measured ones, with the steps that run uphill."""

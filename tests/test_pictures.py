@@ -5,11 +5,17 @@ import xml.etree.ElementTree as ET
 
 import numpy as np
 import pytest
-from helpers import BROKEN, CASES, analyze, close, sbml_of
+from helpers import BROKEN, CASES, ROOT, analyze, close, sbml_of
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from networks import driven, network_of
 
 import sbml2circuit as s2c
+from sbml2circuit.report.excerpt import excerpts
+from sbml2circuit.report.sketch import sketches_of_circuit
+from sbml2circuit.report.wiring import Wiring
 
 MARKUP = '<img src=x onerror="window.hit=1"></script><b>$\\x$'
 ESCAPED = MARKUP.replace("<", "&lt;").replace('"', "&quot;")
@@ -116,3 +122,68 @@ def test_the_overview_in_a_browser(page, tmp_path):
     assert page.inner_text(".card strong") == "1 of 2" and MARKUP in page.inner_text("tbody")
     page.click("tbody a")
     assert page.inner_text("h1") == MARKUP
+
+
+def assert_conserved(sketch):
+    """Added up from what the reader sees: each wire's current, its molecules, and the marked exits."""
+    for key, junction in sketch.junctions.items():
+        flows = [exit.current for exit in junction.exits]
+        flows += [-w.molecules[0] * w.element.current for w in sketch.wires if w.source == key]
+        flows += [w.molecules[1] * w.element.current for w in sketch.wires if w.target == key]
+        largest = max(abs(wire.element.current) for wire in sketch.wires)
+        assert junction.ground or abs(sum(flows)) <= 3e-4 * max(map(abs, flows)) + 1e-9 * largest, junction
+
+
+def every_sketch(analysis):
+    return [*excerpts(Wiring(analysis._result)), *sketches_of_circuit(analysis.circuit, "", "", {})]
+
+
+@pytest.mark.parametrize("name", [path.stem for path in sorted(ROOT.glob("sbml2circuit/models/*.ant"))])
+def test_current_is_conserved_at_every_node_of_the_examples(name):
+    sketches = every_sketch(analyze(f"example:{name}"))
+    assert sketches
+    for sketch in sketches:
+        assert_conserved(sketch)
+
+
+@settings(max_examples=20)
+@given(driven(bimolecular=True, spread=2), st.booleans())
+def test_current_is_conserved_at_every_node_of_random_networks(steps, held):
+    analysis = analyze(network_of(steps, ["X0"] * held))
+    assume(analysis.steady_state.status == "steady")
+    for sketch in every_sketch(analysis):
+        assert_conserved(sketch)
+
+
+def test_a_two_site_mechanism_is_two_loops():
+    steps = (("M", "K", "Mp", 1), ("Mp", "K", "Mpp", 5), ("Mpp", "F", "Mp", 2), ("Mp", "F", "M", 1))
+    model = "; ".join(
+        f"{a} + {e} -> {a}{e}; {a}*{e} - {a}{e}; {a}{e} => {b} + {e}; {k}*{a}{e}; {a}{e} = 0; {a} = 2; {e} = 1"
+        for a, e, b, k in steps
+    )
+    sketch = analyze(model).draw()._sketch
+    assert len(sketch.wires) - len(sketch.junctions) + 1 == 2 and not any(j.exits for j in sketch.junctions.values())
+    assert_conserved(sketch)
+
+
+def test_a_cascade_is_drawn_in_tiers_under_its_catalysts():
+    sketch = analyze("example:cascade").draw()._sketch
+    assert [[sketch.junctions[key].species for key in tier] for tier in sketch.tiers] == [
+        ["MEK", "pMEK"],
+        ["ERK", "pERK", "ppERK"],
+    ]
+    assert {w.element.id for w in sketch.wires if "pMEK" in w.catalysts} == {"ERK_on1", "ERK_on2"}
+
+
+def test_an_oscillator_shows_its_mean_currents():
+    schematic = analyze("J1: => X; 1; J2: X => Y; 3*X; J3: 2 X + Y => 3 X; X^2*Y; J4: X => ; X; X = 1; Y = 1").draw()
+    assert {w.element.id: w.element.current for w in schematic._sketch.wires} == close(
+        {"J1": 1, "J2": 3, "J3": 3, "J4": 1}, 1e-4
+    )
+    assert "mean current" in " ".join(texts(schematic))
+    assert_conserved(schematic._sketch)
+
+
+def test_a_partial_dissipation_is_not_shown_as_shares():
+    ax = analyze("J1: $S -> X; 2*S - X; J2: X => ; X; S = 1; X = 0").plot_dissipation(Figure().add_subplot())
+    assert "whole is larger" in ax.get_title() and not any("%" in text.get_text() for text in ax.texts)

@@ -233,9 +233,21 @@ class Circuit:
         """
         return theorems.reciprocity(self._netlist, first, second)
 
+    def loop_resistances(self) -> dict[str, float]:
+        """R + R_load for each transition on a loop, largest first, in the inverse of `rate_unit`.
+
+        It is all the resistance that a battery on that transition would meet. By Eq. 15, a given current through
+        the one with the largest induces most elsewhere.
+
+        >>> ring = circuit_from_rates({(a, b): 1.0 for a in "ABC" for b in "ABC" if a != b})
+        >>> round(ring.loop_resistances()["A->B"], 6)
+        9.0
+        """
+        return theorems.loop_resistances(self._netlist)
+
     def sensitivity(self) -> dict[str, float]:
-        """R + R_load for each transition on a loop, largest first: driving that one induces most elsewhere."""
-        return theorems.sensitivity(self._netlist)
+        """The older name of `loop_resistances`. For derivatives by parameters, see `sensitivities`."""
+        return self.loop_resistances()
 
     def to_networkx(self) -> Any:
         """A `networkx.MultiDiGraph` with the records' fields as attributes, and edges keyed by transition."""

@@ -140,7 +140,7 @@ def reciprocity(netlist: Netlist, first: str, second: str) -> float:
     return loops[0] / loops[1]
 
 
-def sensitivity(netlist: Netlist) -> dict[str, float]:
+def loop_resistances(netlist: Netlist) -> dict[str, float]:
     part = closed_part(netlist, None, "The ranking by sensitivity")
     loops = {name: loop_resistance(part, name) for name in part.elements}
     return {name: loops[name] for name in sorted(loops, key=lambda n: -loops[n]) if loops[name] < math.inf}

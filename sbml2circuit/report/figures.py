@@ -14,6 +14,7 @@ from sbml2circuit.files import PathLike, write_atomically
 
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#d5dbe1"
 BLUE, ORANGE, RED = "#1f6fb2", "#d9730d", "#c0262d"
+GREEN, PURPLE = "#1d7a46", "#7a3fa0"
 _FORMATS = ("svg", "png", "pdf")
 
 

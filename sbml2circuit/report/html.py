@@ -10,7 +10,7 @@ from sbml2circuit.report.conclusions import conclusions, conversion_text, overvi
 from sbml2circuit.report.document import to_dict
 from sbml2circuit.report.excerpt import schematic_of
 from sbml2circuit.report.figures import plotted, svg_of
-from sbml2circuit.report.plots import plot_dissipation, plot_energies, plot_landscape
+from sbml2circuit.report.plots import plot_bill, plot_dissipation, plot_energies, plot_landscape
 from sbml2circuit.report.templates import environment
 from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.study.result import Result
@@ -39,6 +39,8 @@ def report_page(result: Result) -> str:
         plots["Free energy round the strongest cycle"] = partial(plot_landscape, result, None)
     if result.entropy_production.value:
         plots["Dissipation budget"] = partial(plot_dissipation, result)
+    if any(any(fuel.steps.values()) for fuel in result.bill.fuels.values()):
+        plots["Use of fuel"] = partial(plot_bill, result)
     if result.comparison:
         plots["The model against the measured energies"] = partial(plot_energies, result)
     packages = "python-libsbml", "libroadrunner", "numpy", "scipy"

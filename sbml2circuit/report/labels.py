@@ -73,6 +73,10 @@ class Room:
         points = np.linspace(start, end, max(2, math.ceil(math.dist(start, end) / 0.1)))
         self.boxes += [Box(x, y, thickness, thickness) for x, y in points.tolist()]
 
+    def is_free(self, start: np.ndarray, end: np.ndarray) -> bool:
+        points = np.linspace(start, end, max(2, math.ceil(math.dist(start, end) / 0.05)))
+        return not any(Box(x, y, 0.04, 0.04).overlap(box) for x, y in points.tolist() for box in self.boxes)
+
     @property
     def crowded(self) -> bool:
         """Whether a label covers something, or is cut off from its symbol."""

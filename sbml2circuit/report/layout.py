@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 from typing import Any
 
 import networkx as nx
@@ -11,6 +11,8 @@ Cell = tuple[int, int]
 Link = tuple[Hashable, Hashable]
 _MOVES_EACH = 500
 _TRIES = 12
+_TIER_GAP, _ROW_GAP, _STAIR = 0.6, 1.15, 0.5
+_ROUTE_STEP, _ROUTE_HEIGHT = 1.0, 0.45
 
 
 def place(nodes: Sequence[Hashable], links: Sequence[Link]) -> dict[Hashable, tuple[float, float]]:
@@ -30,6 +32,54 @@ def place(nodes: Sequence[Hashable], links: Sequence[Link]) -> dict[Hashable, tu
             break
     cells = _turned(_untangled(best[1], edges))
     return {node: (float(x), float(-y)) for node, (x, y) in zip(nodes, cells)}
+
+
+def place_tiers(
+    tiers: Sequence[Sequence[Hashable]], links: Sequence[Link], complexes: Container[Hashable], columns: int
+) -> dict[Hashable, tuple[float, float]]:
+    """Each circuit below the last, and set to the right like a stair."""
+    cells: dict[Hashable, tuple[float, float]] = {}
+    floor = shift = 0.0
+    for i, nodes in enumerate(tiers):
+        if i == math.ceil(len(tiers) / columns):
+            floor, shift = 0.0, max(x for x, _ in cells.values()) + 1
+        own = [link for link in links if link[0] in nodes]
+        placed = _row(nodes, own, complexes) or place(nodes, own)
+        xs, ys = zip(*placed.values())
+        cells |= {node: (x - min(xs) + shift, y - max(ys) + floor) for node, (x, y) in placed.items()}
+        floor -= max(ys) - min(ys) + (_TIER_GAP if max(ys) > min(ys) else _ROW_GAP)
+        shift += _STAIR * (max(ys) == min(ys) and columns == 1)
+    return cells
+
+
+def _row(
+    nodes: Sequence[Hashable], links: Sequence[Link], complexes: Container[Hashable]
+) -> dict[Hashable, tuple[float, float]] | None:
+    """A molecule's free forms in a line, with complexes above it on the way forward and below on the way back.
+
+    None if the circuit has another shape.
+    """
+    graph, free = nx.DiGraph(links), [node for node in nodes if node not in complexes]
+    routes: dict[Link, list[Hashable]] = {}
+    for start, step in ((node, after) for node in free for after in graph.successors(node)):
+        between: list[Hashable] = []
+        while step in complexes and graph.out_degree(step) <= 2 and len(between) < 3:
+            between.append(step)
+            step = next((after for after in graph.successors(step) if after != start), start)
+        if step in complexes or step == start or (start, step) in routes:
+            return None
+        routes[start, step] = between
+    line = nx.Graph(list(routes))
+    if not 1 < len(line) <= 5 or not nx.is_tree(line) or max(degree for _, degree in line.degree) > 2:
+        return None
+    order = list(nx.dfs_preorder_nodes(line, next(node for node in free if node in line and line.degree(node) == 1)))
+    width = _ROUTE_STEP * (1 + max(map(len, routes.values()))) if any(routes.values()) else 1
+    cells = {node: (i * width, 0.0) for i, node in enumerate(order)}
+    for (start, end), between in routes.items():
+        left, right = cells[start][0], cells[end][0]
+        height = math.copysign(_ROUTE_HEIGHT, right - left)
+        cells |= {node: (left + (right - left) * i / (len(between) + 1), height) for i, node in enumerate(between, 1)}
+    return cells if len(cells) == len(nodes) else None
 
 
 def _ring(order: list[Hashable]) -> dict[Hashable, tuple[float, float]]:

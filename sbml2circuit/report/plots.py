@@ -11,9 +11,10 @@ from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.counts.stationary import peaks_of
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.report.conclusions import by_disagreement
-from sbml2circuit.report.excerpt import chosen_cycle, label_of, stations, step_label
+from sbml2circuit.report.excerpt import chosen_cycle, stations
 from sbml2circuit.report.figures import BLUE, FAINT, INK, MUTED, ORANGE, RED
 from sbml2circuit.report.ranking import MOST_RANKED, default_key, ranked
+from sbml2circuit.report.wiring import label_of, step_label
 from sbml2circuit.study.cost import BehaviourCost
 from sbml2circuit.study.result import Result
 from sbml2circuit.study.trajectory import Trajectory
@@ -102,16 +103,39 @@ def plot_dissipation(result: Result, ax: Axes | None) -> Axes:
         (bars, rows[len(supplied) :], ORANGE, "spent in"),
     ):
         drawn = ax.barh(places[: len(group)], [value for value, _ in group], color=colour, label=label)
-        ax.bar_label(
-            drawn, [f"{100 * value / production.value:.3g}%" for value, _ in group], padding=3, fontsize=8, color=MUTED
-        )
+        # Shares of a partial sum would read as shares of the whole.
+        figures = [f"{100 * v / production.value:.3g}%" if production.complete else f"{v:.3g}" for v, _ in group]
+        ax.bar_label(drawn, figures, padding=3, fontsize=8, color=MUTED)
     ax.set_yticks(rows, [name for _, name in (*supplied, *bars)])
     ax.yaxis.set_inverted(True)
     ax.margins(x=0.16)
     ax.ticklabel_format(axis="x", scilimits=(-2, 4))
     ax.legend(frameon=False, loc="lower right")
-    total = f"{'' if production.complete else 'at least '}{production.value:.3g}"
-    ax.set(xlabel=f"kT·{_literal(result.network.units.rate)}", title=f"Dissipation: {total} in all")
+    title = f"Dissipation: {production.value:.3g} in all"
+    if not production.complete:
+        title = f"Only the steps whose dissipation is known: {production.value:.3g}\nThe whole is larger"
+    ax.set(xlabel=f"kT·{_literal(result.network.units.rate)}", title=title)
+    return ax
+
+
+def plot_bill(result: Result, ax: Axes | None) -> Axes:
+    steps = [(rate, name, fuel) for fuel, use in result.bill.fuels.items() for name, rate in use.steps.items() if rate]
+    if not steps:
+        raise ModelError("There is no use of fuel to plot: no step that runs is known to use or make one.")
+    ax, shown = _axes(ax), sorted(steps, key=lambda step: -abs(step[0]))[:_MOST_BARS]
+    for sign, colour, label in (1, ORANGE, "uses fuel"), (-1, BLUE, "makes or returns fuel"):
+        if rows := [i for i, (rate, _, _) in enumerate(shown) if sign * rate > 0]:
+            drawn = ax.barh(rows, [abs(shown[i][0]) for i in rows], color=colour, label=label)
+            ax.bar_label(drawn, fmt="%.3g", padding=3, fontsize=8, color=MUTED)
+    several = len({fuel for _, _, fuel in steps}) > 1
+    ax.set_yticks(range(len(shown)), [_literal(step_label(result, n) + f" ({f})" * several) for _, n, f in shown])
+    ax.yaxis.set_inverted(True)
+    ax.margins(x=0.18)
+    if any(rate < 0 for rate, _, _ in shown):
+        ax.legend(frameon=False, loc="lower right")
+    part = f" ({len(shown)} of {len(steps)} steps)" * (len(shown) < len(steps))
+    fuel = "fuel" if several else _literal(steps[0][2])
+    ax.set(xlabel=_literal(result.network.units.rate), title=f"Where the {fuel} goes{part}")
     return ax
 
 

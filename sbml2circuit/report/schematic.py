@@ -3,7 +3,9 @@
 import math
 import textwrap
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap, to_hex
@@ -15,11 +17,12 @@ from sbml2circuit.circuit.netlist import Element
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import PathLike
 from sbml2circuit.report import figures
-from sbml2circuit.report.figures import BLUE, INK, MUTED, ORANGE, RED
+from sbml2circuit.report.figures import BLUE, GREEN, INK, MUTED, ORANGE, PURPLE, RED
 from sbml2circuit.report.labels import Box, Line, Room, can_be_drawn, extent, write
-from sbml2circuit.report.layout import crossings, place
+from sbml2circuit.report.layout import crossings, place, place_tiers
 from sbml2circuit.report.sketch import Junction, Sketch, Wire, sketches_of_circuit
-from sbml2circuit.report.symbols import draw_element, draw_ground, draw_line
+from sbml2circuit.report.symbols import draw_arrowhead, draw_element, draw_ground, draw_line
+from sbml2circuit.wording import listing
 
 _HEAT = LinearSegmentedColormap.from_list("heat", ["#55616d", "#b9772f", ORANGE])
 _PARALLEL_GAP = 1.0
@@ -33,13 +36,18 @@ class Schematic:
         """`sketches` show less and less; the first that can be drawn without a tangle is kept."""
         for sketch in sketches:
             links = [(wire.source, wire.target) for wire in sketch.wires]
-            cells = place(list(sketch.junctions), links)
+            cells = (
+                place_tiers(sketch.tiers, links, sketch.complexes, sketch.columns)
+                if sketch.tiers
+                else place(list(sketch.junctions), links)
+            )
             pages = (_Page(sketch, cells, zoom) for zoom in _ZOOMS)
-            if not crossings(cells, links) and (page := next((p for p in pages if not p.room.crowded), None)):
+            if not crossings(cells, links) and (page := next((p for p in pages if not p.crowded), None)):
                 break
         else:
             page = _Page(sketch, cells, _ZOOMS[-1])
         self.figure: Figure = page.figure
+        self._sketch = sketch
 
     def to_svg(self) -> str:
         """The picture as SVG text."""
@@ -61,6 +69,15 @@ def draw(circuit: Circuit, title: str = "") -> Schematic:
     return Schematic(sketches_of_circuit(circuit, title, "", {}))
 
 
+def _rim(box: Box, along: np.ndarray) -> np.ndarray:
+    return np.array(box[:2]) + along * np.min(np.array(box[2:]) / 2 / np.maximum(np.abs(along), 1e-9))
+
+
+def _has_every_dissipation(sketch: Sketch) -> bool:
+    """Otherwise the warmest wire would be only the warmest of those that are known."""
+    return all(wire.element.dissipation is not None for wire in sketch.wires)
+
+
 def _short(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
@@ -68,7 +85,15 @@ def _short(text: str, most: int) -> str:
 def _junction_lines(junction: Junction) -> list[Line]:
     names = textwrap.wrap(_short(junction.label, 40), 18)
     value = [Line(junction.value, 8.5, MUTED)] * bool(junction.value and not junction.ground)
-    return [*(Line(name, 10.5, INK, not junction.ground) for name in names), *value]
+    return [*(Line(name, 10.5, INK, not junction.ground) for name in names), *value, *_exit_lines(junction)]
+
+
+def _exit_lines(junction: Junction) -> Iterator[Line]:
+    for sign, mark, word in (1, "+", "from"), (-1, "−", "to"):
+        if exits := [exit for exit in junction.exits if sign * exit.current > 0]:
+            others = f" +{len(exits) - 1} more" * (len(exits) > 1)
+            total = sign * sum(exit.current for exit in exits)
+            yield Line(f"{mark}{total:.3g} {word} {_short(exits[0].by, 14)}{others}", 8, PURPLE)
 
 
 def _battery_colour(wire: Wire) -> str:
@@ -87,9 +112,11 @@ def _wire_lines(wire: Wire) -> list[Line]:
         what = f"makes {what}" if e.makes_fuel and what == e.fuel else what
         drive = f"{abs(e.drive):.3g} kT{'*' * _has_conventional_drive(e)}" if e.drive else ""
         lines.append(Line(", ".join(filter(None, (what, drive))), 9.5, _battery_colour(wire), True))
-    lines += [
-        Line(text, 8.5, MUTED) for part in wire.partners.split("; ") for text in textwrap.wrap(_short(part, 44), 24)
-    ]
+    bound = {f"{label} in" for label in wire.catalysts.values()}.intersection(parts := wire.partners.split("; "))
+    if unbound := [label for label in wire.catalysts.values() if f"{label} in" not in bound]:
+        lines.append(Line(_short(f"with {listing(unbound, 2)}", 30), 9, GREEN))
+    for part in parts:
+        lines += [Line(text, 8.5, GREEN if part in bound else MUTED) for text in textwrap.wrap(_short(part, 44), 24)]
     lines += [Line(f"I = {abs(e.current):.3g}", 8.5, MUTED)] if e.current else []
     lines += [Line(f"σ = {e.dissipation:.3g}", 8.5, MUTED)] if e.dissipation else []
     return lines + ([Line(f"R = {e.resistance:.3g}", 8.5, MUTED)] if e.resistance and not e.current else [])
@@ -101,8 +128,17 @@ def _key(sketch: Sketch) -> str:
         "A zigzag is a two-way step.": any(e.two_way for e in elements),
         "A diode is a one-way step.": any(not e.two_way and e.law != "other" for e in elements),
         "A circle is a rate law of unknown form.": any(e.law == "other" for e in elements),
-        f"Arrows show the current I, in {unit}.": any(e.current for e in elements),
-        f"Thicker, warmer wires dissipate more: σ, in kT·{unit}.": any(e.dissipation for e in elements),
+        f"I is {sketch.currents}, in {unit}.": any(e.current for e in elements),
+        "A long and a short bar are a battery, where energy comes in.": any(
+            e.kind == "battery" and e.cause != "rounding" for e in elements
+        ),
+        "Green marks a species that catalyses or regulates a step.": any(wire.catalysts for wire in sketch.wires),
+        "Purple is what a species gains or loses by steps that are not drawn at it.": any(
+            j.exits for j in sketch.junctions.values()
+        ),
+        f"σ is a step's dissipation, in kT·{unit}.": any(e.dissipation for e in elements),
+        "Thicker, warmer wires dissipate more.": _has_every_dissipation(sketch)
+        and any(e.dissipation for e in elements),
         "V is the potential, which is 1 at equilibrium by convention.": any(j.value for j in sketch.junctions.values()),
         "The size of a battery marked * rests on a convention.": any(map(_has_conventional_drive, elements)),
         "R is the resistance.": any(e.resistance and not e.current for e in elements),
@@ -133,35 +169,38 @@ class _Page:
             self._junction(box, sketch.junctions[key])
         drawn: Counter[frozenset[Hashable]] = Counter()
         symbols = []
-        for wire in sketch.wires:
+        # The wires that run to the left go first, which gives them the lower lanes.
+        wires = sorted(sketch.wires, key=lambda wire: self.at[wire.source][0] < self.at[wire.target][0])
+        labels = [extent(_wire_lines(wire)) for wire in wires]
+        for wire in wires:
             link = frozenset((wire.source, wire.target))
             symbols.append(self._wire(wire, drawn[link] - (links[link] - 1) / 2))
             drawn[link] += 1
         for key in (key for key, junction in sketch.junctions.items() if junction.ground):
             self._ground(key)
-        for wire, size, (middle, normal) in sorted(
-            zip(sketch.wires, labels, symbols), key=lambda x: -x[1][0] * x[1][1]
-        ):
+        labelled = []
+        for wire, size, (middle, normal) in sorted(zip(wires, labels, symbols), key=lambda x: -x[1][0] * x[1][1]):
             box = self.room.claim(size, middle, normal)
             beside = abs(normal[0]) > 0.5
             write(self.ax, _wire_lines(wire), box, "center" if not beside else "left" if box.x > middle[0] else "right")
+            labelled.append((wire, [Box(middle[0], middle[1], 0.75, 0.6), box]))
+        self.crowded = self.room.crowded
+        for wire, targets in labelled:
+            self._catalysis(wire, targets)
         self._frame()
 
     def _junction(self, box: Box, junction: Junction) -> None:
         corner = box.x - box.width / 2, box.y - box.height / 2
         style = "round,pad=0,rounding_size=0.08"
-        self.ax.add_patch(
-            FancyBboxPatch(corner, box.width, box.height, boxstyle=style, fc="#f1f5f9", ec=INK, lw=1.1, zorder=5)
-        )
+        acts = any(junction.species in wire.catalysts for wire in self.sketch.wires)
+        colours: dict[str, Any] = {"fc": "#e6f5ec", "ec": GREEN} if acts else {"fc": "#f1f5f9", "ec": INK}
+        self.ax.add_patch(FancyBboxPatch(corner, box.width, box.height, boxstyle=style, lw=1.1, zorder=5, **colours))
         write(self.ax, _junction_lines(junction), box)
         self.room.boxes.append(box)
 
     def _edge_of(self, key: Hashable, along: np.ndarray) -> np.ndarray:
         """Where a wire that leaves a junction in this direction comes into view."""
-        if key not in self.boxes:
-            return self.at[key]
-        half = np.array(self.boxes[key][2:]) / 2
-        return self.at[key] + along * np.min(half / np.maximum(np.abs(along), 1e-9))
+        return _rim(self.boxes[key], along) if key in self.boxes else self.at[key]
 
     def _wire(self, wire: Wire, lane: float) -> tuple[np.ndarray, np.ndarray]:
         a, b = self.at[wire.source], self.at[wire.target]
@@ -171,6 +210,7 @@ class _Page:
         normal = np.array([-along[1], along[0]])
         normal *= 1 if normal @ (1.0, 2.0) > 0 else -1
         share = (wire.element.dissipation or 0) / (max(w.element.dissipation or 0 for w in self.sketch.wires) or 1)
+        share *= _has_every_dissipation(self.sketch)
         colour, width = to_hex(_HEAT(math.sqrt(max(share, 0)))), 1.4 + 1.8 * math.sqrt(max(share, 0))
         start, end = self._edge_of(wire.source, along), self._edge_of(wire.target, -along)
         if lane:
@@ -185,6 +225,18 @@ class _Page:
         self.room.add_wire(middle - 0.4 * along, middle + 0.4 * along, 0.27)
         outward = lane or (middle - np.mean(list(self.at.values()), axis=0)) @ normal + 0.3
         return middle, normal if outward > 0 else -normal
+
+    def _catalysis(self, wire: Wire, targets: list[Box]) -> None:
+        """A dashed arrow from each catalyst in the tier above, to whichever target it can reach without crossing."""
+        above = next((upper for upper, lower in pairwise(self.sketch.tiers) if wire.source in lower), [])
+        for key in (key for key in above if self.sketch.junctions[key].species in wire.catalysts):
+            for target in targets:
+                along = (target[:2] - self.at[key]) / math.dist(target[:2], self.at[key])
+                start, end = _rim(self.boxes[key], along) + 0.05 * along, _rim(target, -along) - 0.1 * along
+                if self.room.is_free(start + 0.15 * along, end):
+                    self.ax.plot(*np.array([start, end]).T, color=GREEN, lw=1.2, ls=(0, (4, 3)), zorder=1)
+                    draw_arrowhead(self.ax, end, along, GREEN, 0.06)
+                    break
 
     def _ground(self, key: Hashable) -> None:
         at = self.at[key]

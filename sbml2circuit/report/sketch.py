@@ -1,13 +1,23 @@
 """What a schematic shows, before it has a layout."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.netlist import Element
 
 MOST_WIRES = 24
+# Next to the largest current at a junction. The means of an oscillation balance no better.
+NEGLIGIBLE = 1e-4
 _PART_SIZES = (16, 11, 7, 4)
+
+
+class Exit(NamedTuple):
+    """Current that a junction gains, or loses if it is negative, by something that is not drawn there."""
+
+    by: str
+    current: float
 
 
 @dataclass(frozen=True)
@@ -16,6 +26,8 @@ class Junction:
     # A second line, such as the potential.
     value: str = ""
     ground: bool = False
+    species: str | None = None
+    exits: tuple[Exit, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,10 @@ class Wire:
     partners: str = ""
     # To show in place of an id that means nothing.
     name: str = ""
+    # The molecules that one turn takes from its source and gives to its target.
+    molecules: tuple[float, float] = (1, 1)
+    # The species that speed it up, each with its label.
+    catalysts: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -36,14 +52,42 @@ class Sketch:
     rate_unit: str
     junctions: dict[Hashable, Junction] = field(default_factory=dict)
     wires: list[Wire] = field(default_factory=list)
+    # The junctions of each molecule's own circuit, from the top down. Empty if all is one circuit.
+    tiers: list[list[Hashable]] = field(default_factory=list)
+    # Circuits that do not act on each other stand side by side.
+    columns: int = 1
+    # The junctions that are complexes, between the free forms of a molecule.
+    complexes: set[Hashable] = field(default_factory=set)
+    # What the currents are, in the key to the picture.
+    currents: str = "the current"
 
-    def join(
-        self, element: Element, ends: Sequence[tuple[Hashable, Junction]], partners: str = "", name: str = ""
-    ) -> None:
+    def join(self, element: Element, ends: Sequence[tuple[Hashable, Junction]], **details: Any) -> None:
         """Each wire to a ground gets a ground symbol of its own, as in any schematic."""
         keys = [(key, element.id, side) if junction.ground else key for side, (key, junction) in enumerate(ends)]
         self.junctions |= {key: junction for key, (_, junction) in zip(keys, ends)}
-        self.wires.append(Wire(element, keys[0], keys[1], partners, name))
+        self.wires.append(Wire(element, keys[0], keys[1], **details))
+
+    def inflows(self, key: Hashable) -> dict[str, float]:
+        """What each wire at a junction brings to it, by transition."""
+        found: dict[str, float] = {}
+        for wire in self.wires:
+            for end, sign, molecules in zip((wire.source, wire.target), (-1, 1), wire.molecules):
+                if end == key:
+                    found[wire.element.id] = found.get(wire.element.id, 0) + sign * molecules * (
+                        wire.element.current or 0
+                    )
+        return found
+
+    def mark_exits(self, key: Hashable, inflows: Mapping[str, float], names: Callable[[str], str] = str) -> None:
+        """`inflows` are all that the junction gains, by transition. What its wires do not carry is marked."""
+        drawn = self.inflows(key)
+        rest = {name: current - drawn.get(name, 0) for name, current in inflows.items()}
+        floor = NEGLIGIBLE * max(map(abs, inflows.values()), default=0)
+        # An enzyme that is bound and let go again loses nothing.
+        if abs(sum(rest.values())) > floor:
+            largest = sorted(rest.items(), key=lambda item: -abs(item[1]))
+            exits = tuple(Exit(names(name), current) for name, current in largest if abs(current) > floor / len(rest))
+            self.junctions[key] = replace(self.junctions[key], exits=exits)
 
 
 def importance(element: Element) -> tuple[float, ...]:
@@ -79,6 +123,11 @@ def sketches_of_circuit(
             nodes = source.nodes[element.source], source.nodes[element.target]
             ends = [(n.id, Junction(labels.get(n.id, str(n.id)), potential_text(n.potential), n.ground)) for n in nodes]
             drawn.join(element, ends)
+        for key in [key for key, junction in drawn.junctions.items() if not junction.ground]:
+            touching = (e for e in source.elements.values() if key in (e.source, e.target))
+            inflows = {e.id: ((e.target == key) - (e.source == key)) * (e.current or 0) for e in touching}
+            # A node of a nonlinear circuit can be several species, which other nodes share.
+            drawn.mark_exits(key, inflows if source.linear else {**inflows, "other steps": -sum(inflows.values())})
         return drawn
 
     total, nodes = len(circuit.elements), circuit.nodes

@@ -46,7 +46,7 @@ def single_battery_performance(circuit: Circuit, subject: str | None) -> Perform
         share,
         {str(state): ratio for state, ratio in circuit.amplification().items()},
         bound,
-        circuit.sensitivity(),
+        circuit.loop_resistances(),
     )
 
 
