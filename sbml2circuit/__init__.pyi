@@ -12,6 +12,8 @@ from .api import repair as repair
 from .api import scan as scan
 from .api import sensitivities as sensitivities
 from .api import simulate as simulate
+from .api import steady_state as steady_state
+from .api import steady_states as steady_states
 from .bill.records import EnergyBill as EnergyBill
 from .circuit.circuit import Circuit as Circuit
 from .circuit.markov import circuit_from_rates as circuit_from_rates
@@ -38,8 +40,6 @@ from .report.schematic import draw as draw
 from .screening.screen import screen as screen
 from .screening.table import read_screening as read_screening
 from .solve.state import SteadyState as SteadyState
-from .solving import steady_state as steady_state
-from .solving import steady_states as steady_states
 from .sources.energy_table import read_energies as read_energies
 from .sources.load import load as load
 from .sources.load import read_annotation as read_annotation

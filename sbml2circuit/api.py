@@ -11,6 +11,9 @@ from sbml2circuit.chemistry.reactions import energy_table
 from sbml2circuit.counting import MasterEquation
 from sbml2circuit.counts.jumps import Jumps
 from sbml2circuit.reference.runner import run_to
+from sbml2circuit.solve import search
+from sbml2circuit.solve.outcome import outcome_of
+from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.sources.energy_table import read_energies
 from sbml2circuit.sources.load import Source, load, load_problem
 from sbml2circuit.study.build import build_result
@@ -54,6 +57,30 @@ def analyze(
     if at_time is not None:
         network.stand_ins.refuse("Running to a later time", even_if_solved=True)
     return Analysis(build_result(network if at_time is None else run_to(network, at_time), chosen, check, over))
+
+
+def steady_state(source: Source) -> SteadyState:
+    """The state that the model reaches from its initial state, or the reason why there is none.
+
+    Time is held and events do not fire. A linear circuit is solved by star-mesh elimination; any
+    other model by following its dynamics, then by Newton's method. The work is bounded.
+
+    >>> steady_state("A -> B; A - 3*B; A = 4; B = 0")["A"]
+    3.0
+    """
+    return outcome_of(load(source))
+
+
+def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> search.SteadyStates:
+    """Every steady state found, stable or not, with the model's conserved totals and no negative species.
+
+    The one that the model reaches comes first. The others come from Newton's method, from `starts`
+    random states and from between those found, so **the search may be incomplete**: the list's
+    `complete` is True only for a linear circuit whose totals leave it no other steady state. A continuum
+    of steady states is not listed.
+    """
+    (network := load(source)).stand_ins.refuse("A search for steady states")
+    return search.steady_states(network, starts, seed)
 
 
 def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Trajectory:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sbml2circuit.counts import stationary
+from sbml2circuit.counts import passage, stationary
 from sbml2circuit.counts.jumps import Jumps
 from sbml2circuit.counts.moments import moments
 from sbml2circuit.errors import ModelError, PremiseError, unknown_id
@@ -90,14 +90,17 @@ class MasterEquation:
     def passage_time(self, species: str, start: int, end: int) -> float:
         """The mean time for a species to go from `start` molecules to `end`, or past it, for the first time.
 
-        The other species begin in their stationary distribution for that count. It is infinite if the
-        count may never be reached.
+        The other species begin in their stationary distribution for that count. If the count occurs only at
+        first, as before an extinction, it must be the initial one. The time is infinite if `end` may never be reached.
         """
         found, i = self._stationary, self._position(species)
         marginal = found.marginal(i)
+        if start == self._jumps.start[i] != end and not marginal[int(start)] and end % 1 == 0:
+            return passage.from_the_start(self._jumps, found, i, int(end), self._limits[1])
         if not (start % 1 == 0 and end % 1 == 0 and 0 <= start < len(marginal) and marginal[int(start)] > 0):
             raise PremiseError(
-                f"A passage needs whole counts, and a start that occurs in the long run. {species} = {start} is not "
+                f"A passage needs whole counts, and a start that is the initial count or occurs in the long run. "
+                f"{species} = {start} is not "
                 f"one."
             )
         if start == end:
@@ -110,7 +113,7 @@ class MasterEquation:
                 f"The way from {start} to {end} molecules of {species} is too near to where the states were cut off. "
                 "Give a smaller tolerance."
             )
-        return stationary.passage_time(found, i, int(start), int(end))
+        return passage.from_the_long_run(found, i, int(start), int(end))
 
     def switching_times(self, species: str) -> dict[tuple[int, int], float]:
         """The `passage_time` from each of a species' `peaks` to the next, both ways. Empty with one peak."""
@@ -151,7 +154,9 @@ class MasterEquation:
 
     def to_dict(self) -> dict[str, Any]:
         """The stationary results in plain types that are strict JSON."""
-        return counts_report.to_dict(self._jumps, self._stationary, self.entropy_production, self._switches())
+        return counts_report.to_dict(
+            self._jumps, self._stationary, self.entropy_production, self._switches(), self._extinctions()
+        )
 
     def _switches(self) -> dict[str, dict[tuple[int, int], float]]:
         """Of the first species with two peaks; in a switch the others tell the same story."""
@@ -160,6 +165,18 @@ class MasterEquation:
                 return {name: self.switching_times(name)}
             except PremiseError:
                 continue
+        return {}
+
+    def _extinctions(self) -> dict[str, float]:
+        """The mean lifetime of the first species that dies out, although the equations keep it."""
+        found = self._stationary
+        for i, name in enumerate(self.species):
+            if (
+                self._jumps.start[i]
+                and not found.marginal(i)[1:].any()
+                and found.lattice.counts[found.anchors, i].any()
+            ):
+                return {name: self.passage_time(name, int(self._jumps.start[i]), 0)}
         return {}
 
     def _position(self, species: str) -> int:

@@ -18,3 +18,16 @@ def count(number: int, noun: str, plural: str = "") -> str:
 def printable(text: str) -> str:
     """Model text with control characters replaced, so that it cannot steer a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else " " if c.isspace() else "?" for c in text)
+
+
+def option(keyword: str, value: str, python: str = "", flag: str = "") -> str:
+    """How to give an option, for a reader who may be at either the command line or Python."""
+    return f"--{flag or keyword.replace('_', '-')} {value} ({keyword}={python or value} in Python)"
+
+
+def listed_option(keyword: str, name: str, flag: str = "") -> str:
+    return option(keyword, name, f"[{name!r}]", flag)
+
+
+def fuel_option(reaction: str, fuel: str) -> str:
+    return option("fuels", f"{reaction}={fuel}", repr({reaction: fuel}), "fuel")

@@ -87,3 +87,24 @@ def test_without_the_extra_one_line_says_what_to_install():
         "sys.argv[1:] = ['analyze', 'example:ras', '--chemistry']; main()"
     )
     assert run.returncode == 2 and run.stderr.count("\n") == 1 and "`chemistry` extra" in run.stderr
+
+
+def test_a_pool_of_phosphate_bonds_is_not_taken_for_phosphate():
+    model = "K: F6P + Pool => FBP; F6P*ATP; F6P = 1; Pool = 4; FBP = 0; species ATP; ATP := Pool/3"
+    table = s2c.chemical_energies(model, identities={"F6P": "C00085", "FBP": "C00354", "Pool": "C00009"})
+    assert math.isnan(table.at["K", "value"]) and "ATP" in table.at["K", "reason"]
+
+
+@pytest.mark.parametrize(
+    "model, code",
+    [
+        (UNITS + "J: FBP -> $DHAP + GAP; FBP - DHAP*GAP; FBP = 1; DHAP = 0; GAP = 0", "energies-skipped"),
+        (
+            UNITS.replace("1e-3", "1") + "J: FBP -> DHAP + GAP; FBP - DHAP*GAP; FBP = 16; DHAP = 0; GAP = 0",
+            "standard-state-assumed",
+        ),
+    ],
+)
+def test_an_absent_species_or_an_impossible_unit_costs_only_its_row(model, code):
+    table = s2c.chemical_energies(model, identities={"FBP": "C00354", "DHAP": "C00111", "GAP": "C00118"})
+    assert code in codes(analysis := analyze(model, energies=table)) and "energy-conflict" not in codes(analysis)

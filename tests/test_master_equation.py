@@ -123,6 +123,7 @@ def test_rival_traps_get_their_shares():
         ("A => B; A; A = 0.5; B = 0", s2c.PremiseError, "Give a scale"),
         ("J: A => 0.5 B; A; A = 2; B = 0", s2c.PremiseError, "J has a fraction"),
         ("=> X; 1; X = 0", s2c.PremiseError, "no stationary distribution"),
+        ("=> X; 1; 2 X => 3 X; X^2/50; X => ; X; X = 0", s2c.PremiseError, "X runs away"),
         ("J: -> X; 2.5 - X; X = 0", s2c.PremiseError, "negative at X = 3"),
         (BIRTH + "; at time > 1: X = 0", s2c.PremiseError, "events"),
         (
@@ -147,3 +148,16 @@ def test_the_command(tmp_path):
     )
     assert "molecules of X" in (tmp_path / "l.svg").read_text() and (tmp_path / "p.svg").exists()
     assert command("counts", model, "--scale", 20, "--end", 1, "--points", 2).stdout.startswith("time,")
+
+
+def test_a_queue_stops_at_zero_where_its_equation_does_not():
+    assert s2c.master_equation("=> X; 1; X => ; 2; X = 5").distribution("X")[3] == close(1 / 16)
+
+
+def test_a_slow_extinction_is_timed():
+    equation = s2c.master_equation("X => 2 X; 2*X; X => ; X + X^2/50; X = 50")
+    step, steps = 0.0, []
+    for n in range(400, 0, -1):
+        steps.append(step := (1 + 2 * n * step) / (n + n * n / 50))
+    assert equation.passage_time("X", 50, 0) == close(sum(steps[-50:]), 1e-6)
+    assert equation.distribution("X")[0] == 1 and "X dies out in the end" in str(equation)

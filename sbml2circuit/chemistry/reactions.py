@@ -13,7 +13,9 @@ from sbml2circuit.chemistry.identities import accessions_of, given_accession
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.stoichiometry import net_change
+from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.placement import AGREEMENT
+from sbml2circuit.thermo.structure import find_structure
 from sbml2circuit.wording import listing
 
 if TYPE_CHECKING:
@@ -24,6 +26,8 @@ _log = logging.getLogger(__name__)
 _ALLOWANCE = 6.0
 # eQuilibrator answers for a compound that it knows nothing of, with a standard deviation far above this.
 _NO_ESTIMATE = 1e3
+# The phosphorus atoms in each.
+_FUELS = {"ATP": 3, "GTP": 3}
 _RANGES = {"ph": (0, 14), "pmg": (0, 14), "ionic_strength": (0, 1), "temperature": (273, 373)}
 _COLUMNS = "value", "uncertainty", "unit", "standard_concentration", "unit_activity", "deviation", "water", "reason"
 
@@ -47,11 +51,13 @@ def energy_table(network: Network, conditions: Conditions, identities: Mapping[s
     known |= {name: [given_accession(name, text)] if text else [] for name, text in identities.items()}
     _log.info("Starting eQuilibrator")
     database.water()
+    couplings = find_structure(network, Assumptions()).fuels.couplings
     rows: dict[str, dict[str, Any]] = {}
     for name in network.reactions:
         _log.info("Looking up the energy of %s", name)
         try:
-            rows[name] = _row({s: float(c) for s, c in net_change(network, name).items()}, known, conditions)
+            change = {s: float(c) for s, c in net_change(network, name).items()}
+            rows[name] = _row(change, known, conditions, couplings[name].fuel if name in couplings else None)
         except _LeftOut as reason:
             rows[name] = {"reason": str(reason)}
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="reaction"), _COLUMNS)
@@ -60,8 +66,15 @@ def energy_table(network: Network, conditions: Conditions, identities: Mapping[s
     return table.astype(numbers).assign(unit="kJ/mol", standard_concentration="1 M", **texts)
 
 
-def _row(change: Mapping[str, float], known: Mapping[str, list[str]], conditions: Conditions) -> dict[str, Any]:
+def _row(
+    change: Mapping[str, float], known: Mapping[str, list[str]], conditions: Conditions, fuel: str | None
+) -> dict[str, Any]:
     stoichiometry, water = _balanced(change, known)
+    # A pool of high-energy phosphate is often annotated as plain phosphate, which balances but is 27 kJ/mol out.
+    if fuel in _FUELS and not any(
+        k.atom_bag.get("P", 0) >= _FUELS[fuel] and k.atom_bag.get("N") for k in stoichiometry
+    ):
+        raise _LeftOut(f"it seems to use or make {fuel}, which is not among its compounds")
     value, deviation = database.transformed_energy(stoichiometry, conditions)
     if not (deviation < _NO_ESTIMATE and math.isfinite(value)):
         raise _LeftOut("eQuilibrator has no estimate for its compounds")

@@ -88,9 +88,9 @@ def states(
     as_json: Json = False,
 ) -> None:
     """Search for every steady state, stable or not, within the conserved totals."""
-    from sbml2circuit import solving
+    from sbml2circuit import api
     from sbml2circuit.report import document, text
 
     network = model.load()
-    found = solving.steady_states(network, starts=starts, seed=seed)
+    found = api.steady_states(network, starts=starts, seed=seed)
     say(json.dumps(document.states_dict(network, found), indent=2) if as_json else text.states_summary(network, found))

@@ -1,5 +1,6 @@
 """The states that can be reached, up to a largest count for each species."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,9 @@ class Lattice:
         """The source, target and rate of each jump between two of the states."""
         inside = (self.targets != OUTSIDE) & (self.targets != np.arange(self.size))
         return np.nonzero(inside)[1], self.targets[inside], self.rates[inside]
+
+    def nearest(self, points: Iterable[np.ndarray]) -> list[int]:
+        return [int(np.argmin(np.square(self.counts - point).sum(axis=1))) for point in points]
 
     def overflows(self, jumps: Jumps) -> np.ndarray:
         """For each species and state, the rate of the jumps that would take it past its ceiling."""

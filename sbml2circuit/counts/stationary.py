@@ -17,6 +17,8 @@ from sbml2circuit.solve.steady import steady_state
 _log = logging.getLogger(__name__)
 
 _SEARCH_STARTS = 60
+# Probability that still rises at this many times the largest steady count will never fall.
+_RUNAWAY = 12
 # Opposite fluxes that differ by less than this share are equal, but for rounding.
 _BALANCED = 1e-11
 # Near the cut, blocked jumps distort the probabilities, so a count must be this much likelier than all that is lost.
@@ -47,13 +49,13 @@ class Stationary:
 
 
 def solve(jumps: Jumps, tolerance: float, most: int) -> Stationary:
-    centres = _centres(jumps)
+    centres, thresholds = _steady_counts(jumps)
     # A second peak can lie beyond a valley of any depth, so the lattice starts wide enough for every steady state.
-    ceilings = roomy(np.max([jumps.start, *centres], axis=0))
+    ceilings = first = roomy(np.max([jumps.start, *centres, *thresholds], axis=0))
     while True:
         lattice = explore(jumps, ceilings, most)
         _log.info("Solving the master equation on %d states", lattice.size)
-        anchors = [int(np.argmin(np.square(lattice.counts - centre).sum(axis=1))) for centre in centres]
+        anchors = lattice.nearest(centres)
         overflows = lattice.overflows(jumps)
         probabilities, escaped = _settled(lattice, overflows, anchors)
         probabilities[probabilities < _LEAST] = 0
@@ -65,17 +67,32 @@ def solve(jumps: Jumps, tolerance: float, most: int) -> Stationary:
             short[i] |= tails[i] > tolerance * (marginal[lattice.counts[anchors, i].max(initial=0) :].sum() or 1)
         if not short.any():
             return Stationary(lattice, probabilities, float(tails.sum() + escaped.sum()), anchors)
+        if (runaway := np.isinf(tails) & (ceilings > _RUNAWAY * first)).any():
+            raise PremiseError(
+                f"There is no stationary distribution: sooner or later {jumps.species[np.argmax(runaway)]} runs away "
+                "to ever larger counts. Ask for the moments in time instead."
+            )
         ceilings = raised(ceilings, short)
 
 
-def _centres(jumps: Jumps) -> list[np.ndarray]:
-    if (state := steady_state(jumps.network)).status == "unbounded":
+def _steady_counts(jumps: Jumps) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The deterministic steady states that attract, and those that repel."""
+    if (state := steady_state(jumps.network)).status == "unbounded" and not _takes_what_is_not_there(jumps):
         raise PremiseError(
             f"There is no stationary distribution. {state.reason} Hold what piles up, by making it a boundary "
             "species, or ask for the moments in time."
         )
-    found = (state for state in steady_states(jumps.network, _SEARCH_STARTS, 0) if state.stable is not False)
-    return [np.clip([state[name] * jumps.scale for name in jumps.species], 0, 1e15) for state in found]
+    found: tuple[list[np.ndarray], list[np.ndarray]] = [], []
+    for state in steady_states(jumps.network, _SEARCH_STARTS, 0):
+        found[state.stable is False].append(np.clip([state[name] * jumps.scale for name in jumps.species], 0, 1e15))
+    return found
+
+
+def _takes_what_is_not_there(jumps: Jumps) -> bool:
+    """Such a law drives the equations below zero, where the counts stop."""
+    emptied = np.maximum(jumps.start, 1) * (1 - np.eye(len(jumps.start)))
+    with np.errstate(all="ignore"):
+        return any(((jumps.values(emptied).of(jump.rate) > 0) & (jump.change < 0)).any() for jump in jumps.all)
 
 
 def _settled(lattice: Lattice, overflows: np.ndarray, anchors: list[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -122,24 +139,3 @@ def entropy_production(jumps: Jumps, found: Stationary) -> float | None:
         driven = (there > 0) & (back > 0) & (np.abs(there - back) > _BALANCED * there)
         total += float((there - back)[driven] @ (np.log(there[driven]) - np.log(back[driven])))
     return total
-
-
-def passage_time(found: Stationary, position: int, start: int, end: int) -> float:
-    """From the stationary states with `start` of a species, the mean time until it has `end` or goes beyond.
-
-    Each arrival is sent back to the start, and the time is then one over the flux of arrivals. That is one more
-    stationary distribution, so a time of 1e30 keeps its digits.
-    """
-    lattice, counts = found.lattice, found.lattice.counts[:, position]
-    arrived = counts >= end if end > start else counts <= end
-    number = np.where(arrived, (~arrived).sum(), np.cumsum(~arrived) - 1)
-    goal = int((~arrived).sum())
-    source, target, rate = lattice.edges()
-    live = ~arrived[source]
-    first = np.flatnonzero((counts == start) & (found.probabilities > 0))
-    weights = found.probabilities[first] / found.probabilities[first].sum()
-    source = np.append(number[source[live]], np.full(len(first), goal))
-    target, rate = np.append(number[target[live]], number[first]), np.append(rate[live], weights)
-    anchors = [goal, *number[found.anchors].tolist()]
-    probabilities = stationary(lattice.counts[~arrived], source, target, rate, anchors, goal)
-    return float(probabilities[:goal].sum() / probabilities[goal]) if probabilities[goal] else math.inf

@@ -66,7 +66,9 @@ def _cause(network: Network, owner: str, formula: Expression) -> str:
     if _has_no_piece(formula, values):
         return f"No condition of a piecewise in the formula of {bare_id(key)} holds, and it has no otherwise{needer}."
     zeros = [k for k in keys_in(formula) if values[k] == 0]
-    hint = f" It uses {', '.join(zeros[:4])} = 0; try another value with --set." if zeros else ""
+    hint = (
+        f" It uses {', '.join(zeros[:4])} = 0; try another value with --set (with_values in Python)." if zeros else ""
+    )
     return (
         f"The {'rate law' if key in network.reactions else 'formula'} of {bare_id(key)} gives "
         f"{evaluate(formula, values)} at the start (a division by zero, an overflow, or a root or "

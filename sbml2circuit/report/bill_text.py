@@ -15,7 +15,7 @@ _GAPS: dict[Gap, str] = {
     "fuel": "at that energy, the fuel cannot drive every step",
     "direction": "a step may undo or make its fuel",
     "form": "a rate law may hold two opposed processes",
-    "unexplained": "a cycle of two-way steps has a drive that nothing explains",
+    "unexplained": "its two-way steps are driven by something that it leaves out",
     "rules": "rate rules hide some of its steps",
 }
 

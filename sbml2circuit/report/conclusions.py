@@ -20,7 +20,7 @@ from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.study.performance import Performance
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.transitions import formula_of, is_declared_source
-from sbml2circuit.wording import count, listing
+from sbml2circuit.wording import count, listed_option, listing
 
 
 class Conclusion(NamedTuple):
@@ -85,7 +85,7 @@ def _measurements(result: Result) -> Conclusion | None:
         sentences.append(f"Of {count(tested, 'step')} tested at the steady state, none runs uphill.")
     return Conclusion(
         "Measurements",
-        headline if two_way else "They cover one-way steps alone",
+        headline if two_way else "The rate laws give no constant to compare",
         " ".join(sentences),
         "bad" if off or uphill else "good",
     )
@@ -129,15 +129,20 @@ def performance_text(performance: Performance) -> str:
     top = [name for name, value in p.sensitivity.items() if math.isclose(value, max(p.sensitivity.values()))]
     parts = [
         f"One {p.subject} molecule, with all else held, has a" if p.subject else "The circuit has a",
-        f"single battery of {p.amplification_bound:.3g} kT, on {p.battery}.",
-        f"The load's resistance is {p.load_resistance / p.resistance:.3g} times the battery's own,",
-        f"so at most {100 * p.max_efficiency:.3g}% of the power reaches it.",
+        f"single source of energy, of {p.amplification_bound:.3g} kT, at the step {p.battery}.",
+        f"The other steps together resist the flow {p.load_resistance / p.resistance:.3g} times as much as that "
+        f"step does.",
+        f"So {100 * p.max_efficiency:.3g}% of that energy is spent in them, and the rest is lost in {p.battery} "
+        f"itself.",
         f"{state} is furthest from equilibrium, at {p.amplification[state]:.3g} times its level there.",
     ]
     if len(top) < len(p.sensitivity):
-        parts.append(f"Driving {listing(top, 3)} would induce most current elsewhere.")
+        parts.append(f"A given current forced through {listing(top, 3)} would induce most current elsewhere.")
     if p.cause not in ("fuel", "declared"):
-        parts.append("These depend on the battery's place, which is a choice; --driven sets it.")
+        parts.append(
+            "The model does not say which step takes in the energy, so these figures rest on a choice. "
+            f"Name the step with {listed_option('driven', 'ID')}."
+        )
     return " ".join(parts)
 
 
@@ -176,10 +181,15 @@ def _verdict(result: Result) -> Conclusion:
     if apart := [finding.message for finding in result.findings if finding.code == "balance-violated"]:
         return Conclusion(topic, "Violated outside the cycles", apart[0], "bad")
     if not balance.cycles:
-        return Conclusion(topic, "Nothing to test", "It constrains cycles of two-way steps, and there is none.")
+        return Conclusion(
+            topic, "Not at issue", "Only a cycle of two-way steps can violate it, and the model has none."
+        )
     if not closed:
         return Conclusion(
-            topic, "Not violated", "Every cycle converts held species, so its affinity is legitimate.", "good"
+            topic,
+            "Not violated",
+            "Every cycle uses up species that the model holds fixed, which can pay for it.",
+            "good",
         )
     if balance.rounding:
         detail = f"The mismatch is at most {balance.worst:.2g} kT on {count(closed, 'closed cycle')}."

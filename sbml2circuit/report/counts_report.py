@@ -14,7 +14,11 @@ from sbml2circuit.wording import listing, printable
 
 
 def to_dict(
-    jumps: Jumps, found: Stationary, production: float | None, switches: Mapping[str, Mapping[tuple[int, int], float]]
+    jumps: Jumps,
+    found: Stationary,
+    production: float | None,
+    switches: Mapping[str, Mapping[tuple[int, int], float]],
+    extinctions: Mapping[str, float],
 ) -> dict[str, Any]:
     species = {}
     for i, name in enumerate(jumps.species):
@@ -40,6 +44,7 @@ def to_dict(
             "as_written": jumps.as_written,
             "species": species,
             "switching_times": times,
+            "extinction_times": extinctions,
         }
     )
 
@@ -47,7 +52,9 @@ def to_dict(
 def summary(results: Mapping[str, Any]) -> str:
     unit, production = results["time_unit"] or "unit of time", results["entropy_production"]
     cut = (
-        f"About {results['lost']:.1g} of the probability lies beyond them." if results["lost"] else "None was cut off."
+        f"About {results['lost']:.1g} of the probability lies beyond them."
+        if results["lost"]
+        else "No probability lies beyond them."
     )
     states = f"{results['states']:,}, at a scale of {results['scale']:g} (molecules in one unit of amount). {cut}"
     unknown = "Not determined: a reaction that runs is one-way, or has a lumped rate law."
@@ -57,6 +64,12 @@ def summary(results: Mapping[str, Any]) -> str:
     ]
     if names := results["as_written"]:
         caveat = f"The law of {listing(names)} is taken as one jump. If it is a net rate, the true noise is larger."
+        lines += paragraph("Caution", caveat, 14)
+    for name, time in results["extinction_times"].items():
+        caveat = (
+            f"{name} dies out in the end, which is all that the long run shows. That takes a mean time of "
+            f"{number(time, 3)}. For its level until then, ask for the moments in time."
+        )
         lines += paragraph("Caution", caveat, 14)
     rows = [
         [name, str(s["start"]), number(s["mean"]), number(s["sd"]), listing(map(str, s["peaks"]))]

@@ -150,7 +150,7 @@ def plot_energies(result: Result, ax: Axes | None) -> Axes:
     for agrees, colour, label in (True, BLUE, "model, agrees"), (False, RED, "model, disagrees"):
         if points := [(row.model, i) for i, row in enumerate(rows) if row.agrees is agrees]:
             ax.plot(*zip(*points), "o", color=colour, ms=5, label=label, zorder=3)
-    notes = [" (one-way)" * (row.model is None) + " (runs uphill)" * bool(row.uphill) for row in rows]
+    notes = [" (runs uphill)" * bool(row.uphill) for row in rows]
     ax.set_yticks(range(len(rows)), [_literal(name, 18) + note for name, note in zip(shown, notes)], size="small")
     for tick, row in zip(ax.get_yticklabels(), rows):
         tick.set_color(RED if row.uphill else INK)

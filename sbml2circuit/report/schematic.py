@@ -26,6 +26,8 @@ from sbml2circuit.wording import listing
 
 _HEAT = LinearSegmentedColormap.from_list("heat", ["#55616d", "#b9772f", ORANGE])
 _PARALLEL_GAP = 1.0
+# In inches. On a larger page the text is too small once it is shrunk to a slide.
+_LARGEST_PAGE = (22, 14)
 _ZOOMS = (1.0, 1.3, 1.7)
 
 
@@ -42,7 +44,7 @@ class Schematic:
                 else place(list(sketch.junctions), links)
             )
             pages = (_Page(sketch, cells, zoom) for zoom in _ZOOMS)
-            if not crossings(cells, links) and (page := next((p for p in pages if not p.crowded), None)):
+            if not crossings(cells, links) and (page := next((p for p in pages if p.fits_a_slide), None)):
                 break
         else:
             page = _Page(sketch, cells, _ZOOMS[-1])
@@ -184,10 +186,11 @@ class _Page:
             beside = abs(normal[0]) > 0.5
             write(self.ax, _wire_lines(wire), box, "center" if not beside else "left" if box.x > middle[0] else "right")
             labelled.append((wire, [Box(middle[0], middle[1], 0.75, 0.6), box]))
-        self.crowded = self.room.crowded
+        crowded = self.room.crowded
         for wire, targets in labelled:
             self._catalysis(wire, targets)
         self._frame()
+        self.fits_a_slide = not crowded and bool((self.figure.get_size_inches() <= _LARGEST_PAGE).all())
 
     def _junction(self, box: Box, junction: Junction) -> None:
         corner = box.x - box.width / 2, box.y - box.height / 2

@@ -8,7 +8,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from sbml2circuit.report.text import number
+from sbml2circuit.report.text import energy, number
 from sbml2circuit.version import __version__
 
 
@@ -27,6 +27,6 @@ def environment() -> Environment:
     # The page's policy lets this one script run, and lets nothing be fetched.
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     jinja.globals |= {"style": Markup(style), "script": Markup(script), "script_digest": digest, "version": __version__}
-    jinja.filters["number"] = number
+    jinja.filters |= {"number": number, "energy": energy}
     jinja.filters["image"] = lambda svg: "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
     return jinja

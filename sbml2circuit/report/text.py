@@ -28,6 +28,11 @@ def number(value: float | None, digits: int = 4) -> str:
     return "?" if value is None else f"{value + 0.0:.{digits}g}"
 
 
+def energy(value: float | None) -> str:
+    """In kT, without what rounding leaves of zero."""
+    return number(value and round(value, 11), 3)
+
+
 def table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], total: int | None = None) -> list[str]:
     if not rows:
         return []
@@ -54,7 +59,7 @@ def summary(result: Result) -> str:
     for conclusion in conclusions(result):
         lines += paragraph(conclusion.topic, f"{conclusion.headline}. {conclusion.detail}", 18)
     for performance in result.performance[:1]:
-        lines += paragraph("Limits", performance_text(performance), 18)
+        lines += paragraph("Energy flow", performance_text(performance), 18)
     lines += [
         *_fuel_steps(result),
         *_compared(result),
@@ -91,7 +96,7 @@ def _compared(result: Result) -> list[str]:
     for name in by_disagreement(result)[:6]:
         row = result.comparison[name]
         remarks = ["disagrees"] * (row.agrees is False) + ["runs uphill"] * bool(row.uphill)
-        model = "one-way" if row.model is None else number(row.model, 3)
+        model = energy(row.model)
         measured = number(row.measured, 3) + f" ± {row.uncertainty:.2g}" * bool(row.uncertainty)
         rows.append([name, model, measured, ", ".join(remarks)])
     header = ["reaction", "model (kT)", "measured (kT)", ""]
@@ -114,22 +119,22 @@ def _batteries(result: Result) -> list[str]:
     # Where there is a bill, its own table has the fuelled steps whose drive is not known.
     batteries = [e for e in batteries if e.drive or not (e.fuel and result.bill.fuels.get(e.fuel, _UNUSED).steps)]
     batteries.sort(key=lambda e: (-(e.dissipation or 0), -abs(e.current or 0), -abs(e.drive or 0)))
-    rows = [[e.id, _drive(e), number(e.affinity, 3), number(e.current, 3), e.evidence or ""] for e in batteries[:5]]
+    rows = [[e.id, _drive(e), energy(e.affinity), number(e.current, 3), e.evidence or ""] for e in batteries[:5]]
     header = ["transition", "drive (kT)", "affinity (kT)", f"current ({result.network.units.rate})", "evidence"]
     return table("Batteries", header, rows, len(batteries))
 
 
 def _drive(element: Element) -> str:
     labelled = element.drive and element.drive_basis in ("convention", "assumed")
-    return number(element.drive, 3) + f" ({element.drive_basis})" * bool(labelled)
+    return energy(element.drive) + f" ({element.drive_basis})" * bool(labelled)
 
 
 def _energies(result: Result) -> list[str]:
     transitions, rows = result.structure.transitions, []
-    energies = {name: energy for name in transitions if (energy := result.reactions[name].free_energy) is not None}
+    energies = {name: g for name in transitions if (g := result.reactions[name].free_energy) is not None}
     for name in sorted(energies, key=lambda name: -abs(energies[name]))[:6]:
         row = result.reactions[name]
-        value = number(energies[name], 3) + (f" ± {spread:.2g}" if (spread := row.free_energy_uncertainty) else "")
+        value = energy(energies[name]) + (f" ± {spread:.2g}" if (spread := row.free_energy_uncertainty) else "")
         basis = f"{row.free_energy_basis}{', if paired' * row.paired}"
         rows.append([name, value, basis, conversion_text(transitions[name].stoichiometry)])
     standard = f"{result.assumptions.standard_concentration or 1:g} {result.network.units.concentration}"

@@ -34,7 +34,7 @@ def tiered_sketches(wiring: Wiring) -> Iterator[Sketch]:
         yield _sketch(wiring, _in_order(wiring, _linked(small, size)))
     touches: dict[str, set[Hashable]] = {name: set(_carriers(wiring, name, tiers[0].moiety)) for name in tiers[0].steps}
     parts = busiest_parts({name: wiring.elements[name] for name in touches}, touches)
-    for part in [list(touches)] * (len(parts[0]) < len(touches) <= MOST_WIRES) + parts[:2]:
+    for part in [list(touches)] * (len(parts[0]) < len(touches) <= MOST_WIRES) + parts[:3]:
         yield _sketch(wiring, [tiers[0]._replace(steps={name: tiers[0].steps[name] for name in part})])
 
 

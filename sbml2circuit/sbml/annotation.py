@@ -91,7 +91,9 @@ def stored_results(text: str) -> dict[str, Any]:
     """What `annotate` was given."""
     tree = Tree(as_utf8(text).decode())
     if not tree.root.find("model") or not (found := _ours(tree.model)):
-        raise ModelError("The model has no sbml2circuit annotation. `analyze --export` writes one.")
+        raise ModelError(
+            "The model has no sbml2circuit annotation. `analyze --export` writes one (`write_sbml` in Python)."
+        )
     if (version := found[0].namespace.removeprefix(_FAMILY)) != str(VERSION):
         raise ModelError(f"The annotation is of version {version}, from a later release. Upgrade sbml2circuit.")
     try:

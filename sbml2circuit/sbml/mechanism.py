@@ -68,7 +68,12 @@ def with_mechanism_replaced(
     assignments = [
         f'<{prefix}assignmentRule variable="{name}">{math(f)}</{prefix}assignmentRule>' for name, f in rules.items()
     ]
-    tree.append(tree.model, "listOfRules", assignments, after=["listOfParameters", "listOfInitialAssignments"])
+    if existing := tree.model.find("listOfRules", "*"):
+        # Level 2 Version 1 wants each rule before those that use it.
+        rule = next((tag for tag in existing if tag.name not in ("notes", "annotation")), existing[0])
+        tree.replace(rule, "".join(assignments) + tree.source(rule))
+    else:
+        tree.append(tree.model, "listOfRules", assignments, after=["listOfParameters", "listOfInitialAssignments"])
     for group in tree.model.find("listOfInitialAssignments"):
         stale = [tag for tag in group.find("initialAssignment") if tag.attributes.get("symbol") in rules]
         for tag in [group] if stale and len(stale) == len(group.find("initialAssignment")) else stale:

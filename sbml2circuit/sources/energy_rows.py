@@ -120,7 +120,10 @@ class EnergyRows:
         if any(map(terms.log_of_base, self._texts(row, "scale") or self._declared("scale"))):
             raise ModelError(f"the energy of {name} is on a logarithmic scale. Only an equilibrium constant can be.")
         if not (unit := next(iter(units + self._declared("unit")), self._unit)):
-            raise ModelError(f"the unit of {name}'s energy is not stated. Add a unit column, or give --energy-unit.")
+            raise ModelError(
+                f"the unit of {name}'s energy is not stated. Add a unit column, or give --energy-unit (unit= in "
+                f"Python)."
+            )
         if self._cells(row, "factor") and not self._cells(row, "uncertainty"):
             raise ModelError(f"the energy of {name} has a geometric standard deviation. Give an ordinary one.")
         solvent = tuple(" ".join(self._texts(row, "unit activity")).split())

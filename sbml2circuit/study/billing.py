@@ -58,7 +58,8 @@ def bill_findings(bill: EnergyBill, tolerance: float) -> Iterator[Finding]:
         message = (
             f"To run as it does, the cycle through {listing(bill.limiting)} needs {bill.least_fuel_energy:.4g} kT from "
             f"each molecule of fuel, more than the {energies[fuel]:.3g} kT that the fuel is {basis}. Either it has a "
-            "further source of energy, which you can declare with --fuel, or its constants are impossible."
+            "further source of energy, which you can declare with --fuel (fuels= in Python), or its constants are "
+            "impossible."
         )
         yield Finding("fuel-insufficient", message, bill.limiting)
     for cycle in bill.unpaid_cycles:

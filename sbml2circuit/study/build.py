@@ -38,6 +38,8 @@ from sbml2circuit.thermo.structure import Structure, find_structure
 _log = logging.getLogger(__name__)
 
 _NOT_ASKED = "Not asked for."
+# In kT: what sums of logarithms leave of zero.
+_ROUNDING = 1e-13
 
 
 def build_result(network: Network, assumptions: Assumptions, check: bool, over: float | None = None) -> Result:
@@ -69,7 +71,7 @@ def build_result(network: Network, assumptions: Assumptions, check: bool, over: 
         *diagnosis.of_model(network, over),
         *diagnosis.of_assumptions(structure, assumptions),
         *energy_findings.of_energies(point.energies, circuit.elements),
-        *energy_findings.of_measurements(point, measured, assumptions),
+        *energy_findings.of_measurements(network, point, measured, assumptions),
         *energy_findings.of_comparison(comparison),
     ]
     standard = assumptions.standard_concentration or 1.0
@@ -147,7 +149,9 @@ def _fuel_uses(
 
 
 def _fields(estimate: Estimate | None, sign: int = 1) -> tuple:
-    return (sign * estimate.value + 0.0, estimate.uncertainty, estimate.basis) if estimate else (None, None, None)
+    if not estimate:
+        return None, None, None
+    return sign * estimate.value if abs(estimate.value) > _ROUNDING else 0.0, estimate.uncertainty, estimate.basis
 
 
 def _finite(values: Mapping[str, float], key: str) -> float | None:

@@ -11,7 +11,7 @@ from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.dissipation import EntropyProduction
 from sbml2circuit.thermo.standard import spans_volumes
 from sbml2circuit.thermo.structure import Structure
-from sbml2circuit.wording import count, listing
+from sbml2circuit.wording import count, listed_option, listing, option
 
 
 def of_model(network: Network, over: float | None) -> Iterator[Finding]:
@@ -23,14 +23,15 @@ def of_model(network: Network, over: float | None) -> Iterator[Finding]:
         return
     if network.events:
         names = listing(network.events, 4)
-        message = f"Events do not fire ({names}). Use `analyze --over T` for the bill of a response with them, or "
-        message += "`--at-time T` to start after them."
-        message = f"No event fires after t = {network.values[TIME]:g} ({names})." if has_run else message
+        message = (
+            f"Events do not fire here ({names}). For the bill of a response with them, give {option('over', 'T')}. "
+            f"To start after them, give {option('at_time', 'T')}."
+        )
         yield Finding("events-ignored", message, network.events)
     if network.depends_on_time:
         message = (
             f"The rates depend on time, which is held at {network.values[TIME]:g}."
-            + " Use `analyze --at-time T` for a later one." * (not has_run)
+            + f" For a later time, give {option('at_time', 'T')}." * (not has_run)
         )
         yield Finding("time-held", message)
     if not network.reactions:
@@ -43,7 +44,7 @@ def of_steps(network: Network, structure: Structure, refuted: Collection[str]) -
         message = (
             f"Opposite one-way reactions were paired into {count(len(pairs), 'two-way step')} "
             f"({listing(('/'.join(t.reactions) for t in pairs), 3)}). If they are separate processes, "
-            "the real dissipation is higher; --unpaired ID undoes a pair."
+            f"the real dissipation is higher. To undo a pair, give {listed_option('unpaired', 'ID')}."
         )
         yield Finding("reactions-paired", message, tuple(name for t in pairs for name in t.reactions))
     if steps := tuple(name for name, t in transitions.items() if t.law.two_way and spans_volumes(network, t)):
@@ -56,7 +57,7 @@ def of_steps(network: Network, structure: Structure, refuted: Collection[str]) -
         message = (
             f"No energy is claimed for {listing(steps, 4)}. With nothing on one side, the second term of a rate law "
             "may be a reverse flux, crowding, or the used part of a total. If it is a true exchange with a reservoir, "
-            f"say --exchange {steps[0]}."
+            f"say {listed_option('exchanges', steps[0], 'exchange')}."
         )
         yield Finding("open-step", message, steps)
     if other := tuple(name for name, law in structure.laws.items() if law.form == "other" and name not in refuted):

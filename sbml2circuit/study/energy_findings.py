@@ -19,7 +19,7 @@ from sbml2circuit.thermo.measured import MeasuredFlows
 from sbml2circuit.thermo.placement import AGREEMENT
 from sbml2circuit.thermo.point import OperatingPoint
 from sbml2circuit.thermo.structure import Structure
-from sbml2circuit.wording import count, listing
+from sbml2circuit.wording import count, fuel_option, listing, option
 
 
 def cycle_text(cycle: Cycle, most: int = 12) -> str:
@@ -55,7 +55,8 @@ def of_balance(network: Network, structure: Structure, energies: Energies) -> It
             name = max(uptakes, key=lambda t: uptakes[t])
             fuel_name = implied[name].fuel
             advice = (
-                f". {name} seems to use {fuel_name}, which the model leaves out; if so, say --fuel {name}={fuel_name}."
+                f". {name} seems to use {fuel_name}, which the model leaves out. "
+                f"If so, say {fuel_option(name, fuel_name)}."
             )
             yield about(cycle, "implied-fuel-drives-cycle", advice)
     if rounded := balance.rounding:
@@ -122,9 +123,11 @@ def of_energies(energies: Energies, elements: Mapping[str, Element]) -> Iterator
         yield Finding("equilibrium-not-found", message, tuple(names))
 
 
-def of_measurements(point: OperatingPoint, measured: MeasuredFlows, assumptions: Assumptions) -> Iterator[Finding]:
+def of_measurements(
+    network: Network, point: OperatingPoint, measured: MeasuredFlows, assumptions: Assumptions
+) -> Iterator[Finding]:
     energies, anchors = point.energies, point.energies.preferences.anchors
-    yield from of_tables(anchors, assumptions)
+    yield from of_tables(network, anchors, assumptions)
     for name in sorted(energies.placement.conflicts & energies.hidden.keys()):
         message = (
             f"The rate constants of {name} disagree with the measured energies by {abs(energies.hidden[name]):.3g} kT. "
@@ -150,7 +153,8 @@ def of_measurements(point: OperatingPoint, measured: MeasuredFlows, assumptions:
     if assumptions.standard_concentration is None and (ids := tuple(a.id for a in anchors if a.needs_standard)):
         message = (
             f"The measured energy of {listing(ids)} depends on the standard state, taken as 1 in the model's "
-            "concentration unit. If it refers to 1 M, give that as --standard-concentration."
+            f"concentration unit. If it refers to 1 M, give the size of that as "
+            f"{option('standard_concentration', 'C')}."
         )
         yield Finding("standard-state-assumed", message, ids)
 

@@ -86,6 +86,11 @@ def lumped_model(network: Network, species: Sequence[str]) -> Lumped:
     new = replacement(result, moiety, followed_circuit(result, species)._netlist)
     lumped = read_sbml(new.sbml)
     lumped = lumped.with_values({TIME: time}) if (time := network.values[TIME]) else lumped
+    if not all(math.isfinite(lumped.values[name]) for name in (*new.changes, *moiety)):
+        raise PremiseError(
+            f"Cannot lump {species[0]}: at the start its states are cut off from each other, so its rate law is 0/0. "
+            "Give its partners initial values above zero."
+        )
     kept = (key for key in network.initial if key in lumped.initial and bare_id(key) not in moiety)
     if moved := [k for k in kept if abs(network.values[k] - lumped.values[k]) > 1e-9 * abs(network.values[k])]:
         raise PremiseError(f"Cannot lump {species[0]}: the initial value of {listing(moved)} is set from its states.")

@@ -1,22 +1,24 @@
 """An enzyme's mechanism becomes the net reactions that it catalyses, each with its exact steady rate law."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import networkx as nx
 import sympy
 
 from sbml2circuit.circuit.follow import Moiety, moves_one
 from sbml2circuit.circuit.netlist import Element, Netlist
 from sbml2circuit.circuit.symbolic.forms import needed
 from sbml2circuit.circuit.symbolic.origin import Kinetics
-from sbml2circuit.circuit.symbolic.rates import model_rates
+from sbml2circuit.circuit.symbolic.rates import Rates, model_rates, value_at
 from sbml2circuit.circuit.symbolic.solution import Chain, Solver
 from sbml2circuit.circuit.symbolic.translate import expression_of
 from sbml2circuit.errors import PremiseError
 from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.expression import divide, keys_in, multiply
+from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.edit import current_sbml
 from sbml2circuit.sbml.mechanism import NetReaction, with_mechanism_replaced
@@ -47,7 +49,9 @@ def replacement(result: Result, moiety: Moiety, netlist: Netlist) -> Replacement
     fresh = _namer({*map(bare_id, network.values), *network.reactions, network.id})
     names = [fresh(f"{enzyme}_lumped" + f"_{i}" * (len(turnovers) > 1)) for i in range(1, len(turnovers) + 1)]
     chain = Chain(rates.values)
-    currents, shares, _ = Solver(netlist, rates, chain).solution({n: sums for n, (_, sums) in zip(names, turnovers)})
+    currents, shares, _ = Solver(netlist, rates, chain, _resting_state(network, netlist, rates)).solution(
+        {n: sums for n, (_, sums) in zip(names, turnovers)}
+    )
     total, keys = fresh(f"{enzyme}_total"), dict(rates.keys)
     constants = {total: (f"total amount of {enzyme}", math.fsum(c * network.values[s] for s, c in moiety.items()))}
     for symbol, key in rates.keys.items():
@@ -76,7 +80,20 @@ def replacement(result: Result, moiety: Moiety, netlist: Netlist) -> Replacement
     return Replacement(text, replaced, {name: change for name, (change, _) in zip(names, turnovers)}, laws)
 
 
-def _keys_used(rates: Any) -> set[str]:
+def _resting_state(network: Network, netlist: Netlist, rates: Rates) -> Hashable:
+    """One that every state falls back to without any partner, so that the law is defined when those run out."""
+    for level in lambda key: 0.0 if key in network.varying else network.values[key], network.values.__getitem__:
+        values, graph = {symbol: level(key) for symbol, key in rates.keys.items()}, nx.DiGraph()
+        graph.add_nodes_from(netlist.nodes)
+        for name, e in netlist.elements.items():
+            ways = zip(((e.source, e.target), (e.target, e.source)), rates.constants[name])
+            graph.add_edges_from(ends for ends, k in ways if float(value_at(k, values)) > 0)
+        if len(traps := list(nx.attracting_components(graph))) == 1:
+            return min(traps[0])
+    return None
+
+
+def _keys_used(rates: Rates) -> set[str]:
     return {rates.keys[symbol] for pair in rates.constants.values() for k in pair for symbol in k.free_symbols}
 
 

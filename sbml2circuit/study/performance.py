@@ -32,7 +32,10 @@ class Performance:
 def single_battery_performance(circuit: Circuit, subject: str | None) -> Performance:
     """Raises `PremiseError` unless the circuit is linear, closed and two-way, with one battery."""
     if not (bound := circuit.amplification_bound()):
-        raise PremiseError("The theorems need a single battery, but the circuit has none. Add one with --battery.")
+        raise PremiseError(
+            "The theorems need a single battery, but the circuit has none. Add one with --battery (with_battery in "
+            "Python)."
+        )
     name = next(e.id for e in circuit.elements.values() if e.drive)
     resistance, load, share = circuit.power_transfer(name)
     return Performance(

@@ -26,7 +26,7 @@ from sbml2circuit.thermo.measured import MeasuredFlows
 from sbml2circuit.thermo.point import operating_point
 from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.thermo.transitions import Transition, declared_source, is_declared_source
-from sbml2circuit.wording import listing
+from sbml2circuit.wording import fuel_option, listed_option, listing
 
 # A reverse flux of a higher order than this means nothing, and would overflow.
 _HIGHEST_ORDER = 12
@@ -62,7 +62,8 @@ class Reversal:
         if min((step.affinity for step in self.steps.values() if step.running), default=1.0) <= NO_AFFINITY:
             raise ModelError(
                 f"The model cannot be made reversible: its fuel cannot pay for the cycle through {listing(cycle, 10)}. "
-                "Give the fuel more energy, or declare the step that has a source of its own with --driven."
+                f"Give the fuel more energy, or name the step that has a source of its own: "
+                f"{listed_option('driven', 'ID')}."
             )
         self.network = read_sbml(self._written(source, network, structure))
 
@@ -149,7 +150,7 @@ def _check_payable(structure: Structure, bill: EnergyBill, behaviour: Behaviour)
         steps = bill.unpaid_cycles[0].transitions
         raise ModelError(
             f"{refusal}: nothing pays for the one-way cycle through {listing(steps, 10)}. Say which of its steps has a "
-            f"source of energy, as in --fuel {steps[0]}=ATP or --driven {steps[0]}."
+            f"source of energy, as in {fuel_option(steps[0], 'ATP')} or {listed_option('driven', steps[0])}."
         )
     if "unexplained" in bill.gaps:
         raise ModelError(

@@ -10,6 +10,7 @@ from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.exact import Rational
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
+from sbml2circuit.network.stoichiometry import net_change
 from sbml2circuit.thermo.assumptions import Assumptions, Measurement
 from sbml2circuit.thermo.compounds import SPENT
 from sbml2circuit.thermo.structure import Structure
@@ -17,6 +18,7 @@ from sbml2circuit.thermo.transitions import declared_source, is_declared_source
 
 # Replicates within this many of their own standard deviations of their mean scatter no more than they state.
 _CONSISTENT = 2.0
+_MOST_MOLAR = 2.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ def anchors_of(
     for measurement in assumptions.energies:
         if measurement.quantity == "fuel_energy":
             fuels += _fuel_anchors(measurement, network, structure, assumptions, steady)
-        else:
+        # A table of estimates has a row for every reaction, and one that cannot be used must not cost the others.
+        elif not (measurement.standard_concentration and absent_species(measurement, network)):
             anchor = _standard_anchor(measurement, network, structure, assumptions, steady)
             groups.setdefault(measurement.id, []).append(anchor)
     if len(stated := {a.unconverted for group in groups.values() for a in group if a.unconverted}) > 1:
@@ -107,7 +110,7 @@ def _standard_anchor(
     else:
         raise unknown_id(name, network.reactions, "reaction")
     value, deviation = measurement.in_kt(assumptions.temperature)
-    stated, molar = measurement.standard_concentration, network.units.molar
+    stated, molar = measurement.standard_concentration, _believable_molar(network)
     own_standard = stated / molar if stated and molar else None
     order = sum(c for species, c in vector.items() if species not in measurement.unit_activity)
     value -= float(order) * math.log(own_standard or assumptions.standard_concentration or 1.0)
@@ -127,6 +130,20 @@ def _standard_anchor(
     if order and stated:
         return replace(anchor, converted=own_standard, unconverted=None if own_standard else stated)
     return replace(anchor, needs_standard=name in network.reactions and order != 0)
+
+
+def absent_species(measurement: Measurement, network: Network) -> list[str]:
+    """Those of its reaction that are held at zero, where their chemical potential is not finite."""
+    changed = net_change(network, measurement.id) if measurement.id in network.reactions else {}
+    held = (s for s in changed if network.roles[s] == "ground" and s not in measurement.unit_activity)
+    return [s for s in held if not network.values[concentration_key(s)] > 0]
+
+
+def _believable_molar(network: Network) -> float | None:
+    """Some files declare mol/L and are written in mM. Only water is more concentrated than a few molar."""
+    levels = (network.values[concentration_key(s)] for s, role in network.roles.items() if role == "dynamic")
+    molar = network.units.molar
+    return None if molar and any(molar * x > _MOST_MOLAR and not 50 < molar * x < 60 for x in levels) else molar
 
 
 def _fuel_anchors(

@@ -42,8 +42,10 @@ class Solution(NamedTuple):
 
 
 class Solver:
-    def __init__(self, netlist: Netlist, rates: Rates, chain: Chain) -> None:
-        self._states = [name for name, node in netlist.nodes.items() if not node.ground]
+    def __init__(self, netlist: Netlist, rates: Rates, chain: Chain, last: Hashable = None) -> None:
+        """A chain divides by the rate of leaving each state, except the `last`, which every state must lead to."""
+        self._states = sorted((n for n, node in netlist.nodes.items() if not node.ground), key=lambda n: n == last)
+        self._kept = int(last is not None)
         index, size = {name: i for i, name in enumerate(self._states)}, len(self._states)
         # Each hop as (element, sign, from, to, rate constant), with every ground at the index `size`.
         self._hops = [
@@ -79,7 +81,7 @@ class Solver:
                 j = size + 1 if j == size else j
                 out[i][j] = out[i].get(j, 0) + k
         weights: list[Any] = [1] * (size + 1)
-        for state, feeds in reversed(eliminate(out, size, named=named)):
+        for state, feeds in reversed(eliminate(out, size - self._kept, named=named)):
             weights[state] = named(sum(weights[i] * share for i, share in feeds))
         return rates, weights, sympy.sympify
 
