@@ -71,7 +71,10 @@ class Analysis:
 
     @property
     def entropy_production(self) -> EntropyProduction:
-        """The dissipation at the steady state, with its budget and the use of each fuel."""
+        """The dissipation at the steady state, Σ I ln(J⁺/J⁻) over the two-way steps, in kT × the model's rate unit.
+
+        Unless it is `complete`, its `value` is a lower bound. It also has the budget, and the use of each fuel.
+        """
         return self._result.entropy_production
 
     @property
@@ -129,7 +132,13 @@ class Analysis:
         return tables.comparison_table(self._result)
 
     def free_energy_difference(self, start: str, end: str) -> Estimate:
-        """G(end) − G(start) in kT, as `value`, `uncertainty` and the `basis` that says how far to trust it."""
+        """G(end) − G(start) in kT, which is −ln([end]/[start]) at equilibrium.
+
+        The result has `value`, `uncertainty`, and the `basis` that says how far to trust it.
+
+        >>> round(analyze("A -> B; 2*A - B; A = 1; B = 0", check=False).free_energy_difference("A", "B").value, 3)
+        -0.693
+        """
         return self._result.point.energies.difference(start, end)
 
     def follow(self, species: str, *others: str) -> Circuit:

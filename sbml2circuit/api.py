@@ -87,6 +87,9 @@ def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Traj
     """The model's values, potentials, currents and entropy production at `times`, in its time unit.
 
     libRoadRunner integrates a model with events, and `Trajectory.simulator` says which was used.
+
+    >>> round(float(simulate("A => ; A; A = 1", [0, 1])["A"][-1]), 4)
+    0.3679
     """
     network = load(source)
     network.stand_ins.refuse("A time course", even_if_solved=bool(network.events))
@@ -114,6 +117,9 @@ def scan(
 
     The other columns are `stable`, `method`, `verdict`, `worst_affinity` (kT), `entropy_production`,
     `complete`, each varying concentration, each rate, and the `reason` for any other status.
+
+    >>> scan("J1: => X; v; J2: X => ; 2*X; v = 1; X = 0", "v", [2, 4])["[X]"].round(6).tolist()
+    [1.0, 2.0]
     """
     import pandas as pd
 
@@ -151,6 +157,10 @@ def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) 
     Parameters that reactions share stay shared; one is split only where nothing else can work.
     `pinned` parameters keep their values, and cycles through a reaction in `driven=[...]` are left
     alone. Raises `ModelError`, naming the cycle, if no change can work.
+
+    >>> loop = "A -> B; k*A - B; B -> C; B - C; C -> A; C - A; k = 8; A = 1; B = 0; C = 0"
+    >>> round(repair(loop).network["k"], 6)
+    1.0
     """
     return repair_network(load(source), [pinned] if isinstance(pinned, str) else pinned, _assumptions(assumptions))
 

@@ -239,5 +239,7 @@ def test_the_commands(tmp_path):
 def test_a_long_mechanism_runs_from_a_start_without_its_partners():
     model = BRANCHED.replace("A = 1; B = 1", "A = 0; B = 0") + "; total := E + EA"
     lumped = s2c.lump(model, "EAB")
-    assert all(new == close(old, 1e-8) for old, new in lumped.shifts.values()) and lumped.network["E"] == close(0.7 / 3)
+    assert all(new == close(old, 1e-8) for old, new in lumped.shifts.values()) and lumped.network["[E]"] == close(
+        0.7 / 3
+    )
     assert lumped.to_sbml().index('variable="EA"') < lumped.to_sbml().index('variable="total"')

@@ -81,7 +81,10 @@ class Circuit:
         return {node.id: (node.amount or 0.0) / total for node in states}
 
     def resistance(self, transition: str) -> float:
-        """R = exp(G)/k (Eq. 3), at the steady state if it depends on it. A one-way step's is infinite."""
+        """R = 1 / (k P*) (Eq. 3): one over the flux that passes each way at equilibrium, in the inverse of `rate_unit`.
+
+        If it depends on the state, it is that at the steady state. A one-way step's is infinite.
+        """
         element = self._netlist.element(transition)
         if element.resistance is not None:
             return element.resistance
@@ -194,11 +197,22 @@ class Circuit:
         return precision(self._netlist, transition)
 
     def single_loop(self) -> theorems.LoopSolution:
-        """Eq. 6: the `current` and `probabilities` of one loop with one battery, in closed form."""
+        """The `current` and `probabilities` of one loop with one battery, by Eq. 6.
+
+        With the gain g = α/k, I = g / (R + g Σ R_i P*_i). R is the loop's whole resistance, and R_i that
+        from state i onwards to the battery. The current is in `rate_unit`.
+
+        >>> ring = circuit_from_rates({(a, b): 1.0 for a in "ABC" for b in "ABC" if a != b})
+        >>> round(ring.with_battery("A->B", drive=0.6931471805599453).single_loop().current, 6)
+        0.083333
+        """
         return theorems.single_loop(self._netlist)
 
     def amplification(self) -> dict[Hashable, float]:
-        """P/P* for each state: its probability over that in the detailed-balance reference."""
+        """P/P* for each state: its probability over that in the detailed-balance reference.
+
+        Above 1, the drive enriches the state. With one battery, `amplification_bound` limits it.
+        """
         return theorems.amplification(self._netlist)
 
     def amplification_bound(self) -> float:
@@ -206,23 +220,49 @@ class Circuit:
         return theorems.amplification_bound(self._netlist)
 
     def load_resistance(self, transition: str) -> float:
-        """The Thevenin resistance of the rest of the circuit, seen from a transition; infinite if it is on no loop."""
+        """R_load: the resistance between a transition's two ends through the rest of the circuit, its "load".
+
+        It is in the inverse of `rate_unit`, and infinite if the transition is on no loop.
+
+        >>> ring = circuit_from_rates({(a, b): 1.0 for a in "ABC" for b in "ABC" if a != b})
+        >>> round(ring.resistance("A->B"), 6), round(ring.load_resistance("A->B"), 6)
+        (3.0, 6.0)
+        """
         return theorems.load_resistance(self._netlist, transition)
 
     def load_dissipation(self, transition: str) -> float:
-        """Eq. 12: the entropy production outside the single battery, in k_B × `rate_unit`."""
+        """The power spent in all steps but the single battery's own, in kT × `rate_unit`, by Eq. 12.
+
+        It is I ln(V₂/V₁), where the battery carries the current I from the potential V₁ up to V₂, and
+        V₂ − V₁ = I R_load.
+        """
         return theorems.load_dissipation(self._netlist, transition)
 
     def max_efficiency(self, transition: str) -> float:
-        """Eq. 13: the share of the single battery's power that reaches the load; without a drive, its limit."""
+        """The share of the single battery's power that is spent in the other steps, by Eq. 13.
+
+        It is ln(V₂/V₁) over the drive, and tends to R_load / (R + R_load) as the drive vanishes. The rest is lost
+        in the battery's own step. The share that a pump stores in a gradient is another figure, `EnergyBill.efficiency`.
+
+        >>> ring = circuit_from_rates({(a, b): 1.0 for a in "ABC" for b in "ABC" if a != b})
+        >>> round(ring.max_efficiency("A->B"), 3)
+        0.667
+        """
         return theorems.max_efficiency(self._netlist, transition)
 
     def power_transfer(self, transition: str) -> theorems.PowerTransfer:
-        """The battery's `resistance`, its `load_resistance`, and a `share` that is 1 when the two match."""
+        """How well the rest of the circuit matches the battery, near equilibrium.
+
+        The result has the battery's `resistance` R, its `load_resistance`, and the `share` 4 R R_load / (R + R_load)²:
+        the power that the rest takes, over the most that any could. It is 1 when the two are equal.
+        """
         return theorems.power_transfer(self._netlist, transition)
 
     def onsager_coefficient(self, driven: str, measured: str) -> float:
-        """Eq. 14: the current in `measured` for each unit of α/k on `driven`, at equilibrium. It is symmetric."""
+        """L = dI / d(α/k) at equilibrium: the current in `measured` for each unit of gain on `driven`, in `rate_unit`.
+
+        By Onsager's relation (Eq. 14), it is the same with the two exchanged.
+        """
         return theorems.onsager_coefficient(self._netlist, driven, measured)
 
     def reciprocity(self, first: str, second: str) -> float:

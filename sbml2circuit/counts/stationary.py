@@ -102,7 +102,10 @@ def _settled(lattice: Lattice, overflows: np.ndarray, anchors: list[int]) -> tup
     if len(rate):
         _, closed, label = closed_classes(source, target, rate, size)
         # Where several traps compete, blocking a jump on the way would change which of them wins.
-        species, states = np.nonzero(overflows * ~closed[label[:size]] * (closed.sum() > 1))
+        label, several = label[:size], closed.sum() > 1
+        # A class that lies wholly against the ceilings is a trap only because they are there.
+        closed &= np.bincount(label, ~overflows.any(axis=0), len(closed)) > 0
+        species, states = np.nonzero(overflows * ~closed[label] * several)
         if len(states):
             source, target = np.append(source, states), np.append(target, size + species)
             outside = list(range(size, size + len(overflows)))
