@@ -242,7 +242,7 @@ class Circuit:
         """The share of the single battery's power that is spent in the other steps, by Eq. 13.
 
         It is ln(V₂/V₁) over the drive, and tends to R_load / (R + R_load) as the drive vanishes. The rest is lost
-        in the battery's own step. The share that a pump stores in a gradient is another figure, `EnergyBill.efficiency`.
+        in the battery's own step. What a pump stores in a gradient is another figure, `EnergyBill.efficiency`.
 
         >>> ring = circuit_from_rates({(a, b): 1.0 for a in "ABC" for b in "ABC" if a != b})
         >>> round(ring.max_efficiency("A->B"), 3)

@@ -131,6 +131,6 @@ def net_reaction(bill: EnergyBill, most: int = 4) -> str:
     def side(rates: Mapping[str, float]) -> str:
         shares = ((f"{rate / max(used.values()):.3g}", name) for name, rate in rates.items())
         terms = [name if share == "1" else f"{share} {name}" for share, name in shares]
-        return " + ".join(terms[:most]) + " + ..." * (len(terms) > most)
+        return " + ".join(terms[:most]) + " + others" * (len(terms) > most)
 
     return f"{side(used)} → {side(made)}"

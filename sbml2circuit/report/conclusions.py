@@ -222,7 +222,9 @@ def _drive(result: Result) -> Conclusion | None:
 def _steady_state(result: Result) -> Conclusion:
     state, check, topic = result.state, result.cross_check, "Steady state"
     if state.status != "steady":
-        return Conclusion(topic, f"None: {state.status}", state.reason, "bad")
+        return Conclusion(
+            topic, f"None: {state.status}", state.reason, "bad" if state.status == "unresolved" else "plain"
+        )
     headline = {True: "Reached, and stable", False: "Reached, but unstable", None: "Reached"}[state.stable]
     headline = headline if result.network.stand_ins.keep_the_path else "Found, but the model may not reach it"
     detail = "It was not cross-checked." if check.status == "skipped" else check.detail

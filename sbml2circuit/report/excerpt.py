@@ -175,6 +175,10 @@ def _ring(wiring: Wiring, cycle: Cycle) -> Sketch:
     kind = "A closed cycle" if cycle.closed else f"The cycle {conversion_text(cycle.converts)}"
     sketch = wiring.sketch(f"{kind}, with an affinity of {energy_text(result, cycle.affinity)}.{share}")
     handed = stations(result, cycle)
+    ends = [wiring.transitions[name].ends[:: 1 if c > 0 else -1] for name, c in cycle.transitions.items()]
+    if any(not s and not (ends[i][1].ground and ends[(i + 1) % shown][0].ground) for i, s in enumerate(handed)):
+        # It branches, so a ring would join steps that share nothing.
+        return _network(wiring, list(cycle.transitions), sketch.subtitle, ()) or sketch
     for i, (name, c) in enumerate(cycle.transitions.items()):
         sketch.junctions[i] = wiring.junction(s) if (s := handed[i]) else Junction("held species", ground=True)
         source, target = ((i - 1) % len(handed), i)[:: 1 if c > 0 else -1]

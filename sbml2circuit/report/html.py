@@ -35,7 +35,7 @@ def notebook_view(result: Result) -> str:
 def report_page(result: Result) -> str:
     _log.info("Drawing the report")
     balance, plots = result.structure.balance, {}
-    if balance.cycles:
+    if any(cycle.affinity for cycle in balance.cycles):
         plots["Free energy round the strongest cycle"] = partial(plot_landscape, result, None)
     if result.entropy_production.value:
         plots["Dissipation budget"] = partial(plot_dissipation, result)

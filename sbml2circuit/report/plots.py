@@ -77,9 +77,13 @@ def plot_landscape(result: Result, position: int | None, ax: Axes | None) -> Axe
             arrowprops={"arrowstyle": "->", "color": ORANGE, "lw": 1.6, "shrinkA": 0, "shrinkB": 0},
         )
     ax.set_xlim(-0.5, end + 0.2)
+    labels = [
+        f"after {step_label(result, name)}" if not s else label if len(label := label_of(result, s)) <= 18 else s
+        for name, s in zip(cycle.transitions, handed)
+    ]
     _name_ticks(
         ax,
-        ["ground" if not s else label if len(label := label_of(result, s)) <= 18 else s for s in (handed[-1], *handed)],
+        [labels[-1] if handed[-1] else "start", *labels],
     )
     ax.set(ylabel="free energy along the way (kT)", title=f"One turn of the cycle releases {cycle.affinity:.3g} kT")
     return ax

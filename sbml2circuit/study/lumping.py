@@ -7,15 +7,14 @@ from typing import Any
 
 from sbml2circuit.circuit.follow import Moiety
 from sbml2circuit.errors import PremiseError
-from sbml2circuit.files import PathLike, write_atomically
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
-from sbml2circuit.reference.runner import runner_of
 from sbml2circuit.sbml.reader import read_sbml
 from sbml2circuit.solve.outcome import outcome_of
 from sbml2circuit.study.behaviour import comparison
 from sbml2circuit.study.build import build_result
+from sbml2circuit.study.edited import EditedModel
 from sbml2circuit.study.following import followed_circuit, moiety_of
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.assumptions import Assumptions
@@ -24,7 +23,7 @@ from sbml2circuit.wording import count, listing, printable
 
 
 @dataclass(frozen=True)
-class Lumped:
+class Lumped(EditedModel):
     """A model in which an enzyme's steps are replaced by their steady rate law. Any function takes it as a source.
 
     Attributes:
@@ -46,18 +45,6 @@ class Lumped:
     bound: Mapping[str, float]
     _original: str | None = field(repr=False)
 
-    def to_sbml(self) -> str:
-        """The user's own document, with the mechanism replaced."""
-        return self.network.origin.sbml
-
-    def to_roadrunner(self) -> Any:
-        """A new RoadRunner of the lumped model, at its initial state."""
-        return runner_of(self.network)
-
-    def write_sbml(self, path: PathLike) -> None:
-        """Write it atomically. The original file is never overwritten."""
-        write_atomically(path, self.to_sbml(), [self._original])
-
     def __str__(self) -> str:
         lines = [f"Replaced {listing(self.replaced)} by {count(len(self.reactions), 'net reaction')}:"]
         for name, change in self.reactions.items():
@@ -72,9 +59,6 @@ class Lumped:
             "now settles at once, and nor is the dissipation of each of its steps."
         )
         return printable("\n".join(lines))
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
 
 
 def lumped_model(network: Network, species: Sequence[str]) -> Lumped:

@@ -4,17 +4,16 @@ import itertools
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sbml2circuit.errors import ModelError, unknown_id
-from sbml2circuit.files import PathLike, write_atomically
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
-from sbml2circuit.reference.runner import runner_of
 from sbml2circuit.sbml.annotation import without_annotation
 from sbml2circuit.sbml.edit import current_sbml, with_named_numbers, with_own_parameter
 from sbml2circuit.sbml.reader import read_sbml
 from sbml2circuit.solve.outcome import outcome_of
+from sbml2circuit.study.edited import EditedModel
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.composition import folded_levels
 from sbml2circuit.thermo.conditions import conditions_of_balance
@@ -36,7 +35,7 @@ class Change(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Repair:
+class Repair(EditedModel):
     """A model whose closed cycles all obey detailed balance, and what that took.
 
     Attributes:
@@ -59,18 +58,6 @@ class Repair:
     _original: str | None = field(repr=False)
     conditions: tuple[str, ...] = ()
 
-    def to_sbml(self) -> str:
-        """The user's own document, with only the changed values rewritten."""
-        return self.network.origin.sbml
-
-    def to_roadrunner(self) -> Any:
-        """A new RoadRunner of the repaired model, at its initial state."""
-        return runner_of(self.network)
-
-    def write_sbml(self, path: PathLike) -> None:
-        """Write it atomically. The original file is never overwritten."""
-        write_atomically(path, self.to_sbml(), [self._original])
-
     def __str__(self) -> str:
         values = listing(f"{key} = {self.network[key]:g}" for key in self.conditions)
         caveat = [f"It is balanced only at {values}: a cycle's affinity changes with that."] * bool(values)
@@ -91,9 +78,6 @@ class Repair:
             note = f"  new, split from {c.split_from}: nothing else can work" if c.split_from else ""
             lines.append(f"  {label:{width}}  {c.old:<12.6g}  {c.new:<12.6g}  {c.new / c.old:.8g}{note}")
         return printable("\n".join(lines))
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
 
     def _movement(self) -> str:
         if not self.shifts:

@@ -3,20 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-from sbml2circuit.files import PathLike, write_atomically
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.reference.runner import runner_of
 from sbml2circuit.study.behaviour import behaviour_of, comparison
+from sbml2circuit.study.edited import EditedModel
 from sbml2circuit.study.reversal import Reversal
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.wording import count, listing, printable
 
 
 @dataclass(frozen=True)
-class Reversible:
+class Reversible(EditedModel):
     """A model whose one-way steps have reverse rates that its fuel can pay for. Any function takes it as a source.
 
     It is one of many reversible models that fit the original, so all that follows from it is `assumed`.
@@ -40,18 +38,6 @@ class Reversible:
     shifts: Mapping[str, tuple[float, float]] = field(repr=False)
     _original: str | None = field(repr=False)
 
-    def to_sbml(self) -> str:
-        """The user's own document, with the reverse terms, their parameters and the fuel added."""
-        return self.network.origin.sbml
-
-    def to_roadrunner(self) -> Any:
-        """A new RoadRunner of the reversible model, at its initial state."""
-        return runner_of(self.network)
-
-    def write_sbml(self, path: PathLike) -> None:
-        """Write it atomically. The original file is never overwritten."""
-        write_atomically(path, self.to_sbml(), [self._original])
-
     def __str__(self) -> str:
         lines = [f"Gave {count(len(self.affinities), 'one-way step')} a reverse rate."]
         if self.fuel_energies:
@@ -69,9 +55,6 @@ class Reversible:
             )
         lines.append("This is one of many reversible models that fit, so all that follows from it is assumed.")
         return printable("\n".join(lines))
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
 
 
 def reversible_model(original: Network, assumptions: Assumptions, over: float | None) -> Reversible:
