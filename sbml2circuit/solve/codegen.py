@@ -13,6 +13,7 @@ from sbml2circuit.network.network import Network
 # Python's parser nests about 200 brackets, and its compiler recurses along a chain of operators.
 _DEEPEST = 30
 _LONGEST = 40
+_CALL_OPERATIONS = 2
 _ONE = "1.0"
 _QUICK = {name: pair[0] for name, pair in FUNCTIONS.items()}
 _IEEE = {name: pair[1] for name, pair in FUNCTIONS.items()}
@@ -31,6 +32,8 @@ class Program:
         self._names |= {key: f"y{i}" for i, key in enumerate(network.states)}
         self._constants: dict[Expression, str] = {}
         self.slow_calls = 0
+        # About how many arithmetic operations a run takes.
+        self.operations = 0
         # The parts of the formulas that jump as the state moves.
         self.switches: list[Expression] = []
         self._lines: list[str] = []
@@ -141,6 +144,7 @@ class Program:
         codes = [self._emit(arg, depth + 1) for arg in formula.args]
         if not any(codes):
             return None
+        self.operations += len(codes) + _CALL_OPERATIONS * (formula.op in FUNCTIONS and formula.op != "divide")
         if formula.op in RELATIONS or formula.op == "floor":
             self.switches.append(formula)
         if formula.op == "times" and codes.count(None) > 1:

@@ -16,6 +16,8 @@ from sbml2circuit.solve.polynomial import Expander, Polynomials, Term
 # Below these sizes, NumPy's and SciPy's overhead for each call costs more than it saves.
 _VECTORISED_FLUXES = 50
 _DENSE_ENTRIES = 20_000
+# That overhead, in arithmetic operations.
+_ARRAY_OPERATIONS = 400
 
 
 class Dynamics:
@@ -38,9 +40,9 @@ class Dynamics:
         self.formulas = list(self._fluxes)
         self._vectorised: Polynomials | None = None
         self._scalar = np.arange(len(self.formulas))
-        if len(self.formulas) >= _VECTORISED_FLUXES and len(self._terms) >= _VECTORISED_FLUXES / 2:
-            self._vectorised = Polynomials(self._terms, self.size, len(self.formulas))
-            self._scalar = np.array([j for j in self._scalar if j not in self._terms], dtype=int)
+        if len(self.formulas) >= _VECTORISED_FLUXES and len(self.terms) >= _VECTORISED_FLUXES / 2:
+            self._vectorised = Polynomials(self.terms, self.size, len(self.formulas))
+            self._scalar = np.array([j for j in self._scalar if j not in self.terms], dtype=int)
         self._coefficient_keys = [c for column in self._entries for _, c in column if not isinstance(c, float)]
         self._coefficients: list[float] | None = None
         self._bound: list[Program | Polynomials] = [self._vectorised] if self._vectorised else []
@@ -81,6 +83,11 @@ class Dynamics:
         program = Program(self.network, self._moving)
         program.output_values(self._values.switches)
         return self._keep_bound(program)
+
+    @property
+    def operations(self) -> int:
+        """About how many arithmetic operations in Python take as long as one evaluation of the rates of change."""
+        return self._values.operations + 2 * len(self._scalar) + self.size + _ARRAY_OPERATIONS * bool(self._vectorised)
 
     def take_slow_calls(self) -> int:
         """How often, since this was last asked, the fluxes met an undefined operation, which is slow."""
@@ -139,7 +146,7 @@ class Dynamics:
             terms = self._expander.expand(formula)
             if terms is None or any(len(states) > 1 for _, states in terms):
                 return None
-        return self._keep_bound(Polynomials(self._terms, self.size, len(self.formulas)))
+        return self._keep_bound(Polynomials(self.terms, self.size, len(self.formulas)))
 
     def _collect_fluxes(self) -> None:
         network = self.network
@@ -186,7 +193,7 @@ class Dynamics:
             self.stoichiometry[rows, np.repeat(np.arange(shape[1]), np.diff(starts))] = data
         else:
             self.stoichiometry = sparse.csc_array((data, rows, starts), shape=shape).tocsr()
-        # Conservation laws by which fluxes run; see `newton.py`.
+        # Conservation laws by which fluxes run; see `totals.py`.
         self.laws: dict[bytes, Any] = {}
         for stale in "_scatter", "rates_of_change":
             vars(self).pop(stale, None)
@@ -206,7 +213,8 @@ class Dynamics:
         return Expander(self.network, self._moving)
 
     @cached_property
-    def _terms(self) -> dict[int, list[Term]]:
+    def terms(self) -> dict[int, list[Term]]:
+        """The terms of each flux that is a short polynomial."""
         expanded = enumerate(map(self._expander.expand, self.formulas))
         return {j: terms for j, terms in expanded if terms is not None}
 

@@ -8,7 +8,11 @@ import numpy as np
 from sbml2circuit.network.expression import keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.solve.approach import Approach
+from sbml2circuit.solve.arrival import REACH
+from sbml2circuit.solve.budget import Budget
+from sbml2circuit.solve.longtime import long_time_behaviour
+from sbml2circuit.solve.tolerance import Tolerance
+from sbml2circuit.solve.trajectory import Trajectory
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.linear import hops_of, solve_hops
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root, without_extinct
@@ -26,17 +30,15 @@ _FADING = 0.1
 _GROWING = 0.5
 # Growth is linear if its slope changes by less than this share in a decade.
 _SAME_SLOPE = 1e-4
-# The other states are all but at rest already, so they get few steps.
-_STEPS = 3_000
+# The other states are all but at rest already, so they get this share of the usual work.
+_EFFORT = 0.1
 _RTOL = 1e-8
-# The trajectory must have come this near the root, relative to each amount.
-_REACH = 0.02
 # A linear circuit is shown after this many of its slowest steps' time.
 _LONG = 1e6
 _ROUNDING = 1e-12
 
 
-def steady_flow(network: Network, growing: tuple[str, ...], trail: Trail | None) -> dict[str, float] | None:
+def steady_flow(network: Network, growing: tuple[str, ...], trail: Trail | None, effort: float) -> dict[str, float] | None:
     """The value of every key, with the rates at their limits. A linear circuit has no trail."""
     grows = np.array([bare_id(key) in growing for key in network.states])
     if trail is None:
@@ -48,18 +50,18 @@ def steady_flow(network: Network, growing: tuple[str, ...], trail: Trail | None)
     grows |= (gains > _GROWING * np.abs(trail.states[1:])).all(axis=0) & (np.abs(trail.states[-1]) > 0.1 * trail.peak)
     used = network.ingredients(key for _, formula in network.equations() for key in keys_in(formula))
     acts = np.array([key in used for key in network.states])
-    rest = _Rest(network, grows | ~acts, trail.states[-1])
+    rest = _Remainder(network, grows | ~acts, trail.states[-1], effort)
     values = rest.settled(trail.states[-1], trail)
     if values is None or not (grows & acts).any():
         return values
     return _limit(rest, values, grows, trail)
 
 
-class _Rest:
+class _Remainder:
     """The equations of the states that are not `held`."""
 
-    def __init__(self, network: Network, held: np.ndarray, state: np.ndarray) -> None:
-        self.network, self.held = network, held
+    def __init__(self, network: Network, held: np.ndarray, state: np.ndarray, effort: float) -> None:
+        self.network, self.held, self._effort = network, held, effort
         keys = {key for key, is_held in zip(network.states, held) if is_held}
         self._frozen = replace(
             network,
@@ -84,12 +86,11 @@ class _Rest:
         start = without_extinct(dynamics, start, np.abs(start) < np.where(falling, FLOOR, _ROUNDING) * peak)
         if not dynamics.rates_of_change(dynamics.start_time, start).any():
             return dynamics.network.values_at(dict(zip(dynamics.network.states, start.tolist())))
-        root = Reduced(dynamics, start, peak).polish(start, np.inf if far else _REACH, iterations=40)
+        root = Reduced(dynamics, start, peak).polish(start, np.inf if far else REACH, iterations=40)
         if not (root and root.attracts and (root.state >= np.minimum(start, 0) - _ROUNDING * FLOOR * peak).all()):
-            approach = Approach(dynamics, start, trail.scale[~self.held], _RTOL, _STEPS)
-            approach.peak = peak
-            fate = approach.run()
-            root = fate.root if fate.status == "steady" else None
+            tolerance, budget = Tolerance(_RTOL, trail.scale[~self.held]), Budget(dynamics, _EFFORT * self._effort)
+            outcome = long_time_behaviour(Trajectory(dynamics, start, tolerance, budget, peak))
+            root = outcome.root if outcome.status == "steady" else None
         return self.values_of(root) if root else None
 
     def values_of(self, root: Root) -> dict[str, float]:
@@ -98,7 +99,7 @@ class _Rest:
         return values | {name: float(root.fluxes[j]) for name, j in self.dynamics.reaction_flux.items()}
 
 
-def _limit(rest: _Rest, now: dict[str, float], grows: np.ndarray, trail: Trail) -> dict[str, float] | None:
+def _limit(rest: _Remainder, now: dict[str, float], grows: np.ndarray, trail: Trail) -> dict[str, float] | None:
     """Where what grows acts on the rates, carry its growth far ahead and see what they tend to."""
     network, times, states = rest.network, trail.times, trail.states
     before, slope = np.diff(states[-3:], axis=0) / np.diff(times[-3:])[:, None]

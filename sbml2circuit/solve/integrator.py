@@ -1,7 +1,7 @@
 """SciPy's stiff integrators, set up for a network."""
 
+import logging
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from scipy.integrate import BDF, LSODA, ode
 
 from sbml2circuit.solve.dynamics import Dynamics
 
+_log = logging.getLogger(__name__)
+
 # Above this many states, sparse factorisation repays BDF's slower steps.
 DENSE_STATES = 400
 
 
-def _jacobian(dynamics: Dynamics) -> Callable[[float, np.ndarray], Any]:
+def jacobian_of(dynamics: Dynamics) -> Callable[[float, np.ndarray], Any]:
     dense = dynamics.size <= DENSE_STATES
 
     def jacobian(time: float, y: np.ndarray) -> Any:
@@ -26,6 +28,18 @@ def _jacobian(dynamics: Dynamics) -> Callable[[float, np.ndarray], Any]:
         return matrix * present if dense else sparse.csc_array(matrix.multiply(present))
 
     return jacobian
+
+
+def take_step(solver: Any) -> str:
+    """Advance an `OdeSolver`. Gives the reason if it fails."""
+    try:
+        message = solver.step()
+    except (ValueError, RuntimeError):
+        # BDF's factorisation raises these.
+        return "the Jacobian is singular or not finite"
+    if solver.status != "failed":
+        return ""
+    return "its steps keep failing" if isinstance(solver, LSODA) else message[0].lower() + message[1:].rstrip(".")
 
 
 def solver_steps(
@@ -41,21 +55,20 @@ def solver_steps(
     """The `OdeSolver` after each step, up to `end` or to a failure. The `careful` one is slower, and hardier."""
     method = LSODA if dynamics.size <= DENSE_STATES and not careful else BDF
     solver = method(
-        dynamics.rates_of_change, time, state, end, rtol=rtol, atol=atol, jac=_jacobian(dynamics), max_step=max_step
+        dynamics.rates_of_change, time, state, end, rtol=rtol, atol=atol, jac=jacobian_of(dynamics), max_step=max_step
     )
-    # BDF's factorisation raises on a matrix that is singular or not finite.
-    with suppress(ValueError, RuntimeError):
-        while solver.status == "running":
-            solver.step()
-            if solver.status != "failed":
-                yield solver
+    while solver.status == "running":
+        if failure := take_step(solver):
+            _log.debug("%s stops at t = %.6g: %s", method.__name__, solver.t, failure)
+            return
+        yield solver
 
 
 def doublings(dynamics: Dynamics, state: np.ndarray, end: float, rtol: float, atol: np.ndarray) -> Iterator[np.ndarray]:
     """The state each time that time has doubled, until that takes many steps. LSODA stays in C in between."""
     if dynamics.size > DENSE_STATES:
         return
-    solver = ode(dynamics.rates_of_change, _jacobian(dynamics))
+    solver = ode(dynamics.rates_of_change, jacobian_of(dynamics))
     solver.set_integrator("lsoda", rtol=rtol, atol=atol, nsteps=1_000).set_initial_value(state.copy(), 0.0)
     time = 1 / max(np.abs(dynamics.own_rates(0.0, state)).max(), 1e-3)
     while time < end:

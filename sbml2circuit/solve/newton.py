@@ -9,16 +9,18 @@ from scipy import sparse
 from scipy.linalg.lapack import dgesv
 from scipy.sparse.linalg import splu
 
-from sbml2circuit.network.exact import null_space
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import DENSE_STATES
+from sbml2circuit.solve.stability import stability_of
+from sbml2circuit.solve.totals import conservation_laws, pivot_on_largest
 
 # Amounts below this share of their own peak are measured against that share.
 FLOOR = 1e-6
+# In distances along a trajectory, which is less accurate than a root, this share takes its place.
+SMALL = 100 * FLOOR
 # A net flux this far below its own terms is what rounding leaves of zero.
 _NO_FLUX = 1e-22
 _CONVERGED = 1e-10
-_EIGENVALUE_STATES = 3_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,9 @@ class Root:
     stable: bool | None
     # Whether the states that are present would return to it. An absent species may still be able to invade.
     attracts: bool
+    # The least damping ratio of any mode, if it attracts.
+    damping: float
+    # Empty for a large model whose stability is known without them.
     eigenvalues: np.ndarray
 
 
@@ -49,26 +54,13 @@ class Reduced:
         running = np.asarray(dynamics.fluxes(self.time, state)) != 0
         running |= np.asarray(dynamics.fluxes(self.time, peak)) != 0
         running[flux[(dynamics.elasticities(self.time, state) != 0) & self.present[of_state]]] = True
-        self.laws, self.dependent = _pivot_on_largest(self._laws(running), np.abs(state) + 1e-30 * peak)
+        self.laws, self.dependent = pivot_on_largest(conservation_laws(dynamics, running, self.present), np.abs(state) + 1e-30 * peak)
         self.free = self.present.copy()
         self.free[self.dependent] = False
         # The totals at the start are exact, but hold only for laws that held all the way here.
         now, at_start = self.laws @ state, self.laws @ dynamics.start
         held = np.abs(now - at_start) <= 1e-5 * (np.abs(self.laws) @ peak)
         self.totals, self.totals_are_exact = np.where(held, at_start, now), bool(held.all())
-
-    def _laws(self, running: np.ndarray) -> np.ndarray:
-        key = running.tobytes() + self.present.tobytes()
-        if key not in self.dynamics.laws:
-            present = np.flatnonzero(self.present).tolist()
-            columns = [self.dynamics.columns[j] for j in np.flatnonzero(running)]
-            if len(present) < self.dynamics.size:
-                columns = [{i: c for i, c in column.items() if self.present[i]} for column in columns]
-            basis = null_space(columns, present)
-            laws = self.dynamics.laws[key] = np.zeros((len(basis), self.dynamics.size))
-            for row, law in zip(laws, basis):
-                row[list(law)] = list(law.values())
-        return self.dynamics.laws[key]
 
     def step(self, state: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
         """The Newton step, with the fluxes and elasticities behind it. None where the Jacobian is singular."""
@@ -143,17 +135,14 @@ class Reduced:
         return self.root(state, np.where(np.abs(fluxes) > _NO_FLUX * gross, fluxes, 0.0), elasticities)
 
     def root(self, state: np.ndarray, fluxes: np.ndarray, elasticities: np.ndarray) -> Root:
-        if self.free.sum() > _EIGENVALUE_STATES:
-            return Root(state, fluxes, None, True, np.zeros(0))
-        jacobian = self.dynamics.jacobian(elasticities)
+        jacobian = self.dynamics.jacobian(elasticities, self.dense)
+        laws = self.laws[:, self.free] if self.dense else sparse.csr_array(self.laws[:, self.free])
         rows = jacobian[self.free]
-        eigenvalues, noise = _spectrum(rows[:, self.free] - rows[:, self.dependent] @ self.laws[:, self.free])
-        attracts = bool((eigenvalues.real < -noise).all())
-        stable = True if attracts else False if (eigenvalues.real > 100 * noise).any() else None
-        if not self.present.all():
-            invaders, noise = _spectrum(jacobian[~self.present][:, ~self.present])
-            stable = False if (invaders.real > 100 * noise).any() else stable
-        return Root(state, fluxes, stable, attracts, eigenvalues)
+        own = stability_of(rows[:, self.free] - rows[:, self.dependent] @ laws)
+        stable, absent = own.stable, ~self.present
+        if absent.any() and stability_of(jacobian[absent][:, absent]).stable is False:
+            stable = False
+        return Root(state, fluxes, stable, bool(own.stable), own.damping, own.eigenvalues)
 
 
 def without_extinct(dynamics: Dynamics, state: np.ndarray, vanishing: np.ndarray) -> np.ndarray:
@@ -165,22 +154,6 @@ def without_extinct(dynamics: Dynamics, state: np.ndarray, vanishing: np.ndarray
             return trial
         vanishing = vanishing & ~produced
     return state
-
-
-def _pivot_on_largest(laws: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Solve each law for its most abundant member, so that no small amount is a difference of large ones."""
-    laws = laws.copy()
-    pivots = np.zeros(len(laws), dtype=int)
-    for i, law in enumerate(laws):
-        pivots[i] = pivot = np.argmax(np.abs(law) * size)
-        law /= law[pivot]
-        others = np.flatnonzero(laws[:, pivot])
-        if len(others) > 1:
-            others = others[others != i]
-            update = np.outer(laws[others, pivot], law)
-            rest = laws[others] - update
-            laws[others] = np.where(np.abs(rest) < 1e-12 * np.abs(update), 0.0, rest)
-    return laws, pivots
 
 
 def _solve(matrix: Any, residual: np.ndarray, scale: np.ndarray) -> np.ndarray | None:
@@ -202,9 +175,3 @@ def _solve(matrix: Any, residual: np.ndarray, scale: np.ndarray) -> np.ndarray |
         if failed:
             return None
     return solution * scale if np.isfinite(solution).all() else None
-
-
-def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, float]:
-    """The eigenvalues, and the size below which their real parts are rounding."""
-    eigenvalues = np.linalg.eigvals(matrix)
-    return eigenvalues, 1e-14 * float(np.abs(eigenvalues).max(initial=0))

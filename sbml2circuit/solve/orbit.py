@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sbml2circuit.solve.budget import Budget
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import solver_steps
 from sbml2circuit.solve.newton import without_extinct
 from sbml2circuit.solve.quadrature import Path, turnover
-from sbml2circuit.solve.recurrence import Cycle
+from sbml2circuit.solve.recurrence import Recurrence
 from sbml2circuit.solve.stretch import Stretch
 
 _RTOL = 1e-9
@@ -39,6 +40,8 @@ _VANISHED = 1e-7
 _LEAVING = 0.05
 # LSODA can be caught in its explicit method. If so many steps cover less than this share of a period, BDF takes some.
 _WINDOW, _CRAWL, _CAREFUL_STEPS = 500, 1e-4, 50
+# A step whose interpolant is kept costs as much as this many, and this many steps share a Jacobian.
+_STEP_COST, _STEPS_PER_JACOBIAN = 2, 10
 # What piles up must still leave the rates alone after this many periods.
 _FAR_AHEAD = 1e15
 
@@ -65,23 +68,23 @@ class _Lap(NamedTuple):
     steps: list[Any]
 
 
-def find_orbit(dynamics: Dynamics, cycle: Cycle, scale: np.ndarray, peak: np.ndarray, budget: int) -> Orbit | None:
-    """None if no attracting orbit with periodic rates is reached within `budget` steps. Raises `Repels`."""
-    return _Shooting(dynamics, cycle, scale, peak, budget).orbit()
+def find_orbit(dynamics: Dynamics, recurrence: Recurrence, scale: np.ndarray, peak: np.ndarray, budget: Budget) -> Orbit | None:
+    """None if no attracting orbit with periodic rates is reached within the budget. Raises `Repels`."""
+    return _Shooting(dynamics, recurrence, scale, peak, budget).orbit()
 
 
 class _Shooting:
     """Anderson's acceleration of the return map. It only mixes states that were reached, so totals are kept."""
 
-    def __init__(self, dynamics: Dynamics, cycle: Cycle, scale: np.ndarray, peak: np.ndarray, budget: int) -> None:
-        self._dynamics, self._cycle, self._peak, self._budget = dynamics, cycle, peak, budget
+    def __init__(self, dynamics: Dynamics, recurrence: Recurrence, scale: np.ndarray, peak: np.ndarray, budget: Budget) -> None:
+        self._dynamics, self._recurrence, self._peak, self._budget = dynamics, recurrence, peak, budget
         self._atol = np.maximum(1e-4 * _RTOL * scale, 1e-290)
         self._fine = False
-        self._size = np.maximum(np.abs(cycle.low), np.abs(cycle.high)) + self._atol / _RTOL
-        self._positive = cycle.low > -self._atol / _RTOL
+        self._size = np.maximum(np.abs(recurrence.low), np.abs(recurrence.high)) + self._atol / _RTOL
+        self._positive = recurrence.low > -self._atol / _RTOL
         # A state that barely swings is judged by its size, and one that is in a deep trough by its level there.
-        unit = np.minimum(cycle.high - cycle.low + 0.1 * self._size, np.where(self._positive, abs(cycle.point), np.inf))
-        self._weight = ~cycle.climbing / (unit + 100 * self._atol / _NOISE)
+        unit = np.minimum(recurrence.high - recurrence.low + 0.1 * self._size, np.where(self._positive, abs(recurrence.point), np.inf))
+        self._weight = ~recurrence.climbing / (unit + 100 * self._atol / _NOISE)
 
     def orbit(self) -> Orbit | None:
         try:
@@ -92,7 +95,7 @@ class _Shooting:
             return self._shoot()
 
     def _shoot(self) -> Orbit | None:
-        state = self._cycle.point
+        state = self._recurrence.point
         starts: list[np.ndarray] = []
         ends: list[np.ndarray] = []
         gaps: list[float] = []
@@ -116,30 +119,32 @@ class _Shooting:
         return None
 
     def _lap(self, start: np.ndarray) -> _Lap | None:
-        cycle, lap = self._cycle, _Lap(start, [], [])
+        recurrence, lap = self._recurrence, _Lap(start, [], [])
         # A lap starts on the section, which is no crossing.
         below = False
         for solver in self._steps(start):
+            if not np.isfinite(solver.y).all():
+                break
             lap.steps.append(step := solver.dense_output())
-            was_below, below = below, solver.y[cycle.lead] < cycle.level and len(lap.steps) > 1
+            was_below, below = below, solver.y[recurrence.lead] < recurrence.level and len(lap.steps) > 1
             if was_below and not below:
                 lap.crossings.append(self._crossing(step))
-                if len(lap.crossings) == cycle.crossings:
+                if len(lap.crossings) == recurrence.crossings:
                     return lap
         return None
 
     def _steps(self, state: np.ndarray) -> Iterator[Any]:
-        period, time, careful = self._cycle.period, 0.0, False
-        while self._budget > 0 and time < _OVERDUE * period:
+        period, time, careful = self._recurrence.period, 0.0, False
+        while not self._budget.is_spent and time < _OVERDUE * period:
             begun = mark = time
             rtol, atol = (_FINER[0] * _RTOL, _FINER[1] * self._atol) if self._fine else (_RTOL, self._atol)
             steps = solver_steps(self._dynamics, time, state, _OVERDUE * period, rtol, atol, careful)
-            for count, solver in enumerate(islice(steps, _CAREFUL_STEPS if careful else self._budget), 1):
-                self._budget -= 1
+            for count, solver in enumerate(islice(steps, _CAREFUL_STEPS if careful else None), 1):
+                self._budget.charge(_STEP_COST, 2, count % _STEPS_PER_JACOBIAN == 0, careful)
                 time, state = solver.t, solver.y
                 yield solver
                 if count % _WINDOW == 0:
-                    if time - mark < _CRAWL * period:
+                    if time - mark < _CRAWL * period or self._budget.is_spent:
                         break
                     mark = time
             if (careful and time == begun) or not np.isfinite(state).all():
@@ -151,7 +156,7 @@ class _Shooting:
         # Three grids place it to a millionth of the step, and the chord does the rest.
         for _ in range(3):
             times = np.linspace(left, right, 101)
-            signal = step(times)[self._cycle.lead] - self._cycle.level
+            signal = step(times)[self._recurrence.lead] - self._recurrence.level
             i = int(np.clip(np.count_nonzero(signal < 0), 1, 100))
             left, right = times[i - 1], times[i]
         time = float(np.interp(0, signal[i - 1 : i + 1], [left, right]))
@@ -180,17 +185,17 @@ class _Shooting:
         if np.abs(residuals[-1] - left[:, seen] @ explained).max() > noise:
             distance = np.inf
         room = np.where(self._positive & (leap < 0), np.abs(ends[-1]) + self._atol / _RTOL, np.inf)
-        excess = (np.abs(leap) / np.minimum(room, _LONGEST_LEAP * self._size))[~self._cycle.climbing].max()
+        excess = (np.abs(leap) / np.minimum(room, _LONGEST_LEAP * self._size))[~self._recurrence.climbing].max()
         return leap / max(excess, 1), max(distance, gap)
 
     def _without_vanished(self, earlier: np.ndarray, state: np.ndarray) -> np.ndarray:
-        vanished = (self._cycle.high < _VANISHED * self._peak) & (np.abs(state) < np.abs(earlier)) & self._positive
-        state = np.where(self._positive & ~self._cycle.climbing, np.maximum(state, 0), state)
+        vanished = (self._recurrence.high < _VANISHED * self._peak) & (np.abs(state) < np.abs(earlier)) & self._positive
+        state = np.where(self._positive & ~self._recurrence.climbing, np.maximum(state, 0), state)
         return without_extinct(self._dynamics, state, vanished)
 
     def _checked(self, lap: _Lap) -> Orbit | None:
         """The lap up to its first return, if every state that does not pile up gains what it loses."""
-        network, climbing = self._dynamics.network, self._cycle.climbing
+        network, climbing = self._dynamics.network, self._recurrence.climbing
         period, end = next(c for c in lap.crossings if np.abs((c[1] - lap.start) * self._weight).max() < _SAME_POINT)
         path = Path()
         for step in lap.steps:

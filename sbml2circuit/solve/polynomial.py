@@ -79,6 +79,7 @@ class Polynomials:
         padded = [factors + (states,) * (self.degree - len(factors)) for _, _, factors in flat]
         self.factors = np.array(padded, dtype=int).reshape(-1, self.degree).T.copy()
         self._extended = np.ones(states + 1)
+        self._others = np.array([np.delete(np.arange(self.degree), i) for i in range(self.degree)])
         self._real = self.factors < states
         self.positions = np.broadcast_to(self.flux, self.factors.shape)[self._real], self.factors[self._real]
         self.coefficients = np.zeros(len(flat))
@@ -97,5 +98,4 @@ class Polynomials:
         """d(term)/d(factor), in the order of `positions`."""
         self._extended[:-1] = state
         factors = self._extended[self.factors]
-        others = [np.delete(factors, i, axis=0).prod(axis=0) for i in range(self.degree)]
-        return (self.coefficients * np.array(others))[self._real]
+        return (self.coefficients * factors[self._others].prod(axis=1))[self._real]

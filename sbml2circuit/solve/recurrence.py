@@ -9,7 +9,7 @@ _LONGEST_PATTERN = 40
 
 
 @dataclass(frozen=True)
-class Cycle:
+class Recurrence:
     period: float
     # The largest change of a state from one period to the next, as a share of its swing.
     mismatch: float
@@ -32,7 +32,7 @@ def swinging(states: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return (high - low > noise) & (travelled > 4 * (high - low))
 
 
-def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, tolerance: float) -> Cycle | None:
+def find_recurrence(times: np.ndarray, states: np.ndarray, noise: np.ndarray, tolerance: float) -> Recurrence | None:
     """Compare the points where the trajectory crosses a section, in the state that swings most."""
     candidates = swinging(states, noise)
     if not candidates.any():
@@ -58,7 +58,7 @@ def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, toleran
         mismatch = (np.maximum(np.abs(early), np.abs(late)) / allowed)[~climbing].max(initial=0)
         if mismatch < tolerance:
             period = float(moments[-1] - moments[-1 - pattern])
-            return Cycle(period, float(mismatch), climbing, lead, level, pattern, last, low, high)
+            return Recurrence(period, float(mismatch), climbing, lead, level, pattern, last, low, high)
     return None
 
 

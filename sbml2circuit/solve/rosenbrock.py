@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-_GAMMA = 0.25
+GAMMA = 0.25
 _FIFTH = (1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950)
-_AT = [
+AT = [
     (),
     (1.544,),
     (0.9466785280815826, 0.2557011698983284),
@@ -18,7 +18,7 @@ _AT = [
     _FIFTH,
     (*_FIFTH, 1.0),
 ]
-_COUPLING = [
+COUPLING = [
     (),
     (-5.6688,),
     (-2.430093356833875, -0.2063599157091915),
@@ -27,9 +27,9 @@ _COUPLING = [
     (8.083246795921522, -7.981132988064893, -31.52159432874371, 16.31930543123136, -6.058818238834054),
 ]
 # The usual limits on how fast a step may change, and the margin kept below the size that would just pass.
-_SHRINK, _GROW, _SAFETY = 0.2, 6.0, 0.9
+SHRINK, GROW, SAFETY = 0.2, 6.0, 0.9
 # The first step, as a share of the fastest time scale.
-_FIRST_STEP = 1e-2
+FIRST_STEP = 1e-2
 
 Field = Callable[[np.ndarray], np.ndarray]
 
@@ -48,17 +48,17 @@ class Rosenbrock:
         fastest = np.abs(jacobians(start).diagonal(0, 1, 2)).max(axis=1)
         # The shortest time scale of each copy at the start.
         self.quickest = 1 / np.where(fastest > 0, fastest, 1.0)
-        self._sizes = _FIRST_STEP * self.quickest
+        self._sizes = FIRST_STEP * self.quickest
 
     def step(self, active: np.ndarray) -> None:
         """One attempt for each `active` copy. Raises `LinAlgError` if a step's matrix is singular."""
         states, inverse_size = self.states, 1 / self._sizes[:, None]
         matrices = -self._jacobians(states) * self._mask
-        np.einsum("pii->pi", matrices)[:] += inverse_size / _GAMMA
+        np.einsum("pii->pi", matrices)[:] += inverse_size / GAMMA
         inverses = np.linalg.inv(matrices) * self._mask
-        stages, at = np.zeros((len(_AT), *states.shape)), states
-        flat = stages.reshape(len(_AT), -1)
-        for i, (weights, couplings) in enumerate(zip(_AT, _COUPLING)):
+        stages, at = np.zeros((len(AT), *states.shape)), states
+        flat = stages.reshape(len(AT), -1)
+        for i, (weights, couplings) in enumerate(zip(AT, COUPLING)):
             push = self.slopes
             if i:
                 at = states + (weights @ flat[:i]).reshape(states.shape)
@@ -69,10 +69,10 @@ class Rosenbrock:
         ratio[~np.isfinite(ratio)] = np.inf
         taken, drift = active & (ratio <= 1), self.drift
         # Each product advances it by γ of the step, implicitly.
-        for _ in range(round(1 / _GAMMA)):
-            drift = np.einsum("pij,pj->pi", inverses, drift) * (inverse_size / _GAMMA)
+        for _ in range(round(1 / GAMMA)):
+            drift = np.einsum("pij,pj->pi", inverses, drift) * (inverse_size / GAMMA)
         self.states = np.where(taken[:, None], ahead, states)
         self.drift = np.where(taken[:, None], drift + error, self.drift)
         self.times = self.times + self._sizes * taken
         self.slopes = self._rates(self.states)
-        self._sizes = self._sizes * np.where(active, np.clip(_SAFETY * ratio**-0.25, _SHRINK, _GROW), 1.0)
+        self._sizes = self._sizes * np.where(active, np.clip(SAFETY * ratio**-0.25, SHRINK, GROW), 1.0)

@@ -13,7 +13,7 @@ from sbml2circuit.solve.integrator import scales
 from sbml2circuit.solve.linear import hops_of, is_fixed_by_totals
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.solve.steady import quietly, settle, state_of
+from sbml2circuit.solve.steady import quietly, state_reached, state_of
 
 _ITERATIONS = 80
 
@@ -30,7 +30,7 @@ class SteadyStates(list[SteadyState]):
 def steady_states(network: Network, starts: int, seed: int) -> SteadyStates:
     check_numbers(network)
     dynamics = Dynamics(network)
-    reached = settle(dynamics)
+    reached = state_reached(dynamics)
     found = SteadyStates(s for s in (reached if reached.status == "steady" else reached.fixed_point,) if s)
     if hops := hops_of(dynamics, dynamics.start):
         # A linear circuit has no steady state, one, or a continuum.

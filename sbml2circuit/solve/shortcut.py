@@ -1,28 +1,39 @@
 """The quick way to a steady state, which serves most models: a plain approach to one attracting root."""
 
+import logging
+
 import numpy as np
 
+from sbml2circuit.solve.arrival import ArrivalTest
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import doublings
 from sbml2circuit.solve.newton import Root
-from sbml2circuit.solve.watch import Watch
+from sbml2circuit.solve.tolerance import Tolerance
 
+_log = logging.getLogger(__name__)
+
+# The trajectory only chooses the root. Newton's method gives the digits.
 _RTOL = 1e-5
 _LAST_TIME = 1e12
+# A state that never reaches this share of its scale has not been followed accurately.
+_RESOLVED = 1e-6
 
 
 def shortcut(dynamics: Dynamics, start: np.ndarray, scale: np.ndarray) -> tuple[Root | None, np.ndarray]:
     """The root, unless anything about the approach calls for more care; and the peak of each state."""
-    watch = Watch(dynamics, start, _RTOL, scale)
-    for state in doublings(dynamics, start, _LAST_TIME, _RTOL, watch.atol):
+    tolerance, peak = Tolerance(_RTOL, scale), np.abs(start)
+    arrival = ArrivalTest(dynamics, start, tolerance)
+    for state in doublings(dynamics, start, _LAST_TIME, _RTOL, tolerance.absolute):
         if not np.isfinite(state).all():
             break
-        watch.peak = np.maximum(watch.peak, np.abs(state))
-        root = watch.destination(state)
+        peak = np.maximum(peak, np.abs(state))
+        root = arrival.root_near(state, peak)
         # Near an unstable root, a small error can decide which way the trajectory goes.
-        if watch.delicate:
+        if arrival.is_delicate:
             break
+        if root and (peak >= _RESOLVED * scale)[peak > 0].all() and (root.state >= 0).all():
+            _log.debug("Arrived at an attracting root at the loose tolerance")
+            return root, peak
         if root:
-            resolved = (watch.peak >= 1e-6 * scale)[watch.peak > 0].all()
-            return root if resolved and (root.state >= 0).all() else None, watch.peak
-    return None, watch.peak
+            break
+    return None, peak

@@ -10,7 +10,11 @@ import numpy as np
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers, unset_species
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.solve.approach import Approach, Fate
+from sbml2circuit.solve.budget import Budget, check_effort
+from sbml2circuit.solve.longtime import long_time_behaviour
+from sbml2circuit.solve.outcome import Outcome
+from sbml2circuit.solve.tolerance import Tolerance
+from sbml2circuit.solve.trajectory import Trajectory
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
 from sbml2circuit.solve.linear import has_rival_sinks, hops_of, solve_hops
@@ -20,13 +24,21 @@ from sbml2circuit.solve.starmesh import Accumulates
 from sbml2circuit.solve.state import Method, SteadyState
 from sbml2circuit.wording import listing
 
+_RTOL = 1e-8
+# A state is resolved at its peak, but at no more than this many times a seed that it starts from,
+_ABOVE_SEED = 100
+# or this many times the smallest amount in sight if it starts from nothing.
+_ABOVE_SMALLEST = 1e6
 
-def steady_state(network: Network) -> SteadyState:
+
+def steady_state(network: Network, effort: float = 1.0) -> SteadyState:
+    """`effort` multiplies the work that is allowed before the status is `unresolved`."""
+    check_effort(effort)
     check_numbers(network, allow_unset_species=True)
     if unset := unset_species(network):
         reason = f"The model gives no initial value for {listing(unset)}. Set one with --set {unset[0]}=VALUE."
         return SteadyState("unresolved", reason=reason)
-    return settle(Dynamics(network))
+    return state_reached(Dynamics(network), effort=effort)
 
 
 @contextmanager
@@ -37,7 +49,7 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def settle(dynamics: Dynamics, start: np.ndarray | None = None) -> SteadyState:
+def state_reached(dynamics: Dynamics, start: np.ndarray | None = None, effort: float = 1.0) -> SteadyState:
     """`start` replaces the initial state; it must have the same conserved totals."""
     start = dynamics.start if start is None else start
     with quietly():
@@ -47,38 +59,30 @@ def settle(dynamics: Dynamics, start: np.ndarray | None = None) -> SteadyState:
             except Accumulates as trap:
                 return _unbounded(dynamics, trap.states, "elimination")
             stable = None if has_rival_sinks(hops) else True
-            return state_of(dynamics, Root(amounts, fluxes, stable, True, np.zeros(0)), "elimination")
-        fate = _follow(dynamics, start)
-    root = state_of(dynamics, fate.root, "dynamics") if fate.root else None
-    if fate.status == "steady" and root:
+            return state_of(dynamics, Root(amounts, fluxes, stable, True, 1.0, np.zeros(0)), "elimination")
+        outcome = _follow(dynamics, start, effort)
+    root = state_of(dynamics, outcome.root, "dynamics") if outcome.root else None
+    if outcome.status == "steady" and root:
         return root
-    if fate.status == "unbounded":
-        return replace(_unbounded(dynamics, fate.growing.tolist(), "dynamics"), _seen=fate.seen)
-    if fate.status == "oscillating":
+    if outcome.status == "unbounded":
+        return replace(_unbounded(dynamics, outcome.growing.tolist(), "dynamics"), _seen=outcome.seen)
+    if outcome.status == "oscillating":
         unit = dynamics.network.units.time or "time units"
-        rhythm = f"a period of {fate.period:.4g} {unit}" if fate.period else "no period that could be found"
+        rhythm = f"a period of {outcome.period:.4g} {unit}" if outcome.period else "no period that could be found"
         reason = f"The model oscillates, with {rhythm}."
-        growing = _unbounded(dynamics, fate.growing.tolist(), "dynamics")
+        growing = _unbounded(dynamics, outcome.growing.tolist(), "dynamics")
         reason += f" Meanwhile {growing.reason}" if growing.growing else ""
-        return SteadyState("oscillating", None, reason, fate.period, growing.growing, root, _seen=fate.seen)
-    return SteadyState("unresolved", reason=fate.reason)
+        return SteadyState("oscillating", None, reason, outcome.period, growing.growing, root, _seen=outcome.seen)
+    return SteadyState("unresolved", reason=outcome.reason)
 
 
-def _follow(dynamics: Dynamics, start: np.ndarray) -> Fate:
-    # A step costs about as much as 300 fluxes, plus its own.
-    steps = max(5_000, int(100_000 / (1 + (len(dynamics.columns) + dynamics.size**2 / 100) / 300)))
+def _follow(dynamics: Dynamics, start: np.ndarray, effort: float) -> Outcome:
     guess = scales(dynamics)
     root, peak = (None, np.abs(start)) if dynamics.has_free_end_products() else shortcut(dynamics, start, guess)
     if root:
-        return Fate("steady", root)
-    # A species that starts as a small seed must be resolved at that size too.
-    scale = np.where(peak > 0, np.minimum(peak, np.where(start != 0, 100, 1e6) * guess), guess)
-    fate = Approach(dynamics, start, scale, 1e-8, steps).run()
-    if fate.status != "unresolved" or fate.conclusive:
-        return fate
-    # A looser tolerance gets further on the same work. Its state counts only if Newton's method confirms it.
-    loose = Approach(dynamics, start, scale, 1e-6, steps).run()
-    return fate if loose.status == "steady" and not (loose.root and loose.root.attracts) else loose
+        return Outcome("steady", root)
+    scale = np.where(peak > 0, np.minimum(peak, np.where(start != 0, _ABOVE_SEED, _ABOVE_SMALLEST) * guess), guess)
+    return long_time_behaviour(Trajectory(dynamics, start, Tolerance(_RTOL, scale), Budget(dynamics, effort)))
 
 
 def state_of(dynamics: Dynamics, root: Root, method: Method) -> SteadyState:

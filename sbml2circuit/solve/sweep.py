@@ -8,12 +8,13 @@ import numpy as np
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
+from sbml2circuit.solve.budget import check_effort
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.ensemble import FEWEST_POINTS, Ensemble, solve_together
 from sbml2circuit.solve.linear import hops_of
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.solve.steady import quietly, settle, state_of
+from sbml2circuit.solve.steady import quietly, state_reached, state_of
 
 _POINTS_BETWEEN_CHECKS = 16
 _REACH = 0.5
@@ -29,8 +30,10 @@ class Point(NamedTuple):
 class Sweep:
     """A value that cannot be used gives an `unresolved` point. If none can, the model or the key is refused."""
 
-    def __init__(self, network: Network, key: str, values: Sequence[float]) -> None:
-        self._network, self._key = network, key
+    def __init__(self, network: Network, key: str, values: Sequence[float], effort: float = 1.0) -> None:
+        """`effort` multiplies the work that is allowed for each point."""
+        check_effort(effort)
+        self._network, self._key, self._effort = network, key, effort
         usable = next((value for value in values if self._is_usable(value)), values[0])
         self._dynamics = Dynamics(self._checked(usable))
         # Where a slow sweep last was, so that it keeps its branch across a value that cannot be used.
@@ -126,7 +129,7 @@ class Sweep:
         start = self._carried_over(previous)
         # A trace of the initial state lets a species that had died out come back, and keeps the totals.
         start = None if start is None else start + 1e-9 * (self._dynamics.start - start)
-        return Point(value, network, settle(self._dynamics, start))
+        return Point(value, network, state_reached(self._dynamics, start, self._effort))
 
     def _continue(self, point: Point, value: float, reach: float = _REACH) -> Point | None:
         if not point.state.stable or point.state.method == "elimination":

@@ -1,0 +1,74 @@
+"""The test of algebraic decay: amounts that fall as a power of time, and so never quite come to rest."""
+
+import numpy as np
+
+from sbml2circuit.solve.newton import Reduced, without_extinct
+from sbml2circuit.solve.rest import STILL
+from sbml2circuit.solve.trajectory import Trajectory
+
+# Enough for two estimates of the limit, and a third ratio to confirm that they shrink.
+_DECADES = 5
+# Each decade must bring less than this share of the change before it: a decay as t^(-1/10) or faster.
+_SHRINKING = 0.8
+# The way still to go must be below this share of a state's peak.
+_REMAINING = 1e-2
+# A limit is zero if it is below this share of the amount that is left, and this share of the peak.
+_ZERO, _ZERO_OF_PEAK = 0.1, 1e-5
+# Other limits must agree to `STILL` of their peak, and to this share of themselves.
+_AGREEMENT = 1e-5
+# A change of less than this many tolerances says nothing.
+_NOISE = 30
+# A power law falls by no more than this factor in a decade, and by the same factor within this one.
+_STEEPEST, _SAME_FACTOR = 1e-3, 2
+# It is about to be lost in the error within this many absolute tolerances of zero.
+_NEAR_ZERO = 1e5
+# Arithmetic is many times slower on the subnormal numbers that lie a little below this.
+_UNDERFLOW = 1e-280
+
+
+def limit_of_decay(trajectory: Trajectory) -> np.ndarray | None:
+    """The limit by Aitken's extrapolation: a power law changes by a constant ratio from decade to decade."""
+    states, peak, dynamics = trajectory.last_decades(_DECADES).states, trajectory.peak, trajectory.dynamics
+    if len(states) < _DECADES:
+        return None
+    last, steps = states[-1], np.diff(states, axis=0)
+    noise = _NOISE * trajectory.tolerance.at(last)
+    moving = np.abs(steps[-1]) > noise
+    ratios = np.where(moving, steps[1:] / steps[:-1], 0.0)
+    if not (moving.any() and ((ratios[-2:] >= 0) & (ratios[-2:] < _SHRINKING)).all()):
+        return None
+    before, limit = states[-2:] + steps[-2:] * ratios[-2:] / (1 - ratios[-2:])
+    vanishes = moving & (np.maximum(np.abs(before), np.abs(limit)) < _ZERO * np.abs(last))
+    vanishes &= np.abs(limit) < _ZERO_OF_PEAK * peak
+    allowed = np.minimum(STILL * peak, _AGREEMENT * np.abs(limit)) + noise
+    agrees = (np.abs(limit - before) <= allowed) | ~moving
+    if not (vanishes.any() and (vanishes | agrees).all() and (np.abs(limit - last) <= _REMAINING * peak).all()):
+        return None
+    limit = without_extinct(dynamics, limit, vanishes | (np.abs(last) < noise))
+    if limit[vanishes].any():
+        return None
+    # The extrapolation is not linear, so it keeps the conserved totals only as well as it is right.
+    reduced = Reduced(dynamics, limit, peak)
+    missing = reduced.laws @ (last - limit)
+    if (np.abs(missing) > allowed[reduced.dependent]).any():
+        return None
+    limit[reduced.dependent] += np.where(limit[reduced.dependent] != 0, missing, 0.0)
+    return limit
+
+
+def fading_from_sight(trajectory: Trajectory) -> np.ndarray:
+    """The amounts that a power law is taking below the tolerance. They still count: the integral of 1/t has no limit."""
+    states = trajectory.last_decades(3).states
+    if len(states) < 3:
+        return np.zeros(trajectory.dynamics.size, dtype=bool)
+    first, second = states[1:] / states[:-1]
+    falling = (second > _STEEPEST) & (second < _SHRINKING) & (first < _SAME_FACTOR * second) & (second < _SAME_FACTOR * first)
+    size = np.abs(states[-1]) / trajectory.tolerance.absolute
+    return falling & (size > 1) & (size < _NEAR_ZERO)
+
+
+def without_underflow(trajectory: Trajectory) -> np.ndarray | None:
+    """The state less the amounts that have all but left the range of floats, if there are any."""
+    state = trajectory.state
+    cleared = without_extinct(trajectory.dynamics, state, (np.abs(state) < _UNDERFLOW) & (state != 0))
+    return cleared if (cleared != state).any() else None

@@ -1,0 +1,158 @@
+"""Following the dynamics until one of the tests of long-time behaviour passes. docs/solver.md lists them."""
+
+import logging
+
+import numpy as np
+
+from sbml2circuit.solve import chatter, growth, oscillation, stall
+from sbml2circuit.solve.arrival import ArrivalTest
+from sbml2circuit.solve.decay import fading_from_sight, limit_of_decay, without_underflow
+from sbml2circuit.solve.outcome import Outcome
+from sbml2circuit.solve.rest import LONGEST_WAIT, STILL, has_outlasted_time_scales, is_at_rest, resting_state
+from sbml2circuit.solve.switches import Switches
+from sbml2circuit.solve.trajectory import LAST_TIME, Trajectory
+from sbml2circuit.wording import listing
+
+_log = logging.getLogger(__name__)
+
+# The tests are tried after this many steps, or this share of the steps so far if that is more.
+_FEWEST_STEPS, _SHARE_OF_STEPS = 25, 0.03
+# The test of periodicity reads half the record, so it waits until that has grown by this factor.
+_RECORD_GROWTH = 1.4
+# Rest and steady growth are not judged before this time, unless the integration can go no further.
+_HORIZON = 1e10
+# Even then they need this many of the fastest time scale, and growth needs this time.
+_LEAST_WAIT, _GROWTH_HORIZON = 1e6, 1e8
+# A rest counts only if the steps since its last decade have stayed this near it.
+_STAYED = 1e-4
+# A progress line is logged each time that this share of the budget has been spent.
+_PROGRESS = 0.05
+# How many of the states that still move are named.
+_NAMED = 3
+
+
+def long_time_behaviour(trajectory: Trajectory) -> Outcome:
+    start, tolerance, peak = trajectory.state, trajectory.tolerance, trajectory.peak
+    outcome = _follow(trajectory) or _at_the_end(trajectory) or _unresolved(trajectory)
+    if outcome.lost is None:
+        return outcome
+    _log.debug("Starting again, to follow the amounts that were lost down to any size")
+    again = Trajectory(trajectory.dynamics, start, tolerance.resolving(outcome.lost, 0.0), trajectory.budget, peak)
+    return _follow(again) or outcome
+
+
+def _follow(trajectory: Trajectory) -> Outcome | None:
+    """Integrate until a test passes. None if the work, the time or the integrators give out first."""
+    budget, recovery, judged = trajectory.budget, stall.Recovery(trajectory), 0
+    arrival = ArrivalTest(trajectory.dynamics, trajectory.state, trajectory.tolerance)
+    next_periodic, next_report = float(oscillation.FEWEST_STEPS), budget.left - _PROGRESS * budget.total
+    while not budget.is_spent and trajectory.time < LAST_TIME:
+        new_decade = trajectory.advance(max(_FEWEST_STEPS, min(int(_SHARE_OF_STEPS * len(trajectory.times)), 1_000)))
+        if budget.left < next_report:
+            next_report = budget.left - _PROGRESS * budget.total
+            _log.info("Integrating: t = %.3g", trajectory.time)
+        if outcome := _unbounded(trajectory, growth.runaway(trajectory), "runaway"):
+            return outcome
+        if root := arrival.root_near(trajectory.state, trajectory.peak):
+            _log.debug("Arrived at an attracting root by t = %.3g", trajectory.time)
+            return Outcome("steady", root)
+        if new_decade and trajectory.time >= _HORIZON and (outcome := _by_decades(trajectory)):
+            return outcome
+        if len(trajectory.times) >= next_periodic:
+            next_periodic = _RECORD_GROWTH * len(trajectory.times)
+            if outcome := oscillation.periodic(trajectory):
+                return outcome
+        trouble = recovery.trouble()
+        if trouble or (len(trajectory.decades) > judged and stall.is_laborious(trajectory)):
+            judged = len(trajectory.decades)
+            if outcome := _without_waiting(trajectory, ended=bool(trouble) and stall.is_beyond_precision(trajectory)):
+                return outcome
+        if trouble and not recovery.recover(trouble):
+            break
+        if new_decade and not trouble:
+            _keep_small_amounts_in_hand(trajectory)
+            recovery.return_to_lsoda()
+    return None
+
+
+def _keep_small_amounts_in_hand(trajectory: Trajectory) -> None:
+    fading, state = fading_from_sight(trajectory), without_underflow(trajectory)
+    if fading.any():
+        _log.debug("Following %d fading amounts more finely from t = %.3g", fading.sum(), trajectory.time)
+        trajectory.tolerance = trajectory.tolerance.resolving(fading, np.abs(trajectory.decades[-1].state))
+    if fading.any() or state is not None:
+        trajectory.restart(trajectory.method, state)
+
+
+def _by_decades(trajectory: Trajectory) -> Outcome | None:
+    waited = has_outlasted_time_scales(trajectory)
+    if is_at_rest(trajectory, waited):
+        return _rest(trajectory)
+    outcome = _unbounded(trajectory, growth.steady_growth(trajectory), "steady growth") if waited else None
+    return outcome or (_decayed(trajectory) if trajectory.time >= LONGEST_WAIT else None)
+
+
+def _without_waiting(trajectory: Trajectory, ended: bool) -> Outcome | None:
+    """Judge by the decades so far, since rounding is likely to bar the later ones."""
+    if len(trajectory.decades) < growth.DECADES or trajectory.time * trajectory.fastest_rate() <= _LEAST_WAIT:
+        return None
+    if is_at_rest(trajectory, waited=True):
+        stayed = trajectory.change(trajectory.decades[-1].state, trajectory.state).max() < _STAYED
+        return _rest(trajectory) if stayed else None
+    if trajectory.time <= _GROWTH_HORIZON:
+        return None
+    # Later decades could still end the growth, so it is judged only where they cannot be had.
+    outcome = _unbounded(trajectory, growth.steady_growth(trajectory), "steady growth") if ended else None
+    return outcome or _decayed(trajectory)
+
+
+def _at_the_end(trajectory: Trajectory) -> Outcome | None:
+    return (
+        _without_waiting(trajectory, ended=True)
+        or _unbounded(trajectory, growth.explosion(trajectory), "explosion")
+        or _unbounded(trajectory, growth.exponential_growth(trajectory), "exponential growth")
+        or (oscillation.irregular(trajectory) if trajectory.budget.is_spent else None)
+    )
+
+
+def _rest(trajectory: Trajectory) -> Outcome | None:
+    _log.debug("At rest by t = %.3g", trajectory.time)
+    outcome = resting_state(trajectory)
+    # At the loose tolerance, a state counts only if Newton's method confirms it.
+    doubtful = trajectory.tolerance.relative >= stall.LOOSE_RTOL and outcome.root and not outcome.root.attracts
+    return None if doubtful else outcome
+
+
+def _decayed(trajectory: Trajectory) -> Outcome | None:
+    """An extrapolated limit counts only if a trajectory that starts there stays there."""
+    if trajectory.tolerance.relative >= stall.LOOSE_RTOL or (limit := limit_of_decay(trajectory)) is None:
+        return None
+    _log.debug("Algebraic decay by t = %.3g; starting again from its limit", trajectory.time)
+    outcome = _follow(Trajectory(trajectory.dynamics, limit, trajectory.tolerance, trajectory.budget, trajectory.peak))
+    if outcome and outcome.status == "steady" and outcome.root:
+        return outcome if (np.abs(outcome.root.state - limit) <= STILL * trajectory.peak).all() else None
+    return outcome if outcome and outcome.status == "unresolved" else None
+
+
+def _unbounded(trajectory: Trajectory, growing: np.ndarray, test: str) -> Outcome | None:
+    if not growing.any():
+        return None
+    _log.debug("Unbounded by t = %.3g: %s", trajectory.time, test)
+    return Outcome("unbounded", growing=np.flatnonzero(growing), seen=trajectory.last_decades(growth.DECADES))
+
+
+def _unresolved(trajectory: Trajectory) -> Outcome:
+    dynamics, time = trajectory.dynamics, trajectory.time
+    network, states = dynamics.network, trajectory.states[-chatter.WINDOW :]
+    if found := chatter.find_chatter(network, Switches(network), [dynamics.start_time] * len(states), states):
+        return Outcome("unresolved", reason=str(found._replace(time=time)))
+    if trajectory.failure:
+        reason = f"The integrator cannot get past t = {time:.4g}: {trajectory.failure}."
+    else:
+        reason = f"The model has not settled by t = {time:.4g}, the limit of the work allowed."
+    since = trajectory.decades[-2].state if len(trajectory.decades) > 1 else trajectory.states[0]
+    change = trajectory.change(since, trajectory.state)
+    if names := [network.states[i] for i in np.argsort(-change)[:_NAMED] if change[i] > STILL]:
+        reason += f" {listing(names)} {'was' if len(names) == 1 else 'were'} still moving."
+    effort = f"{10 * trajectory.budget.effort:g}"
+    return Outcome("unresolved", reason=f"{reason} Allow more work with --effort {effort} (effort={effort} in Python).")

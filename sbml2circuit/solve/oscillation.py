@@ -1,0 +1,93 @@
+"""The tests of oscillation: a trajectory that repeats, and one that keeps swinging without repeating."""
+
+import logging
+
+import numpy as np
+
+from sbml2circuit.solve.newton import Reduced, Root
+from sbml2circuit.solve.orbit import Orbit, Repels, find_orbit
+from sbml2circuit.solve.outcome import Outcome
+from sbml2circuit.solve.recurrence import Recurrence, find_recurrence, swinging
+from sbml2circuit.solve.stall import is_beyond_precision
+from sbml2circuit.solve.trail import Trail
+from sbml2circuit.solve.trajectory import Trajectory
+
+_log = logging.getLogger(__name__)
+
+# Three periods take at least this many steps.
+FEWEST_STEPS = 600
+# The errors of the steps may add up to this many tolerances. An irregular swing must be larger still.
+_NOISE, _IRREGULAR_NOISE = 1e3, 1e4
+# A trajectory repeats if each state comes back to within this share of its swing.
+_REPEATS = 1e-3
+# Within this share, shooting is tried early, and the trajectory is periodic only if it finds an attracting orbit.
+_NEARLY_REPEATS = 3e-2
+# An early shot may take this share of the work that is left. The last may always take this share of the whole.
+_EARLY_SHOT, _LAST_SHOT = 0.5, 0.4
+# Removal matters if in a period it takes this share of a state's range.
+_REMOVAL = 1e-2
+# Round an attracting root it may be a slowly damped spiral, so it must come back to within this many tolerances.
+_REPEATS_EXACTLY = 100
+# An irregular swing is sustained if its later half keeps this share of the range of its earlier half.
+_SUSTAINED = 0.9
+# The root that an oscillation goes round may be far from its mean.
+_CENTRE_REACH, _CENTRE_ITERATIONS = 1e3, 40
+
+
+def periodic(trajectory: Trajectory) -> Outcome | None:
+    """Three crossings of a section coincide, and shooting does not show that the orbit repels."""
+    trail, tolerance = trajectory.later_half(), trajectory.tolerance
+    noise = _NOISE * tolerance.at(np.abs(trail.states).max(axis=0))
+    recurrence = find_recurrence(trail.times, trail.states, noise, _REPEATS)
+    repeats = recurrence is not None
+    recurrence = recurrence or find_recurrence(trail.times, trail.states, noise, _NEARLY_REPEATS)
+    if recurrence is None or is_beyond_precision(trajectory):
+        return None
+    root = _centre(trajectory, trail)
+    if root and root.attracts and recurrence.mismatch > _REPEATS_EXACTLY * tolerance.relative:
+        _log.debug("It nearly repeats, but round an attracting root: it may be damped")
+        return None
+    try:
+        orbit = _shoot(trajectory, recurrence, repeats)
+    except Repels:
+        _log.debug("The orbit of period %.6g repels", recurrence.period)
+        return None
+    _log.debug("Shooting from t = %.3g %s", trajectory.time, "found the orbit" if orbit else "did not converge")
+    if not orbit and (not repeats or _climb_will_end(trajectory, recurrence)):
+        return None
+    period, seen = (orbit.period, orbit.stretch) if orbit else (recurrence.period, None)
+    unstable = root if root and not root.attracts else None
+    return Outcome("oscillating", unstable, period, np.flatnonzero(recurrence.climbing), seen=seen)
+
+
+def _shoot(trajectory: Trajectory, recurrence: Recurrence, repeats: bool) -> Orbit | None:
+    """An early attempt must leave work for the trajectory. A last one may overdraw, since it only adds the means."""
+    budget = trajectory.budget
+    with budget.lend(max(budget.left, _LAST_SHOT * budget.total) if repeats else _EARLY_SHOT * budget.left) as loan:
+        return find_orbit(trajectory.dynamics, recurrence, trajectory.tolerance.scale, trajectory.peak, loan)
+
+
+def _climb_will_end(trajectory: Trajectory, recurrence: Recurrence) -> bool:
+    """A state that is removed in proportion to itself is only drifting to a new level."""
+    removed = -trajectory.own_rates() * np.abs(trajectory.state) * recurrence.period
+    return bool((recurrence.climbing & (removed > _REMOVAL * (recurrence.high - recurrence.low))).any())
+
+
+def irregular(trajectory: Trajectory) -> Outcome | None:
+    """When the work is spent, a state still swings as widely as before, and not round an attracting root."""
+    if len(trajectory.times) <= FEWEST_STEPS or is_beyond_precision(trajectory):
+        return None
+    trail = trajectory.later_half()
+    noise = _IRREGULAR_NOISE * trajectory.tolerance.at(np.abs(trail.states).max(axis=0))
+    early, late = np.array_split(trail.states, 2)
+    if not (len(late) and (swinging(late, noise) & (np.ptp(late, axis=0) > _SUSTAINED * np.ptp(early, axis=0))).any()):
+        return None
+    root = _centre(trajectory, trail)
+    return None if root and root.attracts else Outcome("oscillating", root, seen=trail)
+
+
+def _centre(trajectory: Trajectory, trail: Trail) -> Root | None:
+    times, states = trail.times, trail.states
+    mean = np.diff(times) @ states[1:] / (times[-1] - times[0])
+    root = Reduced(trajectory.dynamics, mean, trajectory.peak).polish(mean, _CENTRE_REACH, _CENTRE_ITERATIONS)
+    return root if root and (root.state[states.min(axis=0) >= 0] >= 0).all() else None

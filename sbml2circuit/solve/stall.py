@@ -1,0 +1,93 @@
+"""Steps that something other than their accuracy keeps short, and what is tried about them."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from sbml2circuit.solve.trajectory import Trajectory
+
+_log = logging.getLogger(__name__)
+
+# How many of the latest steps are judged.
+_WINDOW = 150
+# A step that accuracy limits moves some state by far more than this many tolerances.
+_LEAST_MOVE = 300
+# Steps that multiply the time by this in a window are getting on, however little moves.
+_GETTING_ON = 2
+# Steps that add less than this share to it are closing on a singularity, however much moves.
+_FROZEN = 1e-12
+# After this many of the fastest time scale, the matrix I - hJ of a long step has lost its I to rounding.
+_PRECISION = 1e15
+# A decade is laborious if it takes more than this many steps, and this many times those of the one before.
+_LABORIOUS, _SLOWDOWN = 300, 1.5
+# Each integrator has troubles of its own, so the other takes over.
+_OTHER_METHOD = {"LSODA": "RODAS", "RODAS": "LSODA", "BDF": "BDF"}
+# The steps of RODAS cost more, so LSODA is tried again after a decade of more than this many.
+_MANY_RODAS_STEPS = 50
+# If both stall, the rate laws themselves are noisy, and this tolerance is tried.
+LOOSE_RTOL = 1e-6
+# The integration ends after this many setbacks in which time has not grown by this factor.
+_MOST_SETBACKS, _RECOVERED = 5, 1.1
+
+
+def is_stalled(trajectory: Trajectory) -> bool:
+    times = trajectory.times
+    if len(times) <= _WINDOW or times[-1] > _GETTING_ON * times[-_WINDOW]:
+        return False
+    moved = np.ptp(trajectory.states[-_WINDOW:], axis=0) / trajectory.tolerance.at(trajectory.state)
+    return bool(moved.max() < _LEAST_MOVE * _WINDOW) or times[-1] - times[-_WINDOW] <= _FROZEN * times[-1]
+
+
+def is_laborious(trajectory: Trajectory) -> bool:
+    """Late decades take fewer and fewer steps, until rounding sets in."""
+    steps = len(trajectory.times) - trajectory.decades[-1].step if trajectory.decades else 0
+    return steps > max(_LABORIOUS, _SLOWDOWN * trajectory.steps_in_last_decade())
+
+
+def is_beyond_precision(trajectory: Trajectory) -> bool:
+    return trajectory.time * trajectory.fastest_rate() > _PRECISION
+
+
+class Recovery:
+    """Keeps a trajectory going through stalls and failures."""
+
+    def __init__(self, trajectory: Trajectory) -> None:
+        self._trajectory = trajectory
+        self._setbacks, self._since = 0, 0.0
+        self._next_window = _WINDOW
+
+    def trouble(self) -> str:
+        """What has gone wrong since this was last asked, if anything."""
+        trajectory = self._trajectory
+        if trajectory.failure or len(trajectory.times) < self._next_window:
+            return trajectory.failure
+        self._next_window = max(len(trajectory.times) + _WINDOW, int(_RECOVERED * len(trajectory.times)))
+        return "its steps have stalled" if is_stalled(trajectory) else ""
+
+    def recover(self, trouble: str) -> bool:
+        """Start another integrator. False if that has been tried too often."""
+        trajectory = self._trajectory
+        _log.debug("%s stops at t = %.6g: %s", trajectory.method, trajectory.time, trouble)
+        if trajectory.time > _RECOVERED * self._since:
+            self._setbacks, self._since = 0, trajectory.time
+        self._setbacks += 1
+        if self._setbacks > _MOST_SETBACKS * trajectory.budget.effort:
+            trajectory.failure = trouble
+            return False
+        if trajectory.method != "LSODA" and not trajectory.failure:
+            trajectory.tolerance = replace(trajectory.tolerance, relative=LOOSE_RTOL)
+        trajectory.sum_exactly()
+        self._restart(_OTHER_METHOD[trajectory.method])
+        return True
+
+    def return_to_lsoda(self) -> None:
+        trajectory = self._trajectory
+        costly = trajectory.method == "RODAS" and trajectory.steps_in_last_decade() > _MANY_RODAS_STEPS
+        if costly and not is_beyond_precision(trajectory):
+            self._restart("LSODA")
+
+    def _restart(self, method: str) -> None:
+        self._trajectory.restart(method)
+        # A new integrator needs some steps to find its stride.
+        self._next_window = len(self._trajectory.times) + _WINDOW + _WINDOW // 2
