@@ -13,7 +13,9 @@ from sbml2circuit.network.network import Network
 # Python's parser nests about 200 brackets, and its compiler recurses along a chain of operators.
 _DEEPEST = 30
 _LONGEST = 40
-_CALL_OPERATIONS = 2
+# A function call takes as long as this many operations, so equal calls are made once.
+_CALL_OPERATIONS = 3
+_BRANCHING = frozenset(("piecewise", "and", "or"))
 _ONE = "1.0"
 _QUICK = {name: pair[0] for name, pair in FUNCTIONS.items()}
 _IEEE = {name: pair[1] for name, pair in FUNCTIONS.items()}
@@ -135,16 +137,19 @@ class Program:
     def _constant(self, formula: Expression) -> str:
         return self._constants.setdefault(formula, f"c{len(self._constants)}")
 
-    def _emit(self, formula: Expression, depth: int) -> str | None:
-        """Code for a formula, or None for a constant one, which `bind` computes once."""
+    def _emit(self, formula: Expression, depth: int, always: bool = True) -> str | None:
+        """Code for a formula, or None for a constant one, which `bind` computes once.
+
+        What is not `always` evaluated may be undefined, so it stays inside its branch.
+        """
         if not isinstance(formula, Apply):
             return self._names.get(formula)  # type: ignore[arg-type]
         if depth == _DEEPEST:
-            return (code := self._emit(formula, 0)) and self._store(code)
-        codes = [self._emit(arg, depth + 1) for arg in formula.args]
+            return (code := self._emit(formula, 0, always)) and self._store(code)
+        inner = always and formula.op not in _BRANCHING
+        codes = [self._emit(arg, depth + 1, inner) for arg in formula.args]
         if not any(codes):
             return None
-        self.operations += len(codes) + _CALL_OPERATIONS * (formula.op in FUNCTIONS and formula.op != "divide")
         if formula.op in RELATIONS or formula.op == "floor":
             self.switches.append(formula)
         if formula.op == "times" and codes.count(None) > 1:
@@ -152,7 +157,9 @@ class Program:
             code = self._joined("*", [self._constant(fixed), *filter(None, codes)])
         else:
             code = self._operation(formula.op, [code or self._constant(arg) for arg, code in zip(formula.args, codes)])
-        return self._store(code) if self._share else code
+        is_call = formula.op in FUNCTIONS and formula.op != "divide"
+        self.operations += 0 if code in self._stored else len(codes) + _CALL_OPERATIONS * is_call
+        return self._store(code) if self._share or (always and is_call) else code
 
     def _operation(self, op: str, args: list[str]) -> str:
         if op in ("times", "plus"):

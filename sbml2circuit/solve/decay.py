@@ -8,8 +8,8 @@ from sbml2circuit.solve.trajectory import Trajectory
 
 # Enough for two estimates of the limit, and a third ratio to confirm that they shrink.
 _DECADES = 5
-# Each decade must bring less than this share of the change before it: a decay as t^(-1/10) or faster.
-_SHRINKING = 0.8
+# Each decade must bring less than this share of the change before it: a decay as t^(-1/20) or faster.
+_SHRINKING = 0.89
 # The way still to go must be below this share of a state's peak.
 _REMAINING = 1e-2
 # A limit is zero if it is below this share of the amount that is left, and this share of the peak.

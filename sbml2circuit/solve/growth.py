@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from sbml2circuit.solve.rest import LONGEST_WAIT, STILL
 from sbml2circuit.solve.trajectory import Trajectory
 
 # How many powers of ten of time a trend is judged by.
 DECADES = 4
-# A state that grows changes by more than this share in each of them,
+# A state that grows changes by more than this share in each of them (after the longest wait, by enough not to be still),
 _MOVING = 1e-3
 # and gains at least this share of what it gained in the one before. The logarithm of time just passes.
 _UNSLOWED = 0.95
@@ -28,7 +29,8 @@ def steady_growth(trajectory: Trajectory) -> np.ndarray:
     if len(states) < DECADES:
         return np.zeros(trajectory.dynamics.size, dtype=bool)
     gains = np.diff(np.abs(states), axis=0)
-    moving = (trajectory.change(states[:-1], states[1:]) > _MOVING).all(axis=0)
+    least = STILL if trajectory.time >= LONGEST_WAIT else _MOVING
+    moving = (trajectory.change(states[:-1], states[1:]) > least).all(axis=0)
     unslowed = (gains[0] > 0) & (gains[1:] > _UNSLOWED * gains[:-1]).all(axis=0)
     # Growth from zero looks the same until whatever removes the species has had time to act.
     removal = np.abs(trajectory.own_rates()) * trajectory.decades[-1].time

@@ -58,7 +58,7 @@ def _follow(trajectory: Trajectory) -> Outcome | None:
             return Outcome("steady", root)
         if new_decade and trajectory.time >= _HORIZON and (outcome := _by_decades(trajectory)):
             return outcome
-        if len(trajectory.times) >= next_periodic:
+        if len(trajectory.times) >= next_periodic or (budget.is_spent and len(trajectory.times) > oscillation.FEWEST_STEPS):
             next_periodic = _RECORD_GROWTH * len(trajectory.times)
             if outcome := oscillation.periodic(trajectory):
                 return outcome
@@ -71,7 +71,7 @@ def _follow(trajectory: Trajectory) -> Outcome | None:
             break
         if new_decade and not trouble:
             _keep_small_amounts_in_hand(trajectory)
-            recovery.return_to_lsoda()
+        recovery.choose_method()
     return None
 
 

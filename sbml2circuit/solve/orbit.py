@@ -26,7 +26,7 @@ _NOISE, _FINE_NOISE = 1e-7, 1e-9
 _CONVERGED = 2e-6
 # Two crossings this near are the same point of the orbit, which then has a shorter period.
 _SAME_POINT = 3e-5
-# Each lap reveals one more slow mode. Real models have a few.
+# Each lap reveals one more slow mode. Real models have a few, so a gap that does not halve in so many laps stays.
 _MOST_LAPS, _MEMORY = 40, 8
 # Longer leaps, as a share of a state's size, could land in the basin of another attractor.
 _LONGEST_LEAP = 0.2
@@ -99,6 +99,7 @@ class _Shooting:
         starts: list[np.ndarray] = []
         ends: list[np.ndarray] = []
         gaps: list[float] = []
+        best, since_best = np.inf, 0
         for _ in range(_MOST_LAPS):
             if (lap := self._lap(state)) is None:
                 return None
@@ -107,6 +108,9 @@ class _Shooting:
             gaps = [*gaps[-_PATIENCE:], float(np.abs((end - state) * self._weight).max())]
             if len(gaps) > _PATIENCE and (np.diff(gaps) > _NOISE + _LEAVING * gaps[-1]).all():
                 raise Repels
+            best, since_best = (gaps[-1], 0) if gaps[-1] < best / 2 else (best, since_best + 1)
+            if since_best > _MEMORY and best > _SAME_POINT:
+                return None
             leap, distance = self._extrapolate(np.array(starts), np.array(ends))
             if distance < _CONVERGED and (orbit := self._checked(lap)):
                 return orbit

@@ -1,6 +1,7 @@
 """The tests of oscillation: a trajectory that repeats, and one that keeps swinging without repeating."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,34 +22,39 @@ _NOISE, _IRREGULAR_NOISE = 1e3, 1e4
 # A trajectory repeats if each state comes back to within this share of its swing.
 _REPEATS = 1e-3
 # Within this share, shooting is tried early, and the trajectory is periodic only if it finds an attracting orbit.
-_NEARLY_REPEATS = 3e-2
-# An early shot may take this share of the work that is left. The last may always take this share of the whole.
-_EARLY_SHOT, _LAST_SHOT = 0.5, 0.4
+_NEARLY_REPEATS = 0.1
+# That looks at this share of the steps. Repetition itself is judged by the last two thirds of them.
+_EARLY_PART = 3 / 4
+# Shooting that has begun may finish with this share of the budget, even if less is left.
+_LEAST_SHOT = 0.4
 # Removal matters if in a period it takes this share of a state's range.
 _REMOVAL = 1e-2
 # Round an attracting root it may be a slowly damped spiral, so it must come back to within this many tolerances.
 _REPEATS_EXACTLY = 100
 # An irregular swing is sustained if its later half keeps this share of the range of its earlier half.
 _SUSTAINED = 0.9
+# Its trend is judged over this many parts.
+_PARTS = 4
 # The root that an oscillation goes round may be far from its mean.
 _CENTRE_REACH, _CENTRE_ITERATIONS = 1e3, 40
 
 
 def periodic(trajectory: Trajectory) -> Outcome | None:
     """Three crossings of a section coincide, and shooting does not show that the orbit repels."""
-    trail, tolerance = trajectory.later_half(), trajectory.tolerance
-    noise = _NOISE * tolerance.at(np.abs(trail.states).max(axis=0))
-    recurrence = find_recurrence(trail.times, trail.states, noise, _REPEATS)
+    tolerance, trail = trajectory.tolerance, trajectory.latest(_EARLY_PART)
+    later = replace(trail, times=trail.times[len(trail.times) // 3 :], states=trail.states[len(trail.times) // 3 :])
+    noise = _NOISE * tolerance.at(np.abs(later.states).max(axis=0))
+    recurrence = find_recurrence(later.times, later.states, noise, _REPEATS)
     repeats = recurrence is not None
     recurrence = recurrence or find_recurrence(trail.times, trail.states, noise, _NEARLY_REPEATS)
     if recurrence is None or is_beyond_precision(trajectory):
         return None
-    root = _centre(trajectory, trail)
+    root = _centre(trajectory, later)
     if root and root.attracts and recurrence.mismatch > _REPEATS_EXACTLY * tolerance.relative:
         _log.debug("It nearly repeats, but round an attracting root: it may be damped")
         return None
     try:
-        orbit = _shoot(trajectory, recurrence, repeats)
+        orbit = _shoot(trajectory, recurrence)
     except Repels:
         _log.debug("The orbit of period %.6g repels", recurrence.period)
         return None
@@ -60,10 +66,9 @@ def periodic(trajectory: Trajectory) -> Outcome | None:
     return Outcome("oscillating", unstable, period, np.flatnonzero(recurrence.climbing), seen=seen)
 
 
-def _shoot(trajectory: Trajectory, recurrence: Recurrence, repeats: bool) -> Orbit | None:
-    """An early attempt must leave work for the trajectory. A last one may overdraw, since it only adds the means."""
+def _shoot(trajectory: Trajectory, recurrence: Recurrence) -> Orbit | None:
     budget = trajectory.budget
-    with budget.lend(max(budget.left, _LAST_SHOT * budget.total) if repeats else _EARLY_SHOT * budget.left) as loan:
+    with budget.lend(max(budget.left, _LEAST_SHOT * budget.total)) as loan:
         return find_orbit(trajectory.dynamics, recurrence, trajectory.tolerance.scale, trajectory.peak, loan)
 
 
@@ -77,13 +82,21 @@ def irregular(trajectory: Trajectory) -> Outcome | None:
     """When the work is spent, a state still swings as widely as before, and not round an attracting root."""
     if len(trajectory.times) <= FEWEST_STEPS or is_beyond_precision(trajectory):
         return None
-    trail = trajectory.later_half()
+    trail = trajectory.latest(1 / 2)
     noise = _IRREGULAR_NOISE * trajectory.tolerance.at(np.abs(trail.states).max(axis=0))
     early, late = np.array_split(trail.states, 2)
     if not (len(late) and (swinging(late, noise) & (np.ptp(late, axis=0) > _SUSTAINED * np.ptp(early, axis=0))).any()):
         return None
     root = _centre(trajectory, trail)
-    return None if root and root.attracts else Outcome("oscillating", root, seen=trail)
+    if root.attracts if root else _is_dying_down(trail, noise):
+        return None
+    return Outcome("oscillating", root, seen=trail)
+
+
+def _is_dying_down(trail: Trail, noise: np.ndarray) -> bool:
+    """Without an unstable root to keep it going, a swing that narrows from each part to the next may be damped."""
+    ranges = np.array([np.ptp(part, axis=0) for part in np.array_split(trail.states, _PARTS)])
+    return bool((np.diff(ranges, axis=0) < -noise)[:, swinging(trail.states, noise)].all())
 
 
 def _centre(trajectory: Trajectory, trail: Trail) -> Root | None:

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial
 
+# A period may cross the section this often, as in a burst.
 _LONGEST_PATTERN = 40
+# A state swings if it travels its range this many times.
+_TRAVERSALS = 4
+# Where the section cuts the range: off its middle, where a symmetric orbit may cross itself.
+_SECTION = 0.55
+# A state climbs if a period adds this share of its range, and the one before added the same within this share.
+_LEAST_CLIMB, _SAME_CLIMB = 1e-2, 1e-2
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,7 @@ def swinging(states: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Which states go up and down repeatedly, by more than their noise."""
     low, high = states.min(axis=0), states.max(axis=0)
     travelled = np.abs(np.diff(states, axis=0)).sum(axis=0)
-    return (high - low > noise) & (travelled > 4 * (high - low))
+    return (high - low > noise) & (travelled > _TRAVERSALS * (high - low))
 
 
 def find_recurrence(times: np.ndarray, states: np.ndarray, noise: np.ndarray, tolerance: float) -> Recurrence | None:
@@ -39,7 +46,7 @@ def find_recurrence(times: np.ndarray, states: np.ndarray, noise: np.ndarray, to
         return None
     swing = np.ptp(states, axis=0)
     lead = int(np.argmax(candidates * swing / (np.abs(states).max(axis=0) + noise)))
-    level = float(states[:, lead].min() + 0.55 * swing[lead])
+    level = float(states[:, lead].min() + _SECTION * swing[lead])
     signal = states[:, lead] - level
     crossings = np.flatnonzero((signal[:-1] < 0) & (signal[1:] >= 0))
     crossings = crossings[(crossings >= 2) & (crossings < len(times) - 3)][-2 * _LONGEST_PATTERN - 1 :]
@@ -52,7 +59,7 @@ def find_recurrence(times: np.ndarray, states: np.ndarray, noise: np.ndarray, to
         low, high = lap.min(axis=0), lap.max(axis=0)
         recent = high - low
         early, late = middle - first, last - middle
-        climbing = (np.abs(late) > 0.01 * recent + noise) & (np.abs(late - early) < tolerance * np.abs(late))
+        climbing = (np.abs(late) > _LEAST_CLIMB * recent + noise) & (np.abs(late - early) < min(tolerance, _SAME_CLIMB) * np.abs(late))
         # A state that has died away, or nearly arrived, need not repeat to the same share of its swing.
         allowed = recent + noise / tolerance * ~candidates
         mismatch = (np.maximum(np.abs(early), np.abs(late)) / allowed)[~climbing].max(initial=0)

@@ -19,12 +19,12 @@ _GETTING_ON = 2
 _FROZEN = 1e-12
 # After this many of the fastest time scale, the matrix I - hJ of a long step has lost its I to rounding.
 _PRECISION = 1e15
+# Steps that keep running into that limit are on average this many times shorter.
+_LONGEST_OVER_MEAN = 10
 # A decade is laborious if it takes more than this many steps, and this many times those of the one before.
 _LABORIOUS, _SLOWDOWN = 300, 1.5
 # Each integrator has troubles of its own, so the other takes over.
 _OTHER_METHOD = {"LSODA": "RODAS", "RODAS": "LSODA", "BDF": "BDF"}
-# The steps of RODAS cost more, so LSODA is tried again after a decade of more than this many.
-_MANY_RODAS_STEPS = 50
 # If both stall, the rate laws themselves are noisy, and this tolerance is tried.
 LOOSE_RTOL = 1e-6
 # The integration ends after this many setbacks in which time has not grown by this factor.
@@ -55,7 +55,7 @@ class Recovery:
     def __init__(self, trajectory: Trajectory) -> None:
         self._trajectory = trajectory
         self._setbacks, self._since = 0, 0.0
-        self._next_window = _WINDOW
+        self._begun, self._next_window = 0, _WINDOW
 
     def trouble(self) -> str:
         """What has gone wrong since this was last asked, if anything."""
@@ -81,13 +81,24 @@ class Recovery:
         self._restart(_OTHER_METHOD[trajectory.method])
         return True
 
-    def return_to_lsoda(self) -> None:
+    def choose_method(self) -> None:
+        """Steps of RODAS cost more, so it runs only for a window at a time, until LSODA lacks the precision."""
         trajectory = self._trajectory
-        costly = trajectory.method == "RODAS" and trajectory.steps_in_last_decade() > _MANY_RODAS_STEPS
-        if costly and not is_beyond_precision(trajectory):
-            self._restart("LSODA")
+        if trajectory.method == "RODAS":
+            if len(trajectory.times) > self._begun + 2 * _WINDOW and not is_beyond_precision(trajectory):
+                self._restart("LSODA")
+        elif trajectory.method == "LSODA" and is_laborious(trajectory) and self._is_late():
+            _log.debug("LSODA labours at t = %.3g", trajectory.time)
+            self._restart("RODAS")
+
+    def _is_late(self) -> bool:
+        """Whether the steps themselves are so long that LSODA's matrix has lost its I."""
+        times = self._trajectory.times
+        step = (times[-1] - times[-_LABORIOUS]) / _LABORIOUS
+        return step * self._trajectory.fastest_rate() > _PRECISION / _LONGEST_OVER_MEAN
 
     def _restart(self, method: str) -> None:
         self._trajectory.restart(method)
         # A new integrator needs some steps to find its stride.
-        self._next_window = len(self._trajectory.times) + _WINDOW + _WINDOW // 2
+        self._begun = len(self._trajectory.times)
+        self._next_window = self._begun + _WINDOW + _WINDOW // 2

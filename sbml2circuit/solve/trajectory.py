@@ -119,9 +119,10 @@ class Trajectory:
         decades = self.decades[-count:]
         return self._trail([d.time for d in decades], [d.state for d in decades])
 
-    def later_half(self) -> Trail:
-        half = len(self.times) // 2
-        trail = self._trail(self.times[half:], self.states[half:])
+    def latest(self, share: float) -> Trail:
+        """The last part of the steps."""
+        first = int((1 - share) * len(self.times))
+        trail = self._trail(self.times[first:], self.states[first:])
         # The first steps after a restart may be too short to move the clock.
         moved = np.diff(trail.times, prepend=-1.0) > 0
         return trail if moved.all() else self._trail(trail.times[moved], trail.states[moved])
