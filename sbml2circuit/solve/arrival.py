@@ -8,8 +8,7 @@ from sbml2circuit.solve.tolerance import Tolerance
 
 # The root must be this near, relative to each amount.
 REACH = 0.02
-# Newton's second step over its first measures the nonlinear terms. They must stay below this share of the
-# damping, or they could carry a spiral away from the root.
+# The nonlinear terms must stay below this share of the damping, or they could carry a spiral away from the root.
 _NONLINEAR = 0.3
 # Newton's method is not worth trying while a state changes by this share from one look to the next,
 _MOVING = 0.15
@@ -38,7 +37,7 @@ class ArrivalTest:
         root = reduced.polish(state, REACH)
         self._tried, self._way = state, min(max(reduced.distance - REACH, REACH / 100), _LONGEST_WAY)
         self.is_delicate |= root is not None and not (root.attracts and reduced.totals_are_exact)
-        if not (root and root.attracts and reduced.curvature < _NONLINEAR * root.damping):
+        if not (root and root.attracts and reduced.nonlinearity(state, root.state) < _NONLINEAR * root.damping):
             return None
         # A jump in a formula on the way would change the equations.
         return root if self._dynamics.switches(state) == self._dynamics.switches(root.state) else None

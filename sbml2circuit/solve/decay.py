@@ -12,8 +12,8 @@ _DECADES = 5
 _SHRINKING = 0.89
 # The way still to go must be below this share of a state's peak.
 _REMAINING = 1e-2
-# A limit is zero if it is below this share of the amount that is left, and this share of the peak.
-_ZERO, _ZERO_OF_PEAK = 0.1, 1e-5
+# A limit is zero if it is below this share of the amount that is left.
+_ZERO = 0.1
 # Other limits must agree to `STILL` of their peak, and to this share of themselves.
 _AGREEMENT = 1e-5
 # A change of less than this many tolerances says nothing.
@@ -38,22 +38,22 @@ def limit_of_decay(trajectory: Trajectory) -> np.ndarray | None:
     if not (moving.any() and ((ratios[-2:] >= 0) & (ratios[-2:] < _SHRINKING)).all()):
         return None
     before, limit = states[-2:] + steps[-2:] * ratios[-2:] / (1 - ratios[-2:])
-    vanishes = moving & (np.maximum(np.abs(before), np.abs(limit)) < _ZERO * np.abs(last))
-    vanishes &= np.abs(limit) < _ZERO_OF_PEAK * peak
-    allowed = np.minimum(STILL * peak, _AGREEMENT * np.abs(limit)) + noise
-    agrees = (np.abs(limit - before) <= allowed) | ~moving
-    if not (vanishes.any() and (vanishes | agrees).all() and (np.abs(limit - last) <= _REMAINING * peak).all()):
+    vanishes = moving & (np.abs([before, limit]) < _ZERO * np.abs(states[-2:])).all(axis=0)
+    # The estimates of a small limit that is not zero would hold still.
+    vanishes &= (np.abs(limit) < ratios[-1] * np.abs(before)) | (np.abs(limit) < STILL * peak)
+    if not (vanishes.any() and (np.abs(limit - last) <= _REMAINING * peak).all()):
         return None
+    allowed = np.minimum(STILL * peak, _AGREEMENT * np.abs(limit)) + noise
+    known = vanishes | ~moving | (np.abs(limit - before) <= allowed)
     limit = without_extinct(dynamics, limit, vanishes | (np.abs(last) < noise))
     if limit[vanishes].any():
         return None
-    # The extrapolation is not linear, so it keeps the conserved totals only as well as it is right.
+    # Each conserved total gives one more limit, which the extrapolation need only bear out.
     reduced = Reduced(dynamics, limit, peak)
-    missing = reduced.laws @ (last - limit)
-    if (np.abs(missing) > allowed[reduced.dependent]).any():
-        return None
-    limit[reduced.dependent] += np.where(limit[reduced.dependent] != 0, missing, 0.0)
-    return limit
+    dependent, missing = reduced.dependent, reduced.laws @ (last - limit)
+    known[dependent] = np.abs(missing) <= (allowed + _ZERO * np.abs(limit - last))[dependent]
+    limit[dependent] += np.where(limit[dependent] != 0, missing, 0.0)
+    return limit if known.all() else None
 
 
 def fading_from_sight(trajectory: Trajectory) -> np.ndarray:

@@ -72,7 +72,10 @@ class Dynamics:
     def rates_of_change(self) -> Callable[[float, np.ndarray], np.ndarray]:
         """dy/dt, as a function with as little around it as can be: integrators call it thousands of times."""
         product, fluxes = self.stoichiometry.dot, self.fluxes if self._vectorised else self._values.run
-        return lambda time, state: product(fluxes(time, state))
+        if self._vectorised:
+            return lambda time, state: product(fluxes(time, state))
+        count = len(self.formulas)
+        return lambda time, state: product(np.fromiter(fluxes(time, state), float, count))
 
     def switches(self, state: np.ndarray) -> list[float]:
         """Which side of each jump in the formulas a state is on."""

@@ -7,8 +7,10 @@ import numpy as np
 from sbml2circuit.solve import chatter, growth, oscillation, stall
 from sbml2circuit.solve.arrival import ArrivalTest
 from sbml2circuit.solve.decay import fading_from_sight, limit_of_decay, without_underflow
+from sbml2circuit.solve.budget import Budget
+from sbml2circuit.solve.logarithms import Logarithms
 from sbml2circuit.solve.outcome import Outcome
-from sbml2circuit.solve.rest import LONGEST_WAIT, STILL, has_outlasted_time_scales, is_at_rest, resting_state
+from sbml2circuit.solve.rest import LONGEST_WAIT, STILL, has_outlasted_time_scales, is_at_rest, resting_state, too_low_to_follow
 from sbml2circuit.solve.switches import Switches
 from sbml2circuit.solve.trajectory import LAST_TIME, Trajectory
 from sbml2circuit.wording import listing
@@ -32,13 +34,15 @@ _NAMED = 3
 
 
 def long_time_behaviour(trajectory: Trajectory) -> Outcome:
-    start, tolerance, peak = trajectory.state, trajectory.tolerance, trajectory.peak
+    start, tolerance = trajectory.state, trajectory.tolerance
     outcome = _follow(trajectory) or _at_the_end(trajectory) or _unresolved(trajectory)
-    if outcome.lost is None:
+    if outcome.lost is None or trajectory.budget.is_spent or not (lost := outcome.lost & (start > 0)).any():
         return outcome
-    _log.debug("Starting again, to follow the amounts that were lost down to any size")
-    again = Trajectory(trajectory.dynamics, start, tolerance.resolving(outcome.lost, 0.0), trajectory.budget, peak)
-    return _follow(again) or outcome
+    _log.debug("Starting again, in the logarithms of %d amounts that fell too low to follow", lost.sum())
+    logs = Logarithms(trajectory.dynamics, start, lost, trajectory.peak)
+    budget = Budget(logs.dynamics, trajectory.budget.effort * trajectory.budget.left / trajectory.budget.total)
+    again = _follow(Trajectory(logs.dynamics, logs.dynamics.start, logs.tolerance(tolerance), budget))
+    return (again and logs.translate(again)) or outcome
 
 
 def _follow(trajectory: Trajectory) -> Outcome | None:
@@ -89,7 +93,8 @@ def _by_decades(trajectory: Trajectory) -> Outcome | None:
     if is_at_rest(trajectory, waited):
         return _rest(trajectory)
     outcome = _unbounded(trajectory, growth.steady_growth(trajectory), "steady growth") if waited else None
-    return outcome or (_decayed(trajectory) if trajectory.time >= LONGEST_WAIT else None)
+    late = trajectory.time >= LONGEST_WAIT or stall.is_beyond_precision(trajectory)
+    return outcome or (_decayed(trajectory) if late else None)
 
 
 def _without_waiting(trajectory: Trajectory, ended: bool) -> Outcome | None:
@@ -155,4 +160,7 @@ def _unresolved(trajectory: Trajectory) -> Outcome:
     if names := [network.states[i] for i in np.argsort(-change)[:_NAMED] if change[i] > STILL]:
         reason += f" {listing(names)} {'was' if len(names) == 1 else 'were'} still moving."
     effort = f"{10 * trajectory.budget.effort:g}"
-    return Outcome("unresolved", reason=f"{reason} Allow more work with --effort {effort} (effort={effort} in Python).")
+    reason += f" Allow more work with --effort {effort} (effort={effort} in Python)."
+    # A rate such as X ln X is undefined at zero.
+    lost = too_low_to_follow(trajectory, trajectory.state) if trajectory.failure else None
+    return Outcome("unresolved", reason=reason, lost=lost)

@@ -20,7 +20,14 @@ FLOOR = 1e-6
 SMALL = 100 * FLOOR
 # A net flux this far below its own terms is what rounding leaves of zero.
 _NO_FLUX = 1e-22
-_CONVERGED = 1e-10
+# A step of this relative size ends the iteration, and so does one of that size if the steps have stopped shrinking.
+_CONVERGED, _STAGNATED = 1e-10, 1e-7
+# Amounts below the floor get this many more steps, until a step moves them by less than this share.
+_REFINEMENTS, _RESOLVED = 4, 1e-8
+# Where an amount is zero, this share of its peak stands for its size.
+_TRACE = 1e-20
+# A total that is within this share of its value at the start has been conserved all the way.
+_SAME_TOTAL = 1e-5
 
 
 @dataclass(frozen=True)
@@ -47,19 +54,17 @@ class Reduced:
         self.present = peak > 0
         # How far the last `polish` went, relative to each amount.
         self.distance = np.inf
-        # Its second step over its first: how far from linear the way was.
-        self.curvature = 0.0
         # A flux that is switched off, or waits on an absent species, breaks no conservation law.
         flux, of_state = dynamics.positions
         running = np.asarray(dynamics.fluxes(self.time, state)) != 0
         running |= np.asarray(dynamics.fluxes(self.time, peak)) != 0
         running[flux[(dynamics.elasticities(self.time, state) != 0) & self.present[of_state]]] = True
-        self.laws, self.dependent = pivot_on_largest(conservation_laws(dynamics, running, self.present), np.abs(state) + 1e-30 * peak)
+        self.laws, self.dependent = pivot_on_largest(conservation_laws(dynamics, running, self.present), np.abs(state) + _TRACE * peak)
         self.free = self.present.copy()
         self.free[self.dependent] = False
         # The totals at the start are exact, but hold only for laws that held all the way here.
         now, at_start = self.laws @ state, self.laws @ dynamics.start
-        held = np.abs(now - at_start) <= 1e-5 * (np.abs(self.laws) @ peak)
+        held = np.abs(now - at_start) <= _SAME_TOTAL * (np.abs(self.laws) @ peak)
         self.totals, self.totals_are_exact = np.where(held, at_start, now), bool(held.all())
 
     def step(self, state: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
@@ -67,6 +72,25 @@ class Reduced:
         dynamics = self.dynamics
         fluxes = np.array(dynamics.fluxes(self.time, state), dtype=float)
         elasticities = dynamics.elasticities(self.time, state)
+        step = self._correction(state, fluxes, elasticities, scale)
+        return None if step is None else (step, fluxes, elasticities)
+
+    def nonlinearity(self, state: np.ndarray, root: np.ndarray) -> float:
+        """By what share of the way the linearisation at a root misses it from a state, or from halfway."""
+        size = np.abs(state) + SMALL * self.peak + np.finfo(float).tiny
+        if (way := np.abs((state - root) / size).max()) < FLOOR:
+            return 0.0
+        elasticities, misses = self.dynamics.elasticities(self.time, root), []
+        for share in 1, 1 / 2:
+            point = root + share * (state - root)
+            step = self._correction(point, np.asarray(self.dynamics.fluxes(self.time, point)), elasticities, size)
+            misses.append(np.inf if step is None else np.abs((point + step - root) / size).max() / (share * way))
+        return float(np.max(misses))
+
+    def _correction(
+        self, state: np.ndarray, fluxes: np.ndarray, elasticities: np.ndarray, scale: np.ndarray
+    ) -> np.ndarray | None:
+        dynamics = self.dynamics
         residual = -dynamics.stoichiometry.dot(fluxes)
         if residual[~self.present].any():
             return None
@@ -83,7 +107,7 @@ class Reduced:
         if solution is None:
             return None
         step[self.present] = solution
-        return step, fluxes, elasticities
+        return step
 
     @cached_property
     def _law_rows(self) -> sparse.csr_array:
@@ -95,33 +119,31 @@ class Reduced:
         """The root that lies within `reach` of a state, relative to each amount, if there is one."""
         floor, origin = FLOOR * self.peak + np.finfo(float).tiny, state
         previous = np.inf
-        for iteration in range(iterations):
+        for _ in range(iterations):
             scale = np.abs(state) + floor
             if (result := self.step(state, scale)) is None:
                 return None
             state = state + result[0]
             size = np.abs(result[0] / scale).max()
-            if iteration == 1 and previous > FLOOR:
-                self.curvature = np.abs(result[0] / (scale + 100 * floor)).max() / self.distance
             self.distance = np.abs((state - origin) / (np.abs(origin) + 100 * floor)).max()
             if not self.distance <= reach:
                 return None
             # Rounding may stop an ill-conditioned system short of full convergence.
-            if size < _CONVERGED or previous < size < 1e-7:
+            if size < _CONVERGED or previous < size < _STAGNATED:
                 return self._finish(state, result)
             previous = size
         return None
 
     def _finish(self, state: np.ndarray, last: tuple[np.ndarray, np.ndarray, np.ndarray]) -> Root:
         """Resolve amounts far below the floor, then give currents that are conserved at every species."""
-        for _ in range(4):
-            unresolved = (np.abs(last[0]) > 1e-8 * np.abs(state)) | (state < 0)
+        for _ in range(_REFINEMENTS):
+            unresolved = (np.abs(last[0]) > _RESOLVED * np.abs(state)) | (state < 0)
             if not (unresolved := unresolved & (np.abs(state) < FLOOR * self.peak)).any():
                 break
             state = without_extinct(self.dynamics, state, unresolved)
-            scale = np.where(state != 0, np.abs(state), 1e-20 * self.peak)
+            scale = np.where(state != 0, np.abs(state), _TRACE * self.peak)
             result = self.step(state, scale)
-            if result is None or (np.abs(result[0]) > 1e-7 * (np.abs(state) + FLOOR * self.peak)).any():
+            if result is None or (np.abs(result[0]) > _STAGNATED * (np.abs(state) + FLOOR * self.peak)).any():
                 fluxes = np.array(self.dynamics.fluxes(self.time, state), dtype=float)
                 last = np.zeros(len(state)), fluxes, self.dynamics.elasticities(self.time, state)
                 break

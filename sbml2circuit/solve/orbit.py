@@ -28,6 +28,8 @@ _CONVERGED = 2e-6
 _SAME_POINT = 3e-5
 # Each lap reveals one more slow mode. Real models have a few, so a gap that does not halve in so many laps stays.
 _MOST_LAPS, _MEMORY = 40, 8
+# Shooting earns more work once the gap is below this share of the first.
+_PROMISING = 0.5
 # Longer leaps, as a share of a state's size, could land in the basin of another attractor.
 _LONGEST_LEAP = 0.2
 # A lap this many times as long as the last has lost the section.
@@ -99,7 +101,7 @@ class _Shooting:
         starts: list[np.ndarray] = []
         ends: list[np.ndarray] = []
         gaps: list[float] = []
-        best, since_best = np.inf, 0
+        first, best, since_best = 0.0, np.inf, 0
         for _ in range(_MOST_LAPS):
             if (lap := self._lap(state)) is None:
                 return None
@@ -109,6 +111,8 @@ class _Shooting:
             if len(gaps) > _PATIENCE and (np.diff(gaps) > _NOISE + _LEAVING * gaps[-1]).all():
                 raise Repels
             best, since_best = (gaps[-1], 0) if gaps[-1] < best / 2 else (best, since_best + 1)
+            if gaps[-1] < _PROMISING * (first := first or gaps[-1]):
+                self._budget.extend()
             if since_best > _MEMORY and best > _SAME_POINT:
                 return None
             leap, distance = self._extrapolate(np.array(starts), np.array(ends))
@@ -144,7 +148,8 @@ class _Shooting:
             rtol, atol = (_FINER[0] * _RTOL, _FINER[1] * self._atol) if self._fine else (_RTOL, self._atol)
             steps = solver_steps(self._dynamics, time, state, _OVERDUE * period, rtol, atol, careful)
             for count, solver in enumerate(islice(steps, _CAREFUL_STEPS if careful else None), 1):
-                self._budget.charge(_STEP_COST, 2, count % _STEPS_PER_JACOBIAN == 0, careful)
+                if count % _STEPS_PER_JACOBIAN == 1:
+                    self._budget.charge(_STEP_COST * _STEPS_PER_JACOBIAN, 2 * _STEPS_PER_JACOBIAN, 1, careful)
                 time, state = solver.t, solver.y
                 yield solver
                 if count % _WINDOW == 0:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sbml2circuit.solve.newton import Reduced, Root
-from sbml2circuit.solve.orbit import Orbit, Repels, find_orbit
+from sbml2circuit.solve.orbit import Repels, find_orbit
 from sbml2circuit.solve.outcome import Outcome
 from sbml2circuit.solve.recurrence import Recurrence, find_recurrence, swinging
 from sbml2circuit.solve.stall import is_beyond_precision
@@ -17,20 +17,20 @@ _log = logging.getLogger(__name__)
 
 # Three periods take at least this many steps.
 FEWEST_STEPS = 600
-# The errors of the steps may add up to this many tolerances. An irregular swing must be larger still.
-_NOISE, _IRREGULAR_NOISE = 1e3, 1e4
+# The errors of the steps may add up to this many tolerances.
+_NOISE = 1e3
 # A trajectory repeats if each state comes back to within this share of its swing.
 _REPEATS = 1e-3
 # Within this share, shooting is tried early, and the trajectory is periodic only if it finds an attracting orbit.
-_NEARLY_REPEATS = 0.1
+_NEARLY_REPEATS = 0.02
 # That looks at this share of the steps. Repetition itself is judged by the last two thirds of them.
 _EARLY_PART = 3 / 4
-# Shooting that has begun may finish with this share of the budget, even if less is left.
-_LEAST_SHOT = 0.4
+# Early shots end when only this share of the work for shooting is left.
+_EARLY_SHOTS = 0.7
 # Removal matters if in a period it takes this share of a state's range.
 _REMOVAL = 1e-2
-# Round an attracting root it may be a slowly damped spiral, so it must come back to within this many tolerances.
-_REPEATS_EXACTLY = 100
+# Round an attracting root it may be a slowly damped spiral, so it must come back to within this share.
+_REPEATS_EXACTLY = 1e-6
 # An irregular swing is sustained if its later half keeps this share of the range of its earlier half.
 _SUSTAINED = 0.9
 # Its trend is judged over this many parts.
@@ -46,15 +46,17 @@ def periodic(trajectory: Trajectory) -> Outcome | None:
     noise = _NOISE * tolerance.at(np.abs(later.states).max(axis=0))
     recurrence = find_recurrence(later.times, later.states, noise, _REPEATS)
     repeats = recurrence is not None
-    recurrence = recurrence or find_recurrence(trail.times, trail.states, noise, _NEARLY_REPEATS)
+    shooting = trajectory.budget.for_shooting
+    if not repeats and shooting.left > _EARLY_SHOTS * shooting.total:
+        recurrence = find_recurrence(trail.times, trail.states, noise, _NEARLY_REPEATS)
     if recurrence is None or is_beyond_precision(trajectory):
         return None
     root = _centre(trajectory, later)
-    if root and root.attracts and recurrence.mismatch > _REPEATS_EXACTLY * tolerance.relative:
+    if root and root.attracts and recurrence.mismatch > _REPEATS_EXACTLY:
         _log.debug("It nearly repeats, but round an attracting root: it may be damped")
         return None
     try:
-        orbit = _shoot(trajectory, recurrence)
+        orbit = find_orbit(trajectory.dynamics, recurrence, tolerance.scale, trajectory.peak, shooting)
     except Repels:
         _log.debug("The orbit of period %.6g repels", recurrence.period)
         return None
@@ -64,12 +66,6 @@ def periodic(trajectory: Trajectory) -> Outcome | None:
     period, seen = (orbit.period, orbit.stretch) if orbit else (recurrence.period, None)
     unstable = root if root and not root.attracts else None
     return Outcome("oscillating", unstable, period, np.flatnonzero(recurrence.climbing), seen=seen)
-
-
-def _shoot(trajectory: Trajectory, recurrence: Recurrence) -> Orbit | None:
-    budget = trajectory.budget
-    with budget.lend(max(budget.left, _LEAST_SHOT * budget.total)) as loan:
-        return find_orbit(trajectory.dynamics, recurrence, trajectory.tolerance.scale, trajectory.peak, loan)
 
 
 def _climb_will_end(trajectory: Trajectory, recurrence: Recurrence) -> bool:
@@ -83,7 +79,7 @@ def irregular(trajectory: Trajectory) -> Outcome | None:
     if len(trajectory.times) <= FEWEST_STEPS or is_beyond_precision(trajectory):
         return None
     trail = trajectory.latest(1 / 2)
-    noise = _IRREGULAR_NOISE * trajectory.tolerance.at(np.abs(trail.states).max(axis=0))
+    noise = _NOISE * trajectory.tolerance.at(np.abs(trail.states).max(axis=0))
     early, late = np.array_split(trail.states, 2)
     if not (len(late) and (swinging(late, noise) & (np.ptp(late, axis=0) > _SUSTAINED * np.ptp(early, axis=0))).any()):
         return None

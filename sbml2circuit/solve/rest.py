@@ -59,18 +59,26 @@ def _is_balanced(trajectory: Trajectory, time: float, state: np.ndarray, allowed
     return bool((np.abs(dynamics.stoichiometry.dot(fluxes)) <= allowed * gross + nothing).all())
 
 
+def too_low_to_follow(trajectory: Trajectory, state: np.ndarray) -> np.ndarray:
+    return (np.abs(state) < _LOST * trajectory.tolerance.absolute) & (trajectory.peak > 0)
+
+
 def resting_state(trajectory: Trajectory) -> Outcome:
     """The state of a trajectory at rest, with what has died out at exactly zero, polished if it can be."""
     dynamics, time, peak, tolerance = trajectory.dynamics, trajectory.time, trajectory.peak, trajectory.tolerance
     earlier, state = trajectory.last_decades(2).states
     size = np.abs(state)
-    lost = (size < _LOST * tolerance.absolute) & (peak > 0)
-    if (revived := lost & (dynamics.own_rates(time, np.where(lost, 0.0, state)) * time > _REVIVAL)).any():
-        name = dynamics.network.states[int(np.argmax(revived))]
-        return Outcome("unresolved", reason=f"{name} falls too low to follow, but would grow back from any trace.", lost=revived)
+    lost = too_low_to_follow(trajectory, state)
     dying = (size < _VANISHED * peak) & (size < np.abs(earlier) / 2)
-    # What is left within the integration's own error is no result either.
-    state = without_extinct(dynamics, state, dying | lost | (size < tolerance.relative * peak))
+    # What is left within the error of a larger past is no result either, unless its own turnover holds it there.
+    left_over = (size < tolerance.relative * peak) & (np.abs(dynamics.own_rates(time, state)) * time < 1)
+    cleared = without_extinct(dynamics, state, lost | dying | left_over)
+    gone = (lost | (cleared == 0)) & (peak > 0)
+    if (revived := gone & (dynamics.own_rates(time, np.where(gone, 0.0, state)) * time > _REVIVAL)).any():
+        name = dynamics.network.states[int(np.argmax(revived))]
+        reason = f"{name} falls too low to follow, but would grow back from any trace."
+        return Outcome("unresolved", reason=reason, lost=revived)
+    state = cleared
     reduced = Reduced(dynamics, state, peak)
     if root := reduced.polish(state, _GLOBAL_ERROR * tolerance.relative):
         return Outcome("steady", root)

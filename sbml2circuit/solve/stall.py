@@ -11,8 +11,8 @@ _log = logging.getLogger(__name__)
 
 # How many of the latest steps are judged.
 _WINDOW = 150
-# A step that accuracy limits moves some state by far more than this many tolerances.
-_LEAST_MOVE = 300
+# That many steps that accuracy limits move some state by far more than this share of itself.
+_LEAST_MOVE = 5e-4
 # Steps that multiply the time by this in a window are getting on, however little moves.
 _GETTING_ON = 2
 # Steps that add less than this share to it are closing on a singularity, however much moves.
@@ -27,6 +27,8 @@ _LABORIOUS, _SLOWDOWN = 300, 1.5
 _OTHER_METHOD = {"LSODA": "RODAS", "RODAS": "LSODA", "BDF": "BDF"}
 # If both stall, the rate laws themselves are noisy, and this tolerance is tried.
 LOOSE_RTOL = 1e-6
+# So it is for this last share of the budget, in which it gets about twice as far.
+_RESERVE = 0.6
 # The integration ends after this many setbacks in which time has not grown by this factor.
 _MOST_SETBACKS, _RECOVERED = 5, 1.1
 
@@ -36,7 +38,7 @@ def is_stalled(trajectory: Trajectory) -> bool:
     if len(times) <= _WINDOW or times[-1] > _GETTING_ON * times[-_WINDOW]:
         return False
     moved = np.ptp(trajectory.states[-_WINDOW:], axis=0) / trajectory.tolerance.at(trajectory.state)
-    return bool(moved.max() < _LEAST_MOVE * _WINDOW) or times[-1] - times[-_WINDOW] <= _FROZEN * times[-1]
+    return bool(moved.max() * trajectory.tolerance.relative < _LEAST_MOVE) or times[-1] - times[-_WINDOW] <= _FROZEN * times[-1]
 
 
 def is_laborious(trajectory: Trajectory) -> bool:
@@ -84,7 +86,11 @@ class Recovery:
     def choose_method(self) -> None:
         """Steps of RODAS cost more, so it runs only for a window at a time, until LSODA lacks the precision."""
         trajectory = self._trajectory
-        if trajectory.method == "RODAS":
+        if trajectory.budget.left < _RESERVE * trajectory.budget.total and trajectory.tolerance.relative < LOOSE_RTOL:
+            _log.debug("Going on at the loose tolerance from t = %.3g, to get further", trajectory.time)
+            trajectory.tolerance = replace(trajectory.tolerance, relative=LOOSE_RTOL)
+            self._restart(trajectory.method)
+        elif trajectory.method == "RODAS":
             if len(trajectory.times) > self._begun + 2 * _WINDOW and not is_beyond_precision(trajectory):
                 self._restart("LSODA")
         elif trajectory.method == "LSODA" and is_laborious(trajectory) and self._is_late():

@@ -23,7 +23,7 @@ class Tolerance:
     def absolute(self) -> np.ndarray:
         return np.maximum(_DEPTH * self.relative * self.scale, _SMALLEST)
 
-    def resolving(self, which: np.ndarray, size: np.ndarray | float) -> "Tolerance":
+    def resolving(self, which: np.ndarray, size: np.ndarray) -> "Tolerance":
         """This tolerance, with some states followed to its relative accuracy down to a smaller size."""
         return Tolerance(self.relative, np.where(which, np.minimum(size / _DEPTH, self.scale), self.scale))
 

@@ -19,8 +19,8 @@ from sbml2circuit.solve.rodas import Rodas
 _log = logging.getLogger(__name__)
 
 LAST_TIME = 1e40
-# After this many of the fastest time scale, the rounding of sums could add up to a tenth of the tolerance.
-_EXACT_SUMS_AFTER = 1e7
+# After this many of the fastest time scale, the rounding of sums could add up to the tolerance.
+_EXACT_SUMS_AFTER = 1e8
 # A decade of time is quiet if it takes fewer steps than this.
 _QUIET_DECADE = 1_000
 # The first step, as a share of the fastest time scale.
@@ -98,7 +98,9 @@ class Trajectory:
                 self._mark_decades()
         evaluations, factorisations = self._charged
         self._charged = solver.nfev, int(solver.nlu)
-        self.budget.charge(taken, solver.nfev - evaluations, int(solver.nlu) - factorisations, self.method != "LSODA")
+        evaluations, factorisations = solver.nfev - evaluations, int(solver.nlu) - factorisations
+        self.budget.charge(taken, evaluations, factorisations, self.method != "LSODA")
+        self.budget.charge_exact_sums(evaluations * isinstance(self._rates, ExactSums))
         self._take_in(known)
         return len(self.decades) > decades
 
