@@ -14,7 +14,7 @@ from sbml2circuit.circuit.netlist import Netlist
 from sbml2circuit.errors import ModelError, PremiseError, unknown_id
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.solve.bulk_starmesh import closed_classes
-from sbml2circuit.solve.linear import Hops, solve_hops
+from sbml2circuit.solve.linear import RateGraph, solve_rate_graph
 from sbml2circuit.solve.starmesh import Accumulates
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import check_balance, cycle_basis
@@ -57,7 +57,9 @@ def markov_netlist(
     ends = np.minimum(np.array([(e.source, e.target) for e in edges], dtype=int).reshape(-1, 2), size)
     rates = np.array([(e.forward, e.backward) for e in edges], dtype=float).ravel()
     positions = np.repeat(np.arange(len(edges)), 2), np.tile([1.0, -1.0], len(edges))
-    amounts, currents = _solved(Hops(ends.ravel(), ends[:, ::-1].ravel(), rates, start, *positions), len(edges), labels)
+    amounts, currents = _solved(
+        RateGraph(ends.ravel(), ends[:, ::-1].ravel(), rates, start, *positions), len(edges), labels
+    )
     # A label can be anything, so the thermodynamics works on names of its own.
     names = [f"#{i:09d}" for i in range(len(labels))]
     transitions = {}
@@ -81,9 +83,9 @@ def markov_netlist(
     )
 
 
-def _solved(hops: Hops, currents: int, labels: Sequence[Hashable]) -> tuple[np.ndarray, np.ndarray]:
+def _solved(hops: RateGraph, currents: int, labels: Sequence[Hashable]) -> tuple[np.ndarray, np.ndarray]:
     try:
-        return solve_hops(hops, currents)
+        return solve_rate_graph(hops, currents)
     except Accumulates as trap:
         names = listing(str(labels[i]) for i in trap.states)
         raise PremiseError(f"The circuit has no steady state: {names} would grow without limit.") from None
@@ -192,7 +194,7 @@ class _RateCircuit(Circuit):
             if closed.sum() + (closed.any() and (target[live] == size).any()) > 1:
                 raise ModelError("Where this circuit settles depends on where it starts. Give `initial` amounts.")
         unused = np.zeros(len(rate), dtype=int)
-        self._amounts = _solved(Hops(source, target, rate, start, unused, unused), 1, labels)[0]
+        self._amounts = _solved(RateGraph(source, target, rate, start, unused, unused), 1, labels)[0]
 
     @property
     def probabilities(self) -> dict[Hashable, float]:

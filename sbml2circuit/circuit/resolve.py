@@ -8,7 +8,7 @@ import numpy as np
 
 from sbml2circuit.circuit.netlist import Element, Netlist, Node, emf_of, finite
 from sbml2circuit.errors import PremiseError
-from sbml2circuit.solve.linear import Hops, solve_hops
+from sbml2circuit.solve.linear import RateGraph, solve_rate_graph
 from sbml2circuit.solve.starmesh import PRECISE, Accumulates
 from sbml2circuit.thermo.flows import Flow
 from sbml2circuit.wording import listing
@@ -22,7 +22,7 @@ def resolved(netlist: Netlist) -> Netlist:
     rates = [rate for element in elements for rate in _rates(element, netlist)]
     source = [index.get(end, len(states)) for e in elements for end in (e.source, e.target)]
     target = [index.get(end, len(states)) for e in elements for end in (e.target, e.source)]
-    hops = Hops(
+    hops = RateGraph(
         np.array(source, dtype=int),
         np.array(target, dtype=int),
         np.array(rates, dtype=float),
@@ -31,7 +31,7 @@ def resolved(netlist: Netlist) -> Netlist:
         np.tile([1.0, -1.0], len(elements)),
     )
     try:
-        amounts, currents = solve_hops(hops, len(elements), rates)
+        amounts, currents = solve_rate_graph(hops, len(elements), rates)
     except Accumulates as trap:
         names = listing(str(states[i].id) for i in trap.states)
         raise PremiseError(f"The circuit has no steady state: {names} would grow without limit.") from None

@@ -31,7 +31,10 @@ class ArrivalTest:
     def root_near(self, state: np.ndarray, peak: np.ndarray) -> Root | None:
         change = self._tolerance.change
         previous, self._previous = self._previous, state
-        if change(previous, state, peak).max() > _MOVING or change(self._tried, state, peak).max() < _COVERED * self._way:
+        if (
+            change(previous, state, peak).max() > _MOVING
+            or change(self._tried, state, peak).max() < _COVERED * self._way
+        ):
             return None
         reduced = Reduced(self._dynamics, state, peak)
         root = reduced.polish(state, REACH)

@@ -34,7 +34,9 @@ class Budget:
         # Factorising is compiled, and sparse where it would otherwise cost more than this.
         self._factorisation = _JACOBIAN + _DERIVATIVES * dynamics.operations + min(dynamics.size**2 / 2, 1e5)
         ordinary_step = _STEP + 2 * self._evaluation + self._factorisation / 5
-        self.total = effort * max(_ALLOWANCE + _ALLOWANCE_PER_FLUX * len(dynamics.columns), _FEWEST_STEPS * ordinary_step)
+        self.total = effort * max(
+            _ALLOWANCE + _ALLOWANCE_PER_FLUX * len(dynamics.columns), _FEWEST_STEPS * ordinary_step
+        )
         self.left = self._extension = self.total
         dynamics.take_slow_calls()
 
@@ -50,6 +52,9 @@ class Budget:
     def extend(self) -> None:
         """Allow as much again, once, to a task that is about to succeed."""
         self.left, self._extension = self.left + self._extension, 0.0
+
+    def forgo_extension(self) -> None:
+        self._extension = 0.0
 
     def charge_exact_sums(self, evaluations: int) -> None:
         self.left -= evaluations * (_CALL + _EXACT_SUM * self._dynamics.size)

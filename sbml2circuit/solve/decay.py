@@ -57,12 +57,14 @@ def limit_of_decay(trajectory: Trajectory) -> np.ndarray | None:
 
 
 def fading_from_sight(trajectory: Trajectory) -> np.ndarray:
-    """The amounts that a power law is taking below the tolerance. They still count: the integral of 1/t has no limit."""
+    """What a power law is taking below the tolerance. It still counts, as the integral of 1/t has no limit."""
     states = trajectory.last_decades(3).states
     if len(states) < 3:
         return np.zeros(trajectory.dynamics.size, dtype=bool)
     first, second = states[1:] / states[:-1]
-    falling = (second > _STEEPEST) & (second < _SHRINKING) & (first < _SAME_FACTOR * second) & (second < _SAME_FACTOR * first)
+    falling = (
+        (second > _STEEPEST) & (second < _SHRINKING) & (first < _SAME_FACTOR * second) & (second < _SAME_FACTOR * first)
+    )
     size = np.abs(states[-1]) / trajectory.tolerance.absolute
     return falling & (size > 1) & (size < _NEAR_ZERO)
 

@@ -10,15 +10,15 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.solve.arrival import REACH
 from sbml2circuit.solve.budget import Budget
-from sbml2circuit.solve.longtime import long_time_behaviour
-from sbml2circuit.solve.tolerance import Tolerance
-from sbml2circuit.solve.trajectory import Trajectory
 from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.linear import hops_of, solve_hops
+from sbml2circuit.solve.linear import rate_graph_of, solve_rate_graph
+from sbml2circuit.solve.longtime import long_time_behaviour
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root, without_extinct
 from sbml2circuit.solve.series import table_of
 from sbml2circuit.solve.starmesh import Accumulates
+from sbml2circuit.solve.tolerance import Tolerance
 from sbml2circuit.solve.trail import Trail
+from sbml2circuit.solve.trajectory import Trajectory
 
 # The rates are found again for times this many times as late as the last that was reached.
 _LATER = 1e6, 1e12
@@ -38,7 +38,9 @@ _LONG = 1e6
 _ROUNDING = 1e-12
 
 
-def steady_flow(network: Network, growing: tuple[str, ...], trail: Trail | None, effort: float) -> dict[str, float] | None:
+def steady_flow(
+    network: Network, growing: tuple[str, ...], trail: Trail | None, effort: float
+) -> dict[str, float] | None:
     """The value of every key, with the rates at their limits. A linear circuit has no trail."""
     grows = np.array([bare_id(key) in growing for key in network.states])
     if trail is None:
@@ -170,20 +172,21 @@ def _conserved(matrix: np.ndarray, fluxes: np.ndarray) -> np.ndarray | None:
 def _linear_flow(network: Network, grows: np.ndarray) -> dict[str, float] | None:
     """Each closed class that is fed fills in its own equilibrium proportions, if it has an equilibrium."""
     dynamics = Dynamics(network)
-    hops, ground = hops_of(dynamics, dynamics.start), dynamics.size
-    if hops is None:
+    edges, ground = rate_graph_of(dynamics, dynamics.start), dynamics.size
+    if edges is None:
         return None
     count = len(dynamics.columns)
     trapped = np.append(grows, False)
-    inner = trapped[hops.source]
+    inner = trapped[edges.source]
     try:
-        amounts, fluxes = solve_hops(
-            replace(hops, target=np.where(trapped[hops.target], ground, hops.target), rate=hops.rate * ~inner), count
+        amounts, fluxes = solve_rate_graph(
+            replace(edges, target=np.where(trapped[edges.target], ground, edges.target), rate=edges.rate * ~inner),
+            count,
         )
     except Accumulates:
         return None
     feed = np.where(grows, dynamics.stoichiometry.dot(fluxes), 0.0)
-    growth, circulation = solve_hops(replace(hops, rate=hops.rate * inner, start=np.maximum(feed, 0)), count)
+    growth, circulation = solve_rate_graph(replace(edges, rate=edges.rate * inner, start=np.maximum(feed, 0)), count)
     flux, of_state = dynamics.positions
     slopes = np.zeros((count, ground))
     np.add.at(slopes, (flux, of_state), dynamics.elasticities(dynamics.start_time, amounts) * grows[of_state])
@@ -199,11 +202,11 @@ def _linear_flow(network: Network, grows: np.ndarray) -> dict[str, float] | None
         if (missed > _SETTLED * abs(dynamics.stoichiometry).dot(np.abs(fluxes)))[grows].any():
             return None
         amounts[grows] += offset
-    time = _LONG / hops.rate[(hops.source != ground) & (hops.rate > 0)].min(initial=1.0)
+    time = _LONG / edges.rate[(edges.source != ground) & (edges.rate > 0)].min(initial=1.0)
     values, later = (
         network.values_at(dict(zip(network.states, (amounts + growth * t).tolist()))) for t in (time, time * _LATER[-1])
     )
-    # A reaction between held species is no hop, and may follow what grows.
+    # A reaction between held species is no edge, and may follow what grows.
     others = network.reactions.keys() - dynamics.reaction_flux.keys()
     if not all(abs(later[name] - values[name]) <= _SETTLED * abs(values[name]) for name in others):
         return None

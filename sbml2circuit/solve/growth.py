@@ -7,7 +7,7 @@ from sbml2circuit.solve.trajectory import Trajectory
 
 # How many powers of ten of time a trend is judged by.
 DECADES = 4
-# A state that grows changes by more than this share in each of them (after the longest wait, by enough not to be still),
+# A state that grows changes by more than this share in each of them (or `STILL`, after the longest wait),
 _MOVING = 1e-3
 # and gains at least this share of what it gained in the one before. The logarithm of time just passes.
 _UNSLOWED = 0.95

@@ -6,11 +6,18 @@ import numpy as np
 
 from sbml2circuit.solve import chatter, growth, oscillation, stall
 from sbml2circuit.solve.arrival import ArrivalTest
-from sbml2circuit.solve.decay import fading_from_sight, limit_of_decay, without_underflow
 from sbml2circuit.solve.budget import Budget
+from sbml2circuit.solve.decay import fading_from_sight, limit_of_decay, without_underflow
 from sbml2circuit.solve.logarithms import Logarithms
 from sbml2circuit.solve.outcome import Outcome
-from sbml2circuit.solve.rest import LONGEST_WAIT, STILL, has_outlasted_time_scales, is_at_rest, resting_state, too_low_to_follow
+from sbml2circuit.solve.rest import (
+    LONGEST_WAIT,
+    STILL,
+    has_outlasted_time_scales,
+    is_at_rest,
+    resting_state,
+    too_low_to_follow,
+)
 from sbml2circuit.solve.switches import Switches
 from sbml2circuit.solve.trajectory import LAST_TIME, Trajectory
 from sbml2circuit.wording import listing
@@ -62,7 +69,9 @@ def _follow(trajectory: Trajectory) -> Outcome | None:
             return Outcome("steady", root)
         if new_decade and trajectory.time >= _HORIZON and (outcome := _by_decades(trajectory)):
             return outcome
-        if len(trajectory.times) >= next_periodic or (budget.is_spent and len(trajectory.times) > oscillation.FEWEST_STEPS):
+        if len(trajectory.times) >= next_periodic or (
+            budget.is_spent and len(trajectory.times) > oscillation.FEWEST_STEPS
+        ):
             next_periodic = _RECORD_GROWTH * len(trajectory.times)
             if outcome := oscillation.periodic(trajectory):
                 return outcome

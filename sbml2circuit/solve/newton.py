@@ -59,7 +59,9 @@ class Reduced:
         running = np.asarray(dynamics.fluxes(self.time, state)) != 0
         running |= np.asarray(dynamics.fluxes(self.time, peak)) != 0
         running[flux[(dynamics.elasticities(self.time, state) != 0) & self.present[of_state]]] = True
-        self.laws, self.dependent = pivot_on_largest(conservation_laws(dynamics, running, self.present), np.abs(state) + _TRACE * peak)
+        self.laws, self.dependent = pivot_on_largest(
+            conservation_laws(dynamics, running, self.present), np.abs(state) + _TRACE * peak
+        )
         self.free = self.present.copy()
         self.free[self.dependent] = False
         # The totals at the start are exact, but hold only for laws that held all the way here.

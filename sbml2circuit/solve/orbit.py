@@ -29,7 +29,9 @@ _SAME_POINT = 3e-5
 # Each lap reveals one more slow mode. Real models have a few, so a gap that does not halve in so many laps stays.
 _MOST_LAPS, _MEMORY = 40, 8
 # Shooting earns more work once the gap is below this share of the first.
-_PROMISING = 0.5
+_PROMISING = 0.25
+# So it does if its first laps, which cannot show that yet, leave less than this share of the work.
+_FEWEST_LAPS, _LONG_LAPS = 2, 0.6
 # Longer leaps, as a share of a state's size, could land in the basin of another attractor.
 _LONGEST_LEAP = 0.2
 # A lap this many times as long as the last has lost the section.
@@ -43,7 +45,7 @@ _LEAVING = 0.05
 # LSODA can be caught in its explicit method. If so many steps cover less than this share of a period, BDF takes some.
 _WINDOW, _CRAWL, _CAREFUL_STEPS = 500, 1e-4, 50
 # A step whose interpolant is kept costs as much as this many, and this many steps share a Jacobian.
-_STEP_COST, _STEPS_PER_JACOBIAN = 2, 10
+_STEP_COST, _STEPS_PER_JACOBIAN = 3, 10
 # What piles up must still leave the rates alone after this many periods.
 _FAR_AHEAD = 1e15
 
@@ -70,7 +72,9 @@ class _Lap(NamedTuple):
     steps: list[Any]
 
 
-def find_orbit(dynamics: Dynamics, recurrence: Recurrence, scale: np.ndarray, peak: np.ndarray, budget: Budget) -> Orbit | None:
+def find_orbit(
+    dynamics: Dynamics, recurrence: Recurrence, scale: np.ndarray, peak: np.ndarray, budget: Budget
+) -> Orbit | None:
     """None if no attracting orbit with periodic rates is reached within the budget. Raises `Repels`."""
     return _Shooting(dynamics, recurrence, scale, peak, budget).orbit()
 
@@ -78,14 +82,18 @@ def find_orbit(dynamics: Dynamics, recurrence: Recurrence, scale: np.ndarray, pe
 class _Shooting:
     """Anderson's acceleration of the return map. It only mixes states that were reached, so totals are kept."""
 
-    def __init__(self, dynamics: Dynamics, recurrence: Recurrence, scale: np.ndarray, peak: np.ndarray, budget: Budget) -> None:
+    def __init__(
+        self, dynamics: Dynamics, recurrence: Recurrence, scale: np.ndarray, peak: np.ndarray, budget: Budget
+    ) -> None:
         self._dynamics, self._recurrence, self._peak, self._budget = dynamics, recurrence, peak, budget
         self._atol = np.maximum(1e-4 * _RTOL * scale, 1e-290)
         self._fine = False
         self._size = np.maximum(np.abs(recurrence.low), np.abs(recurrence.high)) + self._atol / _RTOL
         self._positive = recurrence.low > -self._atol / _RTOL
         # A state that barely swings is judged by its size, and one that is in a deep trough by its level there.
-        unit = np.minimum(recurrence.high - recurrence.low + 0.1 * self._size, np.where(self._positive, abs(recurrence.point), np.inf))
+        unit = np.minimum(
+            recurrence.high - recurrence.low + 0.1 * self._size, np.where(self._positive, abs(recurrence.point), np.inf)
+        )
         self._weight = ~recurrence.climbing / (unit + 100 * self._atol / _NOISE)
 
     def orbit(self) -> Orbit | None:
@@ -111,7 +119,10 @@ class _Shooting:
             if len(gaps) > _PATIENCE and (np.diff(gaps) > _NOISE + _LEAVING * gaps[-1]).all():
                 raise Repels
             best, since_best = (gaps[-1], 0) if gaps[-1] < best / 2 else (best, since_best + 1)
-            if gaps[-1] < _PROMISING * (first := first or gaps[-1]):
+            first = first or gaps[-1]
+            if gaps[-1] < _PROMISING * first or (
+                len(starts) < _FEWEST_LAPS and self._budget.left < _LONG_LAPS * self._budget.total
+            ):
                 self._budget.extend()
             if since_best > _MEMORY and best > _SAME_POINT:
                 return None

@@ -29,7 +29,7 @@ _EARLY_PART = 3 / 4
 _EARLY_SHOTS = 0.7
 # Removal matters if in a period it takes this share of a state's range.
 _REMOVAL = 1e-2
-# Round an attracting root it may be a slowly damped spiral, so it must come back to within this share.
+# Within this share, no damping could be told from the error of the integration.
 _REPEATS_EXACTLY = 1e-6
 # An irregular swing is sustained if its later half keeps this share of the range of its earlier half.
 _SUSTAINED = 0.9
@@ -47,21 +47,25 @@ def periodic(trajectory: Trajectory) -> Outcome | None:
     recurrence = find_recurrence(later.times, later.states, noise, _REPEATS)
     repeats = recurrence is not None
     shooting = trajectory.budget.for_shooting
-    if not repeats and shooting.left > _EARLY_SHOTS * shooting.total:
+    may_try = shooting.left > _EARLY_SHOTS * shooting.total
+    if not repeats and may_try:
         recurrence = find_recurrence(trail.times, trail.states, noise, _NEARLY_REPEATS)
     if recurrence is None or is_beyond_precision(trajectory):
         return None
     root = _centre(trajectory, later)
-    if root and root.attracts and recurrence.mismatch > _REPEATS_EXACTLY:
-        _log.debug("It nearly repeats, but round an attracting root: it may be damped")
+    # Round an attracting root it may be a slowly damped spiral, unless shooting shows otherwise.
+    may_be_damped = bool(root and root.attracts) and recurrence.mismatch > _REPEATS_EXACTLY
+    if may_be_damped and not (repeats and may_try):
         return None
     try:
         orbit = find_orbit(trajectory.dynamics, recurrence, tolerance.scale, trajectory.peak, shooting)
     except Repels:
         _log.debug("The orbit of period %.6g repels", recurrence.period)
         return None
+    finally:
+        shooting.forgo_extension()
     _log.debug("Shooting from t = %.3g %s", trajectory.time, "found the orbit" if orbit else "did not converge")
-    if not orbit and (not repeats or _climb_will_end(trajectory, recurrence)):
+    if not orbit and (may_be_damped or not repeats or _climb_will_end(trajectory, recurrence)):
         return None
     period, seen = (orbit.period, orbit.stretch) if orbit else (recurrence.period, None)
     unstable = root if root and not root.attracts else None

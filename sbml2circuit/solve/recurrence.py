@@ -59,7 +59,9 @@ def find_recurrence(times: np.ndarray, states: np.ndarray, noise: np.ndarray, to
         low, high = lap.min(axis=0), lap.max(axis=0)
         recent = high - low
         early, late = middle - first, last - middle
-        climbing = (np.abs(late) > _LEAST_CLIMB * recent + noise) & (np.abs(late - early) < min(tolerance, _SAME_CLIMB) * np.abs(late))
+        climbing = (np.abs(late) > _LEAST_CLIMB * recent + noise) & (
+            np.abs(late - early) < min(tolerance, _SAME_CLIMB) * np.abs(late)
+        )
         # A state that has died away, or nearly arrived, need not repeat to the same share of its swing.
         allowed = recent + noise / tolerance * ~candidates
         mismatch = (np.maximum(np.abs(early), np.abs(late)) / allowed)[~climbing].max(initial=0)

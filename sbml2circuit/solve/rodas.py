@@ -10,9 +10,9 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import jacobian_of
-from sbml2circuit.solve.totals import Totals
 from sbml2circuit.solve.rosenbrock import AT, COUPLING, FIRST_STEP, GAMMA, GROW, SAFETY, SHRINK
 from sbml2circuit.solve.tolerance import Tolerance
+from sbml2circuit.solve.totals import Totals
 
 # For each stage, the weights of the earlier ones in its state and in its right-hand side.
 _WEIGHTS = [np.array(pair) for pair in zip(AT, COUPLING)]
@@ -26,7 +26,11 @@ class Rodas:
     """It has the attributes of SciPy's `OdeSolver`. A step ends at `stop` if it would pass it."""
 
     def __init__(
-        self, dynamics: Dynamics, rates: Callable[[float, np.ndarray], np.ndarray], state: np.ndarray, tolerance: Tolerance
+        self,
+        dynamics: Dynamics,
+        rates: Callable[[float, np.ndarray], np.ndarray],
+        state: np.ndarray,
+        tolerance: Tolerance,
     ) -> None:
         self.t, self.y, self.status, self.stop = 0.0, state, "running", np.inf
         self.nfev = self.nlu = 0
@@ -38,9 +42,11 @@ class Rodas:
         """Take a step, or say why not."""
         slope, jacobian = self._rates(self.t, self.y), self._jacobian(self.t, self.y)
         laws, dependent = self._totals.at(self.y)
-        ratio = np.nan
-        for _ in range(_MOST_ATTEMPTS if np.isfinite(slope).all() else 0):
+        ratio = 0.0 if np.isfinite(slope).all() else np.nan
+        for _ in range(_MOST_ATTEMPTS if ratio == 0 else 0):
             size = min(self._size, self.stop - self.t)
+            if self.t + size == self.t:
+                break
             ahead, error = self._attempt(size, slope, jacobian, laws, dependent)
             ratio = np.abs(error / self._tolerance.at(np.maximum(np.abs(self.y), np.abs(ahead)))).max()
             factor = min(max(SAFETY * ratio ** (-1 / _ORDER), SHRINK), GROW) if np.isfinite(ratio) else SHRINK
@@ -50,7 +56,9 @@ class Rodas:
                 return None
             self._size = size * factor
         self.status = "failed"
-        return "no step is short enough to meet the tolerance" if np.isfinite(ratio) else "a rate is infinite or undefined"
+        return (
+            "no step is short enough to meet the tolerance" if np.isfinite(ratio) else "a rate is infinite or undefined"
+        )
 
     def _attempt(
         self, size: float, slope: np.ndarray, jacobian: np.ndarray, laws: np.ndarray, dependent: np.ndarray

@@ -10,10 +10,10 @@ from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
-from sbml2circuit.solve.linear import hops_of, is_fixed_by_totals
+from sbml2circuit.solve.linear import is_fixed_by_totals, rate_graph_of
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.solve.steady import quietly, state_reached, state_of
+from sbml2circuit.solve.steady import quietly, state_of, state_reached
 
 _ITERATIONS = 80
 
@@ -32,9 +32,9 @@ def steady_states(network: Network, starts: int, seed: int) -> SteadyStates:
     dynamics = Dynamics(network)
     reached = state_reached(dynamics)
     found = SteadyStates(s for s in (reached if reached.status == "steady" else reached.fixed_point,) if s)
-    if hops := hops_of(dynamics, dynamics.start):
+    if edges := rate_graph_of(dynamics, dynamics.start):
         # A linear circuit has no steady state, one, or a continuum.
-        found.complete = not found or is_fixed_by_totals(dynamics, hops)
+        found.complete = not found or is_fixed_by_totals(dynamics, edges)
         return found
     with quietly():
         search = _Search(dynamics, [np.array([s.values[key] for key in network.states]) for s in found])

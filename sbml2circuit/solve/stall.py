@@ -38,7 +38,10 @@ def is_stalled(trajectory: Trajectory) -> bool:
     if len(times) <= _WINDOW or times[-1] > _GETTING_ON * times[-_WINDOW]:
         return False
     moved = np.ptp(trajectory.states[-_WINDOW:], axis=0) / trajectory.tolerance.at(trajectory.state)
-    return bool(moved.max() * trajectory.tolerance.relative < _LEAST_MOVE) or times[-1] - times[-_WINDOW] <= _FROZEN * times[-1]
+    return (
+        bool(moved.max() * trajectory.tolerance.relative < _LEAST_MOVE)
+        or times[-1] - times[-_WINDOW] <= _FROZEN * times[-1]
+    )
 
 
 def is_laborious(trajectory: Trajectory) -> bool:

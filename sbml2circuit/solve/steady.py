@@ -11,17 +11,17 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers, unset_species
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.solve.budget import Budget, check_effort
-from sbml2circuit.solve.longtime import long_time_behaviour
-from sbml2circuit.solve.outcome import Outcome
-from sbml2circuit.solve.tolerance import Tolerance
-from sbml2circuit.solve.trajectory import Trajectory
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
-from sbml2circuit.solve.linear import has_rival_sinks, hops_of, solve_hops
+from sbml2circuit.solve.linear import has_rival_sinks, rate_graph_of, solve_rate_graph
+from sbml2circuit.solve.longtime import long_time_behaviour
 from sbml2circuit.solve.newton import Root
+from sbml2circuit.solve.outcome import Outcome
 from sbml2circuit.solve.shortcut import shortcut
 from sbml2circuit.solve.starmesh import Accumulates
 from sbml2circuit.solve.state import Method, SteadyState
+from sbml2circuit.solve.tolerance import Tolerance
+from sbml2circuit.solve.trajectory import Trajectory
 from sbml2circuit.wording import listing
 
 _RTOL = 1e-8
@@ -53,12 +53,12 @@ def state_reached(dynamics: Dynamics, start: np.ndarray | None = None, effort: f
     """`start` replaces the initial state; it must have the same conserved totals."""
     start = dynamics.start if start is None else start
     with quietly():
-        if hops := hops_of(dynamics, start):
+        if edges := rate_graph_of(dynamics, start):
             try:
-                amounts, fluxes = solve_hops(hops, len(dynamics.columns))
+                amounts, fluxes = solve_rate_graph(edges, len(dynamics.columns))
             except Accumulates as trap:
                 return _unbounded(dynamics, trap.states, "elimination")
-            stable = None if has_rival_sinks(hops) else True
+            stable = None if has_rival_sinks(edges) else True
             return state_of(dynamics, Root(amounts, fluxes, stable, True, 1.0, np.zeros(0)), "elimination")
         outcome = _follow(dynamics, start, effort)
     root = state_of(dynamics, outcome.root, "dynamics") if outcome.root else None

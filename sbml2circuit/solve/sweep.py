@@ -11,10 +11,10 @@ from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.solve.budget import check_effort
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.ensemble import FEWEST_POINTS, Ensemble, solve_together
-from sbml2circuit.solve.linear import hops_of
+from sbml2circuit.solve.linear import rate_graph_of
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.solve.steady import quietly, state_reached, state_of
+from sbml2circuit.solve.steady import quietly, state_of, state_reached
 
 _POINTS_BETWEEN_CHECKS = 16
 _REACH = 0.5
@@ -56,7 +56,7 @@ class Sweep:
         with quietly():
             ensemble = (
                 None
-                if hops_of(self._dynamics, self._dynamics.start)
+                if rate_graph_of(self._dynamics, self._dynamics.start)
                 else solve_together(self._dynamics, self._key, np.array(values))
             )
         return ensemble and (network, ensemble)

@@ -10,11 +10,11 @@ from scipy.integrate import BDF, LSODA
 from sbml2circuit.solve.budget import Budget
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import DENSE_STATES, jacobian_of, take_step
+from sbml2circuit.solve.overshoot import Overshoots
+from sbml2circuit.solve.rodas import Rodas
 from sbml2circuit.solve.summation import ExactSums
 from sbml2circuit.solve.tolerance import Tolerance
 from sbml2circuit.solve.trail import Trail
-from sbml2circuit.solve.overshoot import Overshoots
-from sbml2circuit.solve.rodas import Rodas
 
 _log = logging.getLogger(__name__)
 
@@ -37,7 +37,12 @@ class Decade(NamedTuple):
 
 class Trajectory:
     def __init__(
-        self, dynamics: Dynamics, start: np.ndarray, tolerance: Tolerance, budget: Budget, peak: np.ndarray | None = None
+        self,
+        dynamics: Dynamics,
+        start: np.ndarray,
+        tolerance: Tolerance,
+        budget: Budget,
+        peak: np.ndarray | None = None,
     ) -> None:
         """`peak` is how large each state has been before, if this continues another trajectory."""
         self.dynamics, self.tolerance, self.budget = dynamics, tolerance, budget
