@@ -1,5 +1,7 @@
 """Opening a document with libSBML, safely."""
 
+import re
+from contextlib import suppress
 from typing import Any
 
 import libsbml
@@ -8,6 +10,7 @@ from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.findings import Finding
 from sbml2circuit.wording import count
 
+_BETWEEN_TAGS = re.compile(r">[ \t\r\n]+<")
 # Errors after which libSBML has dropped or guessed part of the equations.
 _HARMFUL = {
     libsbml.XMLAttributeTypeMismatch,
@@ -68,6 +71,16 @@ def parse(text: str) -> tuple[Any, tuple[Finding, ...]]:
         f"The first is at line {errors[0].getLine()}: {describe(errors[0])}"
     )
     return document, (Finding("invalid-sbml", message),)
+
+
+def parse_equations(text: str) -> tuple[Any, tuple[Finding, ...]]:
+    """`parse`, for a document that will not be written out. The space between tags is a quarter of libSBML's work."""
+    with suppress(ModelError):
+        document, findings = parse(_BETWEEN_TAGS.sub("><", text))
+        if not findings and not document.isPackageEnabled("comp"):
+            return document, findings
+    # Messages need the true line numbers.
+    return parse(text)
 
 
 def _is_harmful(error: Any) -> bool:

@@ -11,7 +11,7 @@ from sbml2circuit.network.expression import TIME, Expression
 from sbml2circuit.network.network import Network, in_dependency_order, species_equations
 from sbml2circuit.network.rates_of_change import rate_of_change_rules
 from sbml2circuit.network.records import Annotation, Origin, Reaction, Species, concentration_key
-from sbml2circuit.sbml.document import items_of, parse
+from sbml2circuit.sbml.document import items_of, parse_equations
 from sbml2circuit.sbml.mathml import MathReader
 from sbml2circuit.sbml.outline import Outline
 from sbml2circuit.sbml.submodels import flatten, has_submodels
@@ -24,7 +24,7 @@ _VALID_ID = re.compile(r"[^\W\d]\w*")
 def read_sbml(text: str, path: str | None = None, findings: tuple[Finding, ...] = ()) -> Network:
     """`path` is the file that the text came from; comp references are resolved beside it."""
     outline = Outline(text)
-    document, remarks = parse(outline.without_remarks())
+    document, remarks = parse_equations(outline.without_remarks())
     flattened = flatten(document, path) if has_submodels(document) else None
     origin = Origin(outline.data.decode(), path, flattened)
     return _Reader(document.getModel(), outline).network(origin, findings + remarks)

@@ -15,7 +15,7 @@ _STEP, _CALL, _JACOBIAN = 300, 120, 1_000
 # A step of an integrator that is written in Python.
 _INTERPRETED_STEP = 6_000
 # Summing the fluxes of one state exactly.
-_EXACT_SUM = 20
+_EXACT_SUM = 12
 # The derivatives of a formula take this many times its operations.
 _DERIVATIVES = 4
 # An evaluation that meets an undefined operation is repeated in NumPy's slower arithmetic.

@@ -28,6 +28,8 @@ class Program:
         """With `share`, each operation is computed once and kept, which pays where the operands are arrays."""
         self._share = share
         self._stored: dict[str, str] = {}
+        # By the identity of a formula, which is kept so that no other can take it.
+        self._emitted: dict[int, tuple[Apply, str | None]] = {}
         self._network = network
         self._moving = moving
         self._names = {TIME: "t"} if TIME in moving else {}
@@ -67,7 +69,7 @@ class Program:
 
     def run(self, time: float, state: np.ndarray) -> list[float]:
         try:
-            return self._quick_function(time, state.tolist())
+            return self.quick_function(time, state.tolist())
         except (ArithmeticError, ValueError):
             self.slow_calls += 1
             with np.errstate(all="ignore"):
@@ -90,7 +92,8 @@ class Program:
         return compile("def run(t,y):\n " + "\n ".join(body), "<rates>", "exec")
 
     @cached_property
-    def _quick_function(self) -> Callable[..., list[float]]:
+    def quick_function(self) -> Callable[..., list[float]]:
+        """`run` for a list of floats. It raises at an undefined operation."""
         exec(self._code, self._quick)
         return self._quick["run"]
 
@@ -144,6 +147,15 @@ class Program:
         """
         if not isinstance(formula, Apply):
             return self._names.get(formula)  # type: ignore[arg-type]
+        # Derivatives use the same parts many times over.
+        if always and (seen := self._emitted.get(id(formula))):
+            return seen[1] and self._store(seen[1])
+        code = self._emit_new(formula, depth, always)
+        if always:
+            self._emitted[id(formula)] = formula, code
+        return code
+
+    def _emit_new(self, formula: Apply, depth: int, always: bool) -> str | None:
         if depth == _DEEPEST:
             return (code := self._emit(formula, 0, always)) and self._store(code)
         inner = always and formula.op not in _BRANCHING

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -71,11 +72,21 @@ class Dynamics:
     @cached_property
     def rates_of_change(self) -> Callable[[float, np.ndarray], np.ndarray]:
         """dy/dt, as a function with as little around it as can be: integrators call it thousands of times."""
-        product, fluxes = self.stoichiometry.dot, self.fluxes if self._vectorised else self._values.run
+        product, fluxes = self.stoichiometry.dot, self.fluxes
         if self._vectorised:
             return lambda time, state: product(fluxes(time, state))
-        count = len(self.formulas)
-        return lambda time, state: product(np.fromiter(fluxes(time, state), float, count))
+        # Packing is the quickest way from Python's floats to an array.
+        quick, buffer = self._values.quick_function, np.empty(len(self.formulas))
+        pack = Struct(f"{len(buffer)}d").pack_into
+
+        def rates(time: float, state: np.ndarray) -> np.ndarray:
+            try:
+                pack(buffer, 0, *quick(time, state.tolist()))
+            except (ArithmeticError, ValueError):
+                return product(fluxes(time, state))
+            return product(buffer)
+
+        return rates
 
     def switches(self, state: np.ndarray) -> list[float]:
         """Which side of each jump in the formulas a state is on."""
@@ -119,8 +130,7 @@ class Dynamics:
         rows, columns, entry, weight = self._scatter
         data = weight * elasticities[entry]
         if dense:
-            flat = np.bincount(rows * self.size + columns, data, self.size**2)
-            return flat.reshape(self.size, self.size).astype(float, copy=False)
+            return np.bincount(self._flat, data, self.size**2).reshape(self.size, self.size).astype(float, copy=False)
         return sparse.csc_array((data, (rows, columns)), shape=(self.size, self.size))
 
     def has_free_end_products(self) -> bool:
@@ -198,7 +208,7 @@ class Dynamics:
             self.stoichiometry = sparse.csc_array((data, rows, starts), shape=shape).tocsr()
         # Conservation laws by which fluxes run; see `totals.py`.
         self.laws: dict[bytes, Any] = {}
-        for stale in "_scatter", "rates_of_change":
+        for stale in "_scatter", "_flat", "rates_of_change":
             vars(self).pop(stale, None)
 
     @cached_property
@@ -210,6 +220,10 @@ class Dynamics:
         entry = np.repeat(np.arange(len(flux)), lengths)
         in_n = starts[flux][entry] + np.arange(len(entry)) - (np.cumsum(lengths) - lengths)[entry]
         return rows[in_n], state[entry], entry, data[in_n]
+
+    @cached_property
+    def _flat(self) -> np.ndarray:
+        return self._scatter[0] * self.size + self._scatter[1]
 
     @cached_property
     def _expander(self) -> Expander:

@@ -21,7 +21,7 @@ def jacobian_of(dynamics: Dynamics) -> Callable[[float, np.ndarray], Any]:
 
     def jacobian(time: float, y: np.ndarray) -> Any:
         matrix = dynamics.jacobian(dynamics.elasticities(time, y), dense)
-        if y.all():
+        if np.count_nonzero(y) == len(y):
             return matrix
         # Rounding in the linear solve must not seed a species that is absent.
         present = (y != 0) | (dynamics.rates_of_change(time, y) != 0)

@@ -34,6 +34,8 @@ _HORIZON = 1e10
 _LEAST_WAIT, _GROWTH_HORIZON = 1e6, 1e8
 # A rest counts only if the steps since its last decade have stayed this near it.
 _STAYED = 1e-4
+# Plain exponential growth runs away within this many steps, which also shows what it carries along.
+_RUNAWAY_STEPS = 5_000
 # A progress line is logged each time that this share of the budget has been spent.
 _PROGRESS = 0.05
 # How many of the states that still move are named.
@@ -73,7 +75,7 @@ def _follow(trajectory: Trajectory) -> Outcome | None:
             budget.is_spent and len(trajectory.times) > oscillation.FEWEST_STEPS
         ):
             next_periodic = _RECORD_GROWTH * len(trajectory.times)
-            if outcome := oscillation.periodic(trajectory):
+            if outcome := oscillation.periodic(trajectory) or _growing_anyway(trajectory):
                 return outcome
         trouble = recovery.trouble()
         if trouble or (len(trajectory.decades) > judged and stall.is_laborious(trajectory)):
@@ -95,6 +97,12 @@ def _keep_small_amounts_in_hand(trajectory: Trajectory) -> None:
         trajectory.tolerance = trajectory.tolerance.resolving(fading, np.abs(trajectory.decades[-1].state))
     if fading.any() or state is not None:
         trajectory.restart(trajectory.method, state)
+
+
+def _growing_anyway(trajectory: Trajectory) -> Outcome | None:
+    if len(trajectory.times) < _RUNAWAY_STEPS:
+        return None
+    return _unbounded(trajectory, growth.exponential_growth(trajectory), "exponential growth")
 
 
 def _by_decades(trajectory: Trajectory) -> Outcome | None:

@@ -45,7 +45,7 @@ _LEAVING = 0.05
 # LSODA can be caught in its explicit method. If so many steps cover less than this share of a period, BDF takes some.
 _WINDOW, _CRAWL, _CAREFUL_STEPS = 500, 1e-4, 50
 # A step whose interpolant is kept costs as much as this many, and this many steps share a Jacobian.
-_STEP_COST, _STEPS_PER_JACOBIAN = 3, 10
+_STEP_COST, _STEPS_PER_JACOBIAN = 2, 10
 # What piles up must still leave the rates alone after this many periods.
 _FAR_AHEAD = 1e15
 

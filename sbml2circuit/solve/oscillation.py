@@ -44,6 +44,8 @@ def periodic(trajectory: Trajectory) -> Outcome | None:
     tolerance, trail = trajectory.tolerance, trajectory.latest(_EARLY_PART)
     later = replace(trail, times=trail.times[len(trail.times) // 3 :], states=trail.states[len(trail.times) // 3 :])
     noise = _NOISE * tolerance.at(np.abs(later.states).max(axis=0))
+    if not swinging(trail.states, noise).any():
+        return None
     recurrence = find_recurrence(later.times, later.states, noise, _REPEATS)
     repeats = recurrence is not None
     shooting = trajectory.budget.for_shooting
@@ -55,7 +57,8 @@ def periodic(trajectory: Trajectory) -> Outcome | None:
     root = _centre(trajectory, later)
     # Round an attracting root it may be a slowly damped spiral, unless shooting shows otherwise.
     may_be_damped = bool(root and root.attracts) and recurrence.mismatch > _REPEATS_EXACTLY
-    if may_be_damped and not (repeats and may_try):
+    needs_orbit = may_be_damped or not repeats or _climb_will_end(trajectory, recurrence)
+    if (needs_orbit and not may_try) or (may_be_damped and not repeats):
         return None
     try:
         orbit = find_orbit(trajectory.dynamics, recurrence, tolerance.scale, trajectory.peak, shooting)
@@ -65,7 +68,7 @@ def periodic(trajectory: Trajectory) -> Outcome | None:
     finally:
         shooting.forgo_extension()
     _log.debug("Shooting from t = %.3g %s", trajectory.time, "found the orbit" if orbit else "did not converge")
-    if not orbit and (may_be_damped or not repeats or _climb_will_end(trajectory, recurrence)):
+    if needs_orbit and not orbit:
         return None
     period, seen = (orbit.period, orbit.stretch) if orbit else (recurrence.period, None)
     unstable = root if root and not root.attracts else None

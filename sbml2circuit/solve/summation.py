@@ -13,25 +13,27 @@ import numpy as np
 from sbml2circuit.network.exact import Rational
 from sbml2circuit.solve.dynamics import Dynamics
 
+_SIGNS = {1.0: "", -1.0: "-"}
+
 
 class ExactSums:
     """dy/dt = N v, with each row summed exactly and rounded once."""
 
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
-        rows: list[list[tuple[int, float]]] = [[] for _ in range(dynamics.size)]
+        rows: list[list[str]] = [[] for _ in range(dynamics.size)]
         for flux, column in enumerate(dynamics.columns):
             for state, coefficient in column.items():
-                rows[state] += [(flux, part) for part in _exact_factors(coefficient)]
-        self._fluxes = np.array([flux for row in rows for flux, _ in row], dtype=int)
-        self._factors = np.array([factor for row in rows for _, factor in row])
-        ends = np.cumsum([len(row) for row in rows]).tolist()
-        self._rows = list(map(slice, [0, *ends], ends))
+                rows[state] += [_SIGNS.get(part, f"{part!r}*") + f"v[{flux}]" for part in _exact_factors(coefficient)]
+        # The sum of two terms is rounded only once as it is.
+        sums = [f"fsum(({','.join(row)}))" if len(row) > 2 else "+".join(row) or "0.0" for row in rows]
+        # The code holds nothing but numbers.
+        self._sums = eval(f"lambda v:[{','.join(sums)}]", {"__builtins__": {}, "fsum": math.fsum})
 
     def __call__(self, time: float, state: np.ndarray) -> np.ndarray:
-        terms = (self._factors * np.asarray(self._dynamics.fluxes(time, state))[self._fluxes]).tolist()
+        fluxes = self._dynamics.fluxes(time, state)
         try:
-            return np.fromiter(map(math.fsum, map(terms.__getitem__, self._rows)), float, len(state))
+            return np.array(self._sums(fluxes if isinstance(fluxes, list) else fluxes.tolist()))
         except (OverflowError, ValueError):
             return self._dynamics.rates_of_change(time, state)
 
