@@ -12,7 +12,7 @@ import sbml2circuit as s2c
 from sbml2circuit.solve import growth, oscillation, stall
 from sbml2circuit.solve.arrival import ArrivalTest
 from sbml2circuit.solve.budget import Budget
-from sbml2circuit.solve.decay import limit_of_decay
+from sbml2circuit.solve.decay import limit_of_decay, without_residue
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
 from sbml2circuit.solve.means import long_run
@@ -32,9 +32,10 @@ SPIRAL = "x' = y; y' = 2 - x - 0.002*y; x = 1; y = 0"
 LORENZ = "x' = 10*(y - x); y' = x*(28 - z) - y; z' = x*y - 8/3*z; x = 1; y = 1; z = 1"
 
 
-def followed(text, until, method="LSODA", depth=1):
+def followed(text, until, method="LSODA", scale=None):
     dynamics = Dynamics(s2c.load(text))
-    trajectory = Trajectory(dynamics, dynamics.start, Tolerance(1e-8, depth * scales(dynamics)), Budget(dynamics))
+    sizes = scales(dynamics) if scale is None else np.full(dynamics.size, scale)
+    trajectory = Trajectory(dynamics, dynamics.start, Tolerance(1e-8, sizes), Budget(dynamics))
     trajectory.restart(method)
     while trajectory.time < until and not trajectory.failure:
         trajectory.advance(25)
@@ -94,8 +95,8 @@ def test_an_amount_that_falls_as_one_over_time_keeps_acting():
 
 
 def test_periodicity():
-    assert oscillation.periodic(followed(VAN_DER_POL, 80)).period == close(6.6632868593, 1e-6)
-    assert oscillation.periodic(followed(SPIRAL, 200)) is None
+    assert oscillation.PeriodicityTest().outcome(followed(VAN_DER_POL, 80)).period == close(6.6632868593, 1e-6)
+    assert oscillation.PeriodicityTest().outcome(followed(SPIRAL, 200)) is None
 
 
 def test_an_irregular_swing():
@@ -137,6 +138,13 @@ def test_an_overshoot_is_told_from_a_drained_pool():
 
     row, state = first("X -> ; X^2; X = 1")
     assert (row, state.tolist()) == (1, [0]) and first("X -> ; 1; X = 1") is None
+
+
+def test_an_error_caught_in_a_pool_is_cleared():
+    trajectory = followed("A -> B; A - B; C -> ; C*A; A = 1e-13; B = 1e-13; C = 1", 1e3, scale=1.0)
+    assert without_residue(trajectory) is None
+    trajectory.peak = np.ones(3)
+    assert without_residue(trajectory).tolist() == [0, 0, close(1)]
 
 
 def test_an_amount_comes_back_from_below_the_range_of_floats():

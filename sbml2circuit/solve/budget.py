@@ -10,6 +10,8 @@ from sbml2circuit.solve.dynamics import Dynamics
 _ALLOWANCE = 3.6e7
 # and this much for each flux, but always enough for this many ordinary steps.
 _ALLOWANCE_PER_FLUX, _FEWEST_STEPS = 3e5, 3_000
+# A task that is about to succeed may have this many times its budget besides.
+_EXTENSION = 1.6
 # What surrounds the arithmetic of a step, of an evaluation of the rates, and of a Jacobian.
 _STEP, _CALL, _JACOBIAN = 300, 120, 1_000
 # A step of an integrator that is written in Python.
@@ -37,7 +39,7 @@ class Budget:
         self.total = effort * max(
             _ALLOWANCE + _ALLOWANCE_PER_FLUX * len(dynamics.columns), _FEWEST_STEPS * ordinary_step
         )
-        self.left = self._extension = self.total
+        self.left, self._extension = self.total, _EXTENSION * self.total
         dynamics.take_slow_calls()
 
     @property
@@ -50,7 +52,7 @@ class Budget:
         return Budget(self._dynamics, self.effort)
 
     def extend(self) -> None:
-        """Allow as much again, once, to a task that is about to succeed."""
+        """Allow more, once, to a task that is about to succeed."""
         self.left, self._extension = self.left + self._extension, 0.0
 
     def forgo_extension(self) -> None:

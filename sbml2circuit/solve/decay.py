@@ -3,7 +3,7 @@
 import numpy as np
 
 from sbml2circuit.solve.newton import Reduced, without_extinct
-from sbml2circuit.solve.rest import STILL
+from sbml2circuit.solve.rest import STILL, too_low_to_follow
 from sbml2circuit.solve.trajectory import Trajectory
 
 # Enough for two estimates of the limit, and a third ratio to confirm that they shrink.
@@ -22,6 +22,8 @@ _NOISE = 30
 _STEEPEST, _SAME_FACTOR = 1e-3, 2
 # It is about to be lost in the error within this many absolute tolerances of zero.
 _NEAR_ZERO = 1e5
+# What is below the tolerance and changes by less than this share in a decade is an error, caught in a pool.
+_CAUGHT = 0.1
 # Arithmetic is many times slower on the subnormal numbers that lie a little below this.
 _UNDERFLOW = 1e-280
 
@@ -69,8 +71,13 @@ def fading_from_sight(trajectory: Trajectory) -> np.ndarray:
     return falling & (size > 1) & (size < _NEAR_ZERO)
 
 
-def without_underflow(trajectory: Trajectory) -> np.ndarray | None:
-    """The state less the amounts that have all but left the range of floats, if there are any."""
-    state = trajectory.state
-    cleared = without_extinct(trajectory.dynamics, state, (np.abs(state) < _UNDERFLOW) & (state != 0))
+def without_residue(trajectory: Trajectory) -> np.ndarray | None:
+    """The state less what is left of amounts that are gone, if anything is.
+
+    An error that is caught in a closed pool never decays, and given time would act as a real amount.
+    """
+    state, states = trajectory.state, trajectory.last_decades(2).states
+    caught = too_low_to_follow(trajectory, state) & (np.abs(states[-1] - states[0]) < _CAUGHT * np.abs(state))
+    caught &= (trajectory.peak > _NEAR_ZERO * trajectory.tolerance.absolute) & (len(states) > 1)
+    cleared = without_extinct(trajectory.dynamics, state, caught | ((np.abs(state) < _UNDERFLOW) & (state != 0)))
     return cleared if (cleared != state).any() else None

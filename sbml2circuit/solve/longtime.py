@@ -7,7 +7,7 @@ import numpy as np
 from sbml2circuit.solve import chatter, growth, oscillation, stall
 from sbml2circuit.solve.arrival import ArrivalTest
 from sbml2circuit.solve.budget import Budget
-from sbml2circuit.solve.decay import fading_from_sight, limit_of_decay, without_underflow
+from sbml2circuit.solve.decay import fading_from_sight, limit_of_decay, without_residue
 from sbml2circuit.solve.logarithms import Logarithms
 from sbml2circuit.solve.outcome import Outcome
 from sbml2circuit.solve.rest import (
@@ -58,6 +58,7 @@ def _follow(trajectory: Trajectory) -> Outcome | None:
     """Integrate until a test passes. None if the work, the time or the integrators give out first."""
     budget, recovery, judged = trajectory.budget, stall.Recovery(trajectory), 0
     arrival = ArrivalTest(trajectory.dynamics, trajectory.state, trajectory.tolerance)
+    periodicity = oscillation.PeriodicityTest()
     next_periodic, next_report = float(oscillation.FEWEST_STEPS), budget.left - _PROGRESS * budget.total
     while not budget.is_spent and trajectory.time < LAST_TIME:
         new_decade = trajectory.advance(max(_FEWEST_STEPS, min(int(_SHARE_OF_STEPS * len(trajectory.times)), 1_000)))
@@ -75,7 +76,7 @@ def _follow(trajectory: Trajectory) -> Outcome | None:
             budget.is_spent and len(trajectory.times) > oscillation.FEWEST_STEPS
         ):
             next_periodic = _RECORD_GROWTH * len(trajectory.times)
-            if outcome := oscillation.periodic(trajectory) or _growing_anyway(trajectory):
+            if outcome := periodicity.outcome(trajectory) or _growing_anyway(trajectory):
                 return outcome
         trouble = recovery.trouble()
         if trouble or (len(trajectory.decades) > judged and stall.is_laborious(trajectory)):
@@ -91,7 +92,7 @@ def _follow(trajectory: Trajectory) -> Outcome | None:
 
 
 def _keep_small_amounts_in_hand(trajectory: Trajectory) -> None:
-    fading, state = fading_from_sight(trajectory), without_underflow(trajectory)
+    fading, state = fading_from_sight(trajectory), without_residue(trajectory)
     if fading.any():
         _log.debug("Following %d fading amounts more finely from t = %.3g", fading.sum(), trajectory.time)
         trajectory.tolerance = trajectory.tolerance.resolving(fading, np.abs(trajectory.decades[-1].state))

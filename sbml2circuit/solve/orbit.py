@@ -26,6 +26,8 @@ _NOISE, _FINE_NOISE = 1e-7, 1e-9
 _CONVERGED = 2e-6
 # Two crossings this near are the same point of the orbit, which then has a shorter period.
 _SAME_POINT = 3e-5
+# After a larger gap than this, the next lap is unlikely to be the last.
+_NEAR = 3e-4
 # Each lap reveals one more slow mode. Real models have a few, so a gap that does not halve in so many laps stays.
 _MOST_LAPS, _MEMORY = 40, 8
 # Shooting earns more work once the gap is below this share of the first.
@@ -68,7 +70,7 @@ class _Lap(NamedTuple):
     start: np.ndarray
     # The time and the state at each crossing of the section. The last ends the lap.
     crossings: list[tuple[float, np.ndarray]]
-    # The integrator's interpolant over each step.
+    # The integrator's interpolant over each step, if the lap might be the last.
     steps: list[Any]
 
 
@@ -111,7 +113,7 @@ class _Shooting:
         gaps: list[float] = []
         first, best, since_best = 0.0, np.inf, 0
         for _ in range(_MOST_LAPS):
-            if (lap := self._lap(state)) is None:
+            if (lap := self._lap(state, (gaps[-1] if gaps else self._recurrence.mismatch) < _NEAR)) is None:
                 return None
             end = lap.crossings[-1][1]
             starts, ends = [*starts[-_MEMORY:], state], [*ends[-_MEMORY:], end]
@@ -127,27 +129,28 @@ class _Shooting:
             if since_best > _MEMORY and best > _SAME_POINT:
                 return None
             leap, distance = self._extrapolate(np.array(starts), np.array(ends))
-            if distance < _CONVERGED and (orbit := self._checked(lap)):
+            if lap.steps and distance < _CONVERGED and (orbit := self._checked(lap)):
                 return orbit
             stuck = len(gaps) > _PATIENCE and _SAME_POINT > gaps[-1] > 0.1 * gaps[0]
             if not self._fine and (stuck or np.abs(leap * self._weight).max() > _SLOW * gaps[-1]):
                 raise _TooCoarse
-            if distance < _NOISE and len(starts) > 2:
+            if lap.steps and distance < _NOISE and len(starts) > 2:
                 return None
             state = self._without_vanished(state, end + leap)
         return None
 
-    def _lap(self, start: np.ndarray) -> _Lap | None:
+    def _lap(self, start: np.ndarray, keep_steps: bool) -> _Lap | None:
         recurrence, lap = self._recurrence, _Lap(start, [], [])
         # A lap starts on the section, which is no crossing.
         below = False
-        for solver in self._steps(start):
+        for count, solver in enumerate(self._steps(start)):
             if not np.isfinite(solver.y).all():
                 break
-            lap.steps.append(step := solver.dense_output())
-            was_below, below = below, solver.y[recurrence.lead] < recurrence.level and len(lap.steps) > 1
+            if keep_steps:
+                lap.steps.append(solver.dense_output())
+            was_below, below = below, solver.y[recurrence.lead] < recurrence.level and count > 0
             if was_below and not below:
-                lap.crossings.append(self._crossing(step))
+                lap.crossings.append(self._crossing(solver.dense_output()))
                 if len(lap.crossings) == recurrence.crossings:
                     return lap
         return None

@@ -39,40 +39,46 @@ _PARTS = 4
 _CENTRE_REACH, _CENTRE_ITERATIONS = 1e3, 40
 
 
-def periodic(trajectory: Trajectory) -> Outcome | None:
-    """Three crossings of a section coincide, and shooting does not show that the orbit repels."""
-    tolerance, trail = trajectory.tolerance, trajectory.latest(_EARLY_PART)
-    later = replace(trail, times=trail.times[len(trail.times) // 3 :], states=trail.states[len(trail.times) // 3 :])
-    noise = _NOISE * tolerance.at(np.abs(later.states).max(axis=0))
-    if not swinging(trail.states, noise).any():
-        return None
-    recurrence = find_recurrence(later.times, later.states, noise, _REPEATS)
-    repeats = recurrence is not None
-    shooting = trajectory.budget.for_shooting
-    may_try = shooting.left > _EARLY_SHOTS * shooting.total
-    if not repeats and may_try:
-        recurrence = find_recurrence(trail.times, trail.states, noise, _NEARLY_REPEATS)
-    if recurrence is None or is_beyond_precision(trajectory):
-        return None
-    root = _centre(trajectory, later)
-    # Round an attracting root it may be a slowly damped spiral, unless shooting shows otherwise.
-    may_be_damped = bool(root and root.attracts) and recurrence.mismatch > _REPEATS_EXACTLY
-    needs_orbit = may_be_damped or not repeats or _climb_will_end(trajectory, recurrence)
-    if (needs_orbit and not may_try) or (may_be_damped and not repeats):
-        return None
-    try:
-        orbit = find_orbit(trajectory.dynamics, recurrence, tolerance.scale, trajectory.peak, shooting)
-    except Repels:
-        _log.debug("The orbit of period %.6g repels", recurrence.period)
-        return None
-    finally:
-        shooting.forgo_extension()
-    _log.debug("Shooting from t = %.3g %s", trajectory.time, "found the orbit" if orbit else "did not converge")
-    if needs_orbit and not orbit:
-        return None
-    period, seen = (orbit.period, orbit.stretch) if orbit else (recurrence.period, None)
-    unstable = root if root and not root.attracts else None
-    return Outcome("oscillating", unstable, period, np.flatnonzero(recurrence.climbing), seen=seen)
+class PeriodicityTest:
+    def __init__(self) -> None:
+        # A trajectory that has passed one unstable orbit may be chaotic, and will pass others.
+        self._met_repeller = False
+
+    def outcome(self, trajectory: Trajectory) -> Outcome | None:
+        """Three crossings of a section coincide, and shooting does not show that the orbit repels."""
+        tolerance, trail = trajectory.tolerance, trajectory.latest(_EARLY_PART)
+        later = replace(trail, times=trail.times[len(trail.times) // 3 :], states=trail.states[len(trail.times) // 3 :])
+        noise = _NOISE * tolerance.at(np.abs(later.states).max(axis=0))
+        if not swinging(trail.states, noise).any():
+            return None
+        recurrence = find_recurrence(later.times, later.states, noise, _REPEATS)
+        repeats = recurrence is not None
+        shooting = trajectory.budget.for_shooting
+        may_try = shooting.left > _EARLY_SHOTS * shooting.total
+        if not repeats and may_try:
+            recurrence = find_recurrence(trail.times, trail.states, noise, _NEARLY_REPEATS)
+        if recurrence is None or is_beyond_precision(trajectory):
+            return None
+        root = _centre(trajectory, later)
+        # Round an attracting root it may be a slowly damped spiral, unless shooting shows otherwise.
+        may_be_damped = bool(root and root.attracts) and recurrence.mismatch > _REPEATS_EXACTLY
+        needs_orbit = may_be_damped or not repeats or self._met_repeller or _climb_will_end(trajectory, recurrence)
+        if (needs_orbit and not may_try) or (may_be_damped and not repeats):
+            return None
+        try:
+            orbit = find_orbit(trajectory.dynamics, recurrence, tolerance.scale, trajectory.peak, shooting)
+        except Repels:
+            _log.debug("The orbit of period %.6g repels", recurrence.period)
+            self._met_repeller = True
+            return None
+        finally:
+            shooting.forgo_extension()
+        _log.debug("Shooting from t = %.3g %s", trajectory.time, "found the orbit" if orbit else "did not converge")
+        if needs_orbit and not orbit:
+            return None
+        period, seen = (orbit.period, orbit.stretch) if orbit else (recurrence.period, None)
+        unstable = root if root and not root.attracts else None
+        return Outcome("oscillating", unstable, period, np.flatnonzero(recurrence.climbing), seen=seen)
 
 
 def _climb_will_end(trajectory: Trajectory, recurrence: Recurrence) -> bool:
