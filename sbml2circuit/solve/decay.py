@@ -77,7 +77,9 @@ def without_residue(trajectory: Trajectory) -> np.ndarray | None:
     An error that is caught in a closed pool never decays, and given time would act as a real amount.
     """
     state, states = trajectory.state, trajectory.last_decades(2).states
-    caught = too_low_to_follow(trajectory, state) & (np.abs(states[-1] - states[0]) < _CAUGHT * np.abs(state))
-    caught &= (trajectory.peak > _NEAR_ZERO * trajectory.tolerance.absolute) & (len(states) > 1)
-    cleared = without_extinct(trajectory.dynamics, state, caught | ((np.abs(state) < _UNDERFLOW) & (state != 0)))
+    gone = too_low_to_follow(trajectory, state) & (trajectory.peak > _NEAR_ZERO * trajectory.tolerance.absolute)
+    caught = len(states) > 1 and (gone & (np.abs(states[-1] - states[0]) < _CAUGHT * np.abs(state))).any()
+    # The others that are gone may still be feeding the pool.
+    residue = (gone & caught) | (np.abs(state) < _UNDERFLOW)
+    cleared = without_extinct(trajectory.dynamics, state, residue) if state[residue].any() else state
     return cleared if (cleared != state).any() else None

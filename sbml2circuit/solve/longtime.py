@@ -16,7 +16,6 @@ from sbml2circuit.solve.rest import (
     has_outlasted_time_scales,
     is_at_rest,
     resting_state,
-    too_low_to_follow,
 )
 from sbml2circuit.solve.switches import Switches
 from sbml2circuit.solve.trajectory import LAST_TIME, Trajectory
@@ -179,6 +178,4 @@ def _unresolved(trajectory: Trajectory) -> Outcome:
         reason += f" {listing(names)} {'was' if len(names) == 1 else 'were'} still moving."
     effort = f"{10 * trajectory.budget.effort:g}"
     reason += f" Allow more work with --effort {effort} (effort={effort} in Python)."
-    # A rate such as X ln X is undefined at zero.
-    lost = too_low_to_follow(trajectory, trajectory.state) if trajectory.failure else None
-    return Outcome("unresolved", reason=reason, lost=lost)
+    return Outcome("unresolved", reason=reason)

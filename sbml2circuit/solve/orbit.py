@@ -30,7 +30,7 @@ _SAME_POINT = 3e-5
 _NEAR = 3e-4
 # Each lap reveals one more slow mode. Real models have a few, so a gap that does not halve in so many laps stays.
 _MOST_LAPS, _MEMORY = 40, 8
-# Shooting earns more work once the gap is below this share of the first.
+# Shooting earns more work once the gap is below that, and this share of the first.
 _PROMISING = 0.25
 # So it does if its first laps, which cannot show that yet, leave less than this share of the work.
 _FEWEST_LAPS, _LONG_LAPS = 2, 0.6
@@ -122,7 +122,7 @@ class _Shooting:
                 raise Repels
             best, since_best = (gaps[-1], 0) if gaps[-1] < best / 2 else (best, since_best + 1)
             first = first or gaps[-1]
-            if gaps[-1] < _PROMISING * first or (
+            if gaps[-1] < min(_PROMISING * first, _NEAR) or (
                 len(starts) < _FEWEST_LAPS and self._budget.left < _LONG_LAPS * self._budget.total
             ):
                 self._budget.extend()

@@ -19,12 +19,12 @@ class Overshoots:
 
     def first_in(self, states: np.ndarray, atol: np.ndarray) -> tuple[int, np.ndarray] | None:
         """The first row that overshoots, and what it should have been."""
-        if not (below := ((states < -_NOISE * atol) & self._watched).any(axis=1)).any():
+        if not (below := (states < -_NOISE * atol) & self._watched).any():
             return None
-        row = int(np.argmax(below))
+        row = int(np.argmax(below.any(axis=1)))
         negative = (states[row] < 0) & self._watched
         clipped = np.where(negative, 0.0, states[row])
-        if (self._dynamics.rates_of_change(self._dynamics.start_time, clipped)[negative] >= 0).all():
+        if (self._dynamics.rates_of_change(self._dynamics.start_time, clipped)[below[row]] >= 0).all():
             return row, clipped
         # This model does drain an empty pool. From here on, any amount may be negative in earnest.
         self._watched[:] = False
