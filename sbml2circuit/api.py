@@ -12,7 +12,7 @@ from sbml2circuit.counting import MasterEquation
 from sbml2circuit.counts.jumps import Jumps
 from sbml2circuit.reference.runner import run_to
 from sbml2circuit.solve import search
-from sbml2circuit.solve.outcome import outcome_of
+from sbml2circuit.solve.defined import defined_state
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.sources.energy_table import read_energies
 from sbml2circuit.sources.load import Source, load, load_problem
@@ -59,16 +59,17 @@ def analyze(
     return Analysis(build_result(network if at_time is None else run_to(network, at_time), chosen, check, over))
 
 
-def steady_state(source: Source) -> SteadyState:
+def steady_state(source: Source, *, effort: float = 1.0) -> SteadyState:
     """The state that the model reaches from its initial state, or the reason why there is none.
 
     Time is held and events do not fire. A linear circuit is solved by star-mesh elimination; any
-    other model by following its dynamics, then by Newton's method. The work is bounded.
+    other model by following its dynamics, then by Newton's method. The work is bounded,
+    and `effort` multiplies the bound.
 
     >>> steady_state("A -> B; A - 3*B; A = 4; B = 0")["A"]
     3.0
     """
-    return outcome_of(load(source))
+    return defined_state(load(source), effort)
 
 
 def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> search.SteadyStates:

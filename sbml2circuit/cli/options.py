@@ -124,6 +124,9 @@ class ModelWithAssumptions(Model):
     tolerance: Annotated[
         float | None, _assumption(metavar="KT", help="A smaller cycle affinity is rounding. Default: 0.05.")
     ] = None
+    effort: Annotated[
+        float | None, Option(metavar="TIMES", help="Let the solver work this many times as long before it gives up.")
+    ] = None
 
     def inputs(self) -> list[str | Path | None]:
         return [*super().inputs(), self.energies]
@@ -138,7 +141,7 @@ class ModelWithAssumptions(Model):
                 raise ModelError(f"Say which fuel the reaction uses, as in --fuel {name}=ATP.")
             fuels[name] = fuel or name
         plain = "driven", "undriven", "unpaired", "exchanges", "standard_concentration", "temperature", "tolerance"
-        chosen = {name: value for name in plain if (value := getattr(self, name)) is not None}
+        chosen = {name: value for name in (*plain, "effort") if (value := getattr(self, name)) is not None}
         table = read_energies(self.energies, self.energy_unit) if self.energies else ()
         given = numbered(self.fuel_energy, "--fuel-energy", "FUEL=KT")
         more = [Measurement(fuel, energy, quantity="fuel_energy") for fuel, energy in given]

@@ -13,6 +13,9 @@ from sbml2circuit.network.network import Network
 # Python's parser nests about 200 brackets, and its compiler recurses along a chain of operators.
 _DEEPEST = 30
 _LONGEST = 40
+# A function call takes as long as this many operations, so equal calls are made once.
+_CALL_OPERATIONS = 3
+_BRANCHING = frozenset(("piecewise", "and", "or"))
 _ONE = "1.0"
 _QUICK = {name: pair[0] for name, pair in FUNCTIONS.items()}
 _IEEE = {name: pair[1] for name, pair in FUNCTIONS.items()}
@@ -25,12 +28,16 @@ class Program:
         """With `share`, each operation is computed once and kept, which pays where the operands are arrays."""
         self._share = share
         self._stored: dict[str, str] = {}
+        # By the identity of a formula, which is kept so that no other can take it.
+        self._emitted: dict[int, tuple[Apply, str | None]] = {}
         self._network = network
         self._moving = moving
         self._names = {TIME: "t"} if TIME in moving else {}
         self._names |= {key: f"y{i}" for i, key in enumerate(network.states)}
         self._constants: dict[Expression, str] = {}
         self.slow_calls = 0
+        # About how many arithmetic operations a run takes.
+        self.operations = 0
         # The parts of the formulas that jump as the state moves.
         self.switches: list[Expression] = []
         self._lines: list[str] = []
@@ -62,7 +69,7 @@ class Program:
 
     def run(self, time: float, state: np.ndarray) -> list[float]:
         try:
-            return self._quick_function(time, state.tolist())
+            return self.quick_function(time, state.tolist())
         except (ArithmeticError, ValueError):
             self.slow_calls += 1
             with np.errstate(all="ignore"):
@@ -85,7 +92,8 @@ class Program:
         return compile("def run(t,y):\n " + "\n ".join(body), "<rates>", "exec")
 
     @cached_property
-    def _quick_function(self) -> Callable[..., list[float]]:
+    def quick_function(self) -> Callable[..., list[float]]:
+        """`run` for a list of floats. It raises at an undefined operation."""
         exec(self._code, self._quick)
         return self._quick["run"]
 
@@ -132,13 +140,26 @@ class Program:
     def _constant(self, formula: Expression) -> str:
         return self._constants.setdefault(formula, f"c{len(self._constants)}")
 
-    def _emit(self, formula: Expression, depth: int) -> str | None:
-        """Code for a formula, or None for a constant one, which `bind` computes once."""
+    def _emit(self, formula: Expression, depth: int, always: bool = True) -> str | None:
+        """Code for a formula, or None for a constant one, which `bind` computes once.
+
+        What is not `always` evaluated may be undefined, so it stays inside its branch.
+        """
         if not isinstance(formula, Apply):
             return self._names.get(formula)  # type: ignore[arg-type]
+        # Derivatives use the same parts many times over.
+        if always and (seen := self._emitted.get(id(formula))):
+            return seen[1] and self._store(seen[1])
+        code = self._emit_new(formula, depth, always)
+        if always:
+            self._emitted[id(formula)] = formula, code
+        return code
+
+    def _emit_new(self, formula: Apply, depth: int, always: bool) -> str | None:
         if depth == _DEEPEST:
-            return (code := self._emit(formula, 0)) and self._store(code)
-        codes = [self._emit(arg, depth + 1) for arg in formula.args]
+            return (code := self._emit(formula, 0, always)) and self._store(code)
+        inner = always and formula.op not in _BRANCHING
+        codes = [self._emit(arg, depth + 1, inner) for arg in formula.args]
         if not any(codes):
             return None
         if formula.op in RELATIONS or formula.op == "floor":
@@ -148,7 +169,9 @@ class Program:
             code = self._joined("*", [self._constant(fixed), *filter(None, codes)])
         else:
             code = self._operation(formula.op, [code or self._constant(arg) for arg, code in zip(formula.args, codes)])
-        return self._store(code) if self._share else code
+        is_call = formula.op in FUNCTIONS and formula.op != "divide"
+        self.operations += 0 if code in self._stored else len(codes) + _CALL_OPERATIONS * is_call
+        return self._store(code) if self._share or (always and is_call) else code
 
     def _operation(self, op: str, args: list[str]) -> str:
         if op in ("times", "plus"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from sbml2circuit.solve.polynomial import Expander, Polynomials, Term
 # Below these sizes, NumPy's and SciPy's overhead for each call costs more than it saves.
 _VECTORISED_FLUXES = 50
 _DENSE_ENTRIES = 20_000
+# That overhead, in arithmetic operations.
+_ARRAY_OPERATIONS = 400
 
 
 class Dynamics:
@@ -38,9 +41,9 @@ class Dynamics:
         self.formulas = list(self._fluxes)
         self._vectorised: Polynomials | None = None
         self._scalar = np.arange(len(self.formulas))
-        if len(self.formulas) >= _VECTORISED_FLUXES and len(self._terms) >= _VECTORISED_FLUXES / 2:
-            self._vectorised = Polynomials(self._terms, self.size, len(self.formulas))
-            self._scalar = np.array([j for j in self._scalar if j not in self._terms], dtype=int)
+        if len(self.formulas) >= _VECTORISED_FLUXES and len(self.terms) >= _VECTORISED_FLUXES / 2:
+            self._vectorised = Polynomials(self.terms, self.size, len(self.formulas))
+            self._scalar = np.array([j for j in self._scalar if j not in self.terms], dtype=int)
         self._coefficient_keys = [c for column in self._entries for _, c in column if not isinstance(c, float)]
         self._coefficients: list[float] | None = None
         self._bound: list[Program | Polynomials] = [self._vectorised] if self._vectorised else []
@@ -69,8 +72,21 @@ class Dynamics:
     @cached_property
     def rates_of_change(self) -> Callable[[float, np.ndarray], np.ndarray]:
         """dy/dt, as a function with as little around it as can be: integrators call it thousands of times."""
-        product, fluxes = self.stoichiometry.dot, self.fluxes if self._vectorised else self._values.run
-        return lambda time, state: product(fluxes(time, state))
+        product, fluxes = self.stoichiometry.dot, self.fluxes
+        if self._vectorised:
+            return lambda time, state: product(fluxes(time, state))
+        # Packing is the quickest way from Python's floats to an array.
+        quick, buffer = self._values.quick_function, np.empty(len(self.formulas))
+        pack = Struct(f"{len(buffer)}d").pack_into
+
+        def rates(time: float, state: np.ndarray) -> np.ndarray:
+            try:
+                pack(buffer, 0, *quick(time, state.tolist()))  # type: ignore[arg-type]
+            except (ArithmeticError, ValueError):
+                return product(fluxes(time, state))
+            return product(buffer)
+
+        return rates
 
     def switches(self, state: np.ndarray) -> list[float]:
         """Which side of each jump in the formulas a state is on."""
@@ -81,6 +97,11 @@ class Dynamics:
         program = Program(self.network, self._moving)
         program.output_values(self._values.switches)
         return self._keep_bound(program)
+
+    @property
+    def operations(self) -> int:
+        """About how many arithmetic operations in Python take as long as one evaluation of the rates of change."""
+        return self._values.operations + 2 * len(self._scalar) + self.size + _ARRAY_OPERATIONS * bool(self._vectorised)
 
     def take_slow_calls(self) -> int:
         """How often, since this was last asked, the fluxes met an undefined operation, which is slow."""
@@ -109,8 +130,7 @@ class Dynamics:
         rows, columns, entry, weight = self._scatter
         data = weight * elasticities[entry]
         if dense:
-            flat = np.bincount(rows * self.size + columns, data, self.size**2)
-            return flat.reshape(self.size, self.size).astype(float, copy=False)
+            return np.bincount(self._flat, data, self.size**2).reshape(self.size, self.size).astype(float, copy=False)
         return sparse.csc_array((data, (rows, columns)), shape=(self.size, self.size))
 
     def has_free_end_products(self) -> bool:
@@ -139,7 +159,7 @@ class Dynamics:
             terms = self._expander.expand(formula)
             if terms is None or any(len(states) > 1 for _, states in terms):
                 return None
-        return self._keep_bound(Polynomials(self._terms, self.size, len(self.formulas)))
+        return self._keep_bound(Polynomials(self.terms, self.size, len(self.formulas)))
 
     def _collect_fluxes(self) -> None:
         network = self.network
@@ -186,9 +206,9 @@ class Dynamics:
             self.stoichiometry[rows, np.repeat(np.arange(shape[1]), np.diff(starts))] = data
         else:
             self.stoichiometry = sparse.csc_array((data, rows, starts), shape=shape).tocsr()
-        # Conservation laws by which fluxes run; see `newton.py`.
+        # Conservation laws by which fluxes run; see `totals.py`.
         self.laws: dict[bytes, Any] = {}
-        for stale in "_scatter", "rates_of_change":
+        for stale in "_scatter", "_flat", "rates_of_change":
             vars(self).pop(stale, None)
 
     @cached_property
@@ -202,11 +222,16 @@ class Dynamics:
         return rows[in_n], state[entry], entry, data[in_n]
 
     @cached_property
+    def _flat(self) -> np.ndarray:
+        return self._scatter[0] * self.size + self._scatter[1]
+
+    @cached_property
     def _expander(self) -> Expander:
         return Expander(self.network, self._moving)
 
     @cached_property
-    def _terms(self) -> dict[int, list[Term]]:
+    def terms(self) -> dict[int, list[Term]]:
+        """The terms of each flux that is a short polynomial."""
         expanded = enumerate(map(self._expander.expand, self.formulas))
         return {j: terms for j, terms in expanded if terms is not None}
 

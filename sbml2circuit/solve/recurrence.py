@@ -1,15 +1,23 @@
 """Whether a stretch of trajectory repeats itself."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
+# A period may cross the section this often, as in a burst.
 _LONGEST_PATTERN = 40
+# A state swings if it travels its range this many times.
+_TRAVERSALS = 4
+# Where the section cuts the range: off its middle, where a symmetric orbit may cross itself.
+_SECTION = 0.55
+# A state climbs if a period adds this share of its range, and the one before added the same within this share.
+_LEAST_CLIMB, _SAME_CLIMB = 1e-2, 1e-2
 
 
 @dataclass(frozen=True)
-class Cycle:
+class Recurrence:
     period: float
     # The largest change of a state from one period to the next, as a share of its swing.
     mismatch: float
@@ -29,19 +37,35 @@ def swinging(states: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """Which states go up and down repeatedly, by more than their noise."""
     low, high = states.min(axis=0), states.max(axis=0)
     travelled = np.abs(np.diff(states, axis=0)).sum(axis=0)
-    return (high - low > noise) & (travelled > 4 * (high - low))
+    return (high - low > noise) & (travelled > _TRAVERSALS * (high - low))
 
 
-def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, tolerance: float) -> Cycle | None:
-    """Compare the points where the trajectory crosses a section, in the state that swings most."""
+class Section(NamedTuple):
+    lead: int
+    level: float
+    # The steps after which the state `lead` rises through `level`.
+    crossings: np.ndarray
+    swinging: np.ndarray
+
+
+def section_of(states: np.ndarray, noise: np.ndarray) -> Section | None:
+    """A Poincaré section in the state that swings most."""
     candidates = swinging(states, noise)
     if not candidates.any():
         return None
     swing = np.ptp(states, axis=0)
     lead = int(np.argmax(candidates * swing / (np.abs(states).max(axis=0) + noise)))
-    level = float(states[:, lead].min() + 0.55 * swing[lead])
+    level = float(states[:, lead].min() + _SECTION * swing[lead])
+    below = states[:, lead] < level
+    return Section(lead, level, np.flatnonzero(below[:-1] & ~below[1:]), candidates)
+
+
+def find_recurrence(times: np.ndarray, states: np.ndarray, noise: np.ndarray, tolerance: float) -> Recurrence | None:
+    """Compare the points where the trajectory crosses a section."""
+    if (section := section_of(states, noise)) is None:
+        return None
+    lead, level, crossings, candidates = section
     signal = states[:, lead] - level
-    crossings = np.flatnonzero((signal[:-1] < 0) & (signal[1:] >= 0))
     crossings = crossings[(crossings >= 2) & (crossings < len(times) - 3)][-2 * _LONGEST_PATTERN - 1 :]
     if len(crossings) < 3:
         return None
@@ -52,13 +76,15 @@ def find_cycle(times: np.ndarray, states: np.ndarray, noise: np.ndarray, toleran
         low, high = lap.min(axis=0), lap.max(axis=0)
         recent = high - low
         early, late = middle - first, last - middle
-        climbing = (np.abs(late) > 0.01 * recent + noise) & (np.abs(late - early) < tolerance * np.abs(late))
+        climbing = (np.abs(late) > _LEAST_CLIMB * recent + noise) & (
+            np.abs(late - early) < min(tolerance, _SAME_CLIMB) * np.abs(late)
+        )
         # A state that has died away, or nearly arrived, need not repeat to the same share of its swing.
         allowed = recent + noise / tolerance * ~candidates
         mismatch = (np.maximum(np.abs(early), np.abs(late)) / allowed)[~climbing].max(initial=0)
         if mismatch < tolerance:
             period = float(moments[-1] - moments[-1 - pattern])
-            return Cycle(period, float(mismatch), climbing, lead, level, pattern, last, low, high)
+            return Recurrence(period, float(mismatch), climbing, lead, level, pattern, last, low, high)
     return None
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.samples import Samples
+from sbml2circuit.solve.defined import defined_state
 from sbml2circuit.solve.means import long_run
-from sbml2circuit.solve.outcome import outcome_of
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.study.response import response
 
@@ -29,14 +29,14 @@ class Behaviour(NamedTuple):
     samples: Samples | None
 
 
-def behaviour_of(network: Network, over: float | None) -> Behaviour:
+def behaviour_of(network: Network, over: float | None, effort: float = 1.0) -> Behaviour:
     if over is not None:
         network.stand_ins.refuse("A response in time", even_if_solved=bool(network.events))
         _log.info("Following the response for a time of %g", over)
     asked = None if over is None else response(network, over)
     _log.info("Finding what the model does in the long run")
-    state = outcome_of(network)
-    return Behaviour(state, asked or long_run(network, state))
+    state = defined_state(network, effort)
+    return Behaviour(state, asked or long_run(network, state, effort))
 
 
 def comparison(

@@ -43,7 +43,7 @@ _ROUNDING = 1e-13
 
 
 def build_result(network: Network, assumptions: Assumptions, check: bool, over: float | None = None) -> Result:
-    state, samples = behaviour_of(network, over)
+    state, samples = behaviour_of(network, over, assumptions.effort)
     _log.info("Finding the cycles and free energies")
     structure, point, energy_check, refuted = _confirmed_thermodynamics(network, assumptions, state, check)
     measured = measured_flows(point)

@@ -121,11 +121,11 @@ def cost_of(
         return (reversal.anew if question == "design" else reversal.run_down)({fuel: energy})
 
     gauge = (
-        _Oscillation()
+        _Oscillation(assumptions.effort)
         if behaviour == "oscillation"
-        else _Bistability()
+        else _Bistability(assumptions.effort)
         if behaviour == "bistability"
-        else _Output(behaviour, over)
+        else _Output(behaviour, over, assumptions.effort)
     )
     full = reversal.energies[fuel]
     readings = {full: gauge.read(model_at(full))}
@@ -158,10 +158,11 @@ def _levels(network: Network) -> list[str]:
 
 
 class _Oscillation:
-    shown = ""
+    def __init__(self, effort: float) -> None:
+        self.shown, self._effort = "", effort
 
     def read(self, network: Network) -> Reading:
-        state, samples = behaviour_of(network, None)
+        state, samples = behaviour_of(network, None, self._effort)
         present = None if state.status == "unresolved" else state.status == "oscillating"
         if samples is None:
             return Reading(present)
@@ -173,15 +174,15 @@ class _Oscillation:
 class _Bistability:
     """Follows the stable states from the last energy that had two, and searches afresh only when they merge."""
 
-    def __init__(self) -> None:
-        self.shown = ""
+    def __init__(self, effort: float) -> None:
+        self.shown, self._effort = "", effort
         self._known: list[Mapping[str, float]] = []
 
     def read(self, network: Network) -> Reading:
         starts = (
             network.started_from({**network.values, **{k: old[k] for k in _moving(network)}}) for old in self._known
         )
-        states = [steady_state(start) for start in starts]
+        states = [steady_state(start, self._effort) for start in starts]
         stable = _distinct([s.values for s in states if s.stable], network)
         if len(stable) < 2:
             stable = _distinct(
@@ -213,11 +214,11 @@ def _distinct(states: list[Mapping[str, float]], network: Network) -> list[Mappi
 
 
 class _Output:
-    def __init__(self, key: str, over: float | None) -> None:
-        self.shown, self._over, self._full = key, over, np.nan
+    def __init__(self, key: str, over: float | None, effort: float) -> None:
+        self.shown, self._over, self._effort, self._full = key, over, effort, np.nan
 
     def read(self, network: Network) -> Reading:
-        if (samples := behaviour_of(network, self._over).samples) is None:
+        if (samples := behaviour_of(network, self._over, self._effort).samples) is None:
             return Reading(None)
         mean = samples.mean(self.shown)
         self._full = mean if np.isnan(self._full) else self._full

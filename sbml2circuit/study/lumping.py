@@ -11,7 +11,7 @@ from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.sbml.reader import read_sbml
-from sbml2circuit.solve.outcome import outcome_of
+from sbml2circuit.solve.defined import defined_state
 from sbml2circuit.study.behaviour import comparison
 from sbml2circuit.study.build import build_result
 from sbml2circuit.study.edited import EditedModel
@@ -78,7 +78,7 @@ def lumped_model(network: Network, species: Sequence[str]) -> Lumped:
     kept = (key for key in network.initial if key in lumped.initial and bare_id(key) not in moiety)
     if moved := [k for k in kept if abs(network.values[k] - lumped.values[k]) > 1e-9 * abs(network.values[k])]:
         raise PremiseError(f"Cannot lump {species[0]}: the initial value of {listing(moved)} is set from its states.")
-    before, after = result.state, outcome_of(lumped)
+    before, after = result.state, defined_state(lumped)
     dynamic = [s for s, role in network.roles.items() if role == "dynamic" and after.status == "steady"]
     return Lumped(
         lumped,

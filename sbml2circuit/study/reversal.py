@@ -38,7 +38,7 @@ class Reversal:
     def __init__(self, original: Network, assumptions: Assumptions, over: float | None) -> None:
         original.stand_ins.refuse("Making the model reversible")
         source = read_sbml(at_least_level_two(without_annotation(current_sbml(original))))
-        self.before = behaviour_of(source, over)
+        self.before = behaviour_of(source, over, assumptions.effort)
         samples = _usable_samples(self.before)
         network, structure = billed_structure(source, find_structure(source, assumptions), assumptions, samples)
         point = operating_point(network, structure, assumptions, None)

@@ -59,7 +59,7 @@ class Reversible(EditedModel):
 
 def reversible_model(original: Network, assumptions: Assumptions, over: float | None) -> Reversible:
     reversal = Reversal(original, assumptions, over)
-    before, after = reversal.before, behaviour_of(reversal.network, over)
+    before, after = reversal.before, behaviour_of(reversal.network, over, assumptions.effort)
     dynamic = [s for s, role in original.roles.items() if role == "dynamic" and s not in before.state.growing]
     affinities = {name: step.affinity for name, step in reversal.steps.items() if name not in reversal.left_alone}
     return Reversible(

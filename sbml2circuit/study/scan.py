@@ -36,7 +36,7 @@ def scan_rows(
         numbers = []
     if not numbers:
         raise ModelError(f"A scan needs a sequence of one or more numbers for {key}.")
-    scan = _Scan(network, key, Sweep(network, key, numbers), assumptions)
+    scan = _Scan(network, key, Sweep(network, key, numbers, assumptions.effort), assumptions)
     return list(
         scan.up_and_down(numbers) if hysteresis else scan.carried(numbers) if carry else scan.from_start(numbers)
     )

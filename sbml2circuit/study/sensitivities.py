@@ -43,7 +43,7 @@ def sensitivity_table(network: Network, parameters: Collection[str] | None, assu
 
     network.stand_ins.refuse("Finding sensitivities")
     inputs = _inputs(network, parameters)
-    state = steady_state(network)
+    state = steady_state(network, assumptions.effort)
     if state.status != "steady":
         raise PremiseError(f"Sensitivities need a steady state. {state.reason}")
     _log.info("Differentiating by %d parameters", len(inputs))

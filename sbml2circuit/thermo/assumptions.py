@@ -120,6 +120,7 @@ class Assumptions:
             keeps it, if the model declares its units. Standard energies in the results refer to this one.
         exchanges: Reactions with an empty side that truly exchange with a reservoir, so that the
             second term of the rate law, or the opposite reaction, is the reverse flux.
+        effort: How many times the usual work the solver may do before it calls a model `unresolved`.
     """
 
     fuels: Mapping[str, str | None] = field(default_factory=dict)
@@ -131,6 +132,7 @@ class Assumptions:
     tolerance: float = 0.05
     standard_concentration: float | None = None
     exchanges: Sequence[str] = ()
+    effort: float = 1.0
 
     def __post_init__(self) -> None:
         for name in "driven", "undriven", "unpaired", "exchanges":
