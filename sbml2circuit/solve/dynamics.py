@@ -77,11 +77,11 @@ class Dynamics:
             return lambda time, state: product(fluxes(time, state))
         # Packing is the quickest way from Python's floats to an array.
         quick, buffer = self._values.quick_function, np.empty(len(self.formulas))
-        pack = Struct(f"{len(buffer)}d").pack_into
+        pack, memory = Struct(f"{len(buffer)}d").pack_into, buffer.data
 
         def rates(time: float, state: np.ndarray) -> np.ndarray:
             try:
-                pack(buffer, 0, *quick(time, state.tolist()))
+                pack(memory, 0, *quick(time, state.tolist()))
             except (ArithmeticError, ValueError):
                 return product(fluxes(time, state))
             return product(buffer)

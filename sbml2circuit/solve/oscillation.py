@@ -25,8 +25,8 @@ _REPEATS = 1e-3
 _NEARLY_REPEATS = 0.02
 # That looks at this share of the steps. Repetition itself is judged by the last two thirds of them.
 _EARLY_PART = 3 / 4
-# Early shots end when only this share of the work for shooting is left.
-_EARLY_SHOTS = 0.7
+# Early shots end when only this share of the work for shooting is left, or after this many misses.
+_EARLY_SHOTS, _MOST_MISSES = 0.7, 3
 # Removal matters if in a period it takes this share of a state's range.
 _REMOVAL = 1e-2
 # Within this share, no damping could be told from the error of the integration.
@@ -43,6 +43,7 @@ class PeriodicityTest:
     def __init__(self) -> None:
         # A trajectory that has passed one unstable orbit may be chaotic, and will pass others.
         self._met_repeller = False
+        self._misses = 0
 
     def outcome(self, trajectory: Trajectory) -> Outcome | None:
         """Three crossings of a section coincide, and shooting does not show that the orbit repels."""
@@ -54,7 +55,7 @@ class PeriodicityTest:
         recurrence = find_recurrence(later.times, later.states, noise, _REPEATS)
         repeats = recurrence is not None
         shooting = trajectory.budget.for_shooting
-        may_try = shooting.left > _EARLY_SHOTS * shooting.total
+        may_try = shooting.left > _EARLY_SHOTS * shooting.total and self._misses < _MOST_MISSES
         if not repeats and may_try:
             recurrence = find_recurrence(trail.times, trail.states, noise, _NEARLY_REPEATS)
         if recurrence is None or is_beyond_precision(trajectory):
@@ -75,6 +76,7 @@ class PeriodicityTest:
             shooting.forgo_extension()
         _log.debug("Shooting from t = %.3g %s", trajectory.time, "found the orbit" if orbit else "did not converge")
         if needs_orbit and not orbit:
+            self._misses += 1
             return None
         period, seen = (orbit.period, orbit.stretch) if orbit else (recurrence.period, None)
         unstable = root if root and not root.attracts else None

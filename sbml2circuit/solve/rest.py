@@ -32,9 +32,7 @@ _VANISHED = 1e-7
 
 def has_outlasted_time_scales(trajectory: Trajectory) -> bool:
     """Whether even the slowest state has had time to respond. Until then, a plateau may be false."""
-    # What is only the error of the integration sets no time scale.
-    state = np.where(too_low_to_follow(trajectory, trajectory.state), 0.0, trajectory.state)
-    rates = np.abs(trajectory.dynamics.own_rates(trajectory.time, state)) * (trajectory.peak > 0)
+    rates = np.abs(trajectory.own_rates())
     slowest = rates[rates > rates.max() / LONGEST_WAIT].min(initial=_SLOW_RATE)
     time = trajectory.decades[-1].time
     return bool(time >= LONGEST_WAIT or time * slowest > _OUTLASTED)
