@@ -18,7 +18,7 @@ NEGLIGIBLE = 1e-12
 # An affinity below this, in kT, is zero to the precision of the programs.
 NO_AFFINITY = 1e-6
 # HiGHS resolves about seven decades. When the answer is this far below the currents, they are cut down to this size.
-_UNRESOLVED, _ZOOM = 1e-4, 1e-3
+_UNRESOLVED, _ZOOM, _ROUNDING = 1e-4, 1e-3, 1e-6
 _ZOOMS = 20
 # A drive that the model leaves out is the last resort: it costs this many times what fuel energy does.
 _HIDDEN_DRIVE_COST = 1e4
@@ -41,15 +41,20 @@ def costliest_circulation(
     """
     flows, gainful = np.zeros(len(offsets)), offsets > NO_AFFINITY
     limit = currents.max(initial=0) if gainful.any() else 0.0
+    best = flows, flows
     for _ in range(_ZOOMS if limit else 0):
         bounds = np.column_stack([np.zeros(len(offsets)), np.minimum(currents / limit, 1.0)])
         result = _solve(-offsets, A_eq=free.T, b_eq=np.zeros(free.shape[1]), bounds=bounds)
-        shares = result.x
-        if shares @ offsets > _UNRESOLVED * offsets.max() or currents.min() > _ZOOM * limit:
-            return shares * limit, -result.upper.marginals
+        gain = result.x @ offsets / offsets.max()
+        done = gain > _UNRESOLVED or currents.min() > _ZOOM * limit
+        # Cutting the currents down can cut the answer too, so a coarser one that is clear of rounding still counts.
+        if (done or gain > _ROUNDING) and result.x @ offsets * limit >= best[0] @ offsets * (1 - _UNRESOLVED):
+            best = result.x * limit, -result.upper.marginals
+        if done:
+            break
         # The large currents cost little or nothing, so what matters flows in smaller ones.
         limit = min(limit * _ZOOM * 10, currents[currents < limit].max(initial=0) / _ZOOM) or limit * _ZOOM
-    return flows, flows
+    return best
 
 
 def weakest_affinity(free: sparse.csr_array, offsets: np.ndarray) -> float:
