@@ -19,7 +19,7 @@ from sbml2circuit.solve.rest import (
 )
 from sbml2circuit.solve.switches import Switches
 from sbml2circuit.solve.trajectory import LAST_TIME, Trajectory
-from sbml2circuit.wording import listing
+from sbml2circuit.wording import listing, option
 
 _log = logging.getLogger(__name__)
 
@@ -65,7 +65,9 @@ def _follow(trajectory: Trajectory) -> Outcome | None:
             next_report = budget.left - _PROGRESS * budget.total
             _log.info("Integrating: t = %.3g", trajectory.time)
         if outcome := _unbounded(trajectory, growth.runaway(trajectory), "runaway"):
-            return outcome
+            # So late, rounding can set one off, and what was growing before is the surer answer.
+            earlier = growth.steady_growth(trajectory) & (trajectory.time >= _HORIZON)
+            return _unbounded(trajectory, earlier, "steady growth") or outcome
         if root := arrival.root_near(trajectory.state, trajectory.peak):
             _log.debug("Arrived at an attracting root by t = %.3g", trajectory.time)
             return Outcome("steady", root)
@@ -176,6 +178,6 @@ def _unresolved(trajectory: Trajectory) -> Outcome:
     change = trajectory.change(since, trajectory.state)
     if names := [network.states[i] for i in np.argsort(-change)[:_NAMED] if change[i] > STILL]:
         reason += f" {listing(names)} {'was' if len(names) == 1 else 'were'} still moving."
-    effort = f"{10 * trajectory.budget.effort:g}"
-    reason += f" Allow more work with --effort {effort} (effort={effort} in Python)."
+    if not trajectory.failure or trajectory.budget.is_spent:
+        reason += f" Allow more work with {option('effort', f'{10 * trajectory.budget.effort:g}')}."
     return Outcome("unresolved", reason=reason)
