@@ -110,7 +110,7 @@ def _reference(make_runner: Callable[[], Any], network: Network, state: SteadySt
             scatter = np.abs(theirs - differing.history[-1]) + np.abs(theirs - run.history[-3])
             if (sure := apart & (_MARGIN * scatter < np.abs(theirs - ours))).any():
                 return run._replace(errors=np.where(sure, run.errors, 0.0))
-    unconfirmed = "libRoadRunner ends elsewhere, but not at the same state at another tolerance."
+    unconfirmed = "libRoadRunner's very long runs disagree with each other, so they cannot check this state."
     return _Run(None, run.peak, unconfirmed if differing else failures[0])
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from sbml2circuit.bill.records import EnergyBill, Gap
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.assumptions import kt_per
-from sbml2circuit.wording import listing
+from sbml2circuit.wording import listing, option
 
 _GAPS: dict[Gap, str] = {
     "transient": "the energy that its species hold changes over the response",
@@ -13,7 +13,7 @@ _GAPS: dict[Gap, str] = {
     "conversion": "the energy of what it converts is not known",
     "unpaid": "a one-way cycle has no fuel",
     "fuel": "at that energy, the fuel cannot drive every step",
-    "direction": "a step may undo or make its fuel",
+    "direction": "a step may give fuel back",
     "form": "a rate law may hold two opposed processes",
     "unexplained": "its two-way steps are driven by something that it leaves out",
     "rules": "rate rules hide some of its steps",
@@ -47,6 +47,16 @@ def bill_sentences(result: Result) -> Iterator[str]:
     bill = result.bill
     yield from regime_sentences(result)
     yield from fuel_sentences(result)
+    if (
+        bill.power
+        and bill.fuels
+        and bill.regime != "transient"
+        and not any(f.used or f.made for f in bill.fuels.values())
+    ):
+        yield (
+            f"None of this comes from {listing(bill.fuels)}, which it stops using in the long run. "
+            f"To bill its response from the start, give {option('over', 'T')}."
+        )
     if bill.power and bill.total is not None:
         span = "Each period" if bill.regime == "oscillation" else "The whole response"
         amount = result.network.units.extent or "amount"

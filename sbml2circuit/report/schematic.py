@@ -142,6 +142,9 @@ def _key(sketch: Sketch) -> str:
         "Thicker, warmer wires dissipate more.": _has_every_dissipation(sketch)
         and any(e.dissipation for e in elements),
         "V is the potential, which is 1 at equilibrium by convention.": any(j.value for j in sketch.junctions.values()),
+        "What goes in or out beside a wire has a potential too, so a current can run towards higher V.": any(
+            wire.partners and wire.element.two_way and sketch.junctions[wire.source].value for wire in sketch.wires
+        ),
         "The size of a battery marked * rests on a convention.": any(map(_has_conventional_drive, elements)),
         "R is the resistance.": any(e.resistance and not e.current for e in elements),
         "No current flows.": all(e.current == 0 for e in elements),

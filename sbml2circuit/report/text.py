@@ -86,7 +86,7 @@ def _fuel_steps(result: Result) -> list[str]:
     for rate, name, fuel, use in sorted(steps, key=lambda step: -abs(step[0]))[:6]:
         whole = sum(other for other in use.steps.values() if other * rate > 0)
         verb = "uses" if rate > 0 else "makes" if use.made else "returns"
-        share = f"{100 * rate / whole:.3g}%"
+        share = f"{100 * rate / whole:.3g}%" + f" of {fuel}" * (len({step[2] for step in steps}) > 1)
         rows.append([name, f"{verb} {fuel}", number(abs(rate)), share, result.reactions[name].evidence or ""])
     return table("Where the fuel goes", ["step", "", result.network.units.rate, "share", "evidence"], rows, len(steps))
 
@@ -119,7 +119,9 @@ def _batteries(result: Result) -> list[str]:
     # Where there is a bill, its own table has the fuelled steps whose drive is not known.
     batteries = [e for e in batteries if e.drive or not (e.fuel and result.bill.fuels.get(e.fuel, _UNUSED).steps)]
     batteries.sort(key=lambda e: (-(e.dissipation or 0), -abs(e.current or 0), -abs(e.drive or 0)))
-    rows = [[e.id, _drive(e), energy(e.affinity), number(e.current, 3), e.evidence or ""] for e in batteries[:5]]
+    means = {e.id: result.reactions[e.id].mean_rate for e in batteries if len(e.reactions) == 1}
+    currents = {e.id: means.get(e.id) if e.current is None else e.current for e in batteries}
+    rows = [[e.id, _drive(e), energy(e.affinity), number(currents[e.id], 3), e.evidence or ""] for e in batteries[:5]]
     header = ["transition", "drive (kT)", "affinity (kT)", f"current ({result.network.units.rate})", "evidence"]
     return table("Batteries", header, rows, len(batteries))
 

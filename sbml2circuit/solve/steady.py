@@ -36,7 +36,8 @@ def steady_state(network: Network, effort: float = 1.0) -> SteadyState:
     check_effort(effort)
     check_numbers(network, allow_unset_species=True)
     if unset := unset_species(network):
-        reason = f"The model gives no initial value for {listing(unset)}. Set one with --set {unset[0]}=VALUE (with_values in Python)."
+        reason = f"The model gives no initial value for {listing(unset)}. "
+        reason += f"Set one with --set {unset[0]}=VALUE (with_values in Python)."
         return SteadyState("unresolved", reason=reason)
     return state_reached(Dynamics(network), effort=effort)
 

@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 Question = Literal["run-down", "design"]
 QUESTIONS: Mapping[Question, str] = {
-    "run-down": "The fuel runs down in one reversible model, and its standard energies stay as they are.",
+    "run-down": "The fuel runs down in one reversible model: only its energy is lowered, and nothing else changes.",
     "design": "The model is made reversible anew at each energy, to find the least fuel that its design needs.",
 }
 _STEPS = 20
@@ -102,6 +102,8 @@ def cost_of(
     if question not in QUESTIONS:
         raise unknown_id(question, QUESTIONS, "question")
     if behaviour not in ("oscillation", "bistability", *network.values):
+        if meant := [s.id for s in network.species.values() if s.name == behaviour.strip("[]")]:
+            raise ModelError(f"{behaviour!r} is a name, not an id. Did you mean {concentration_key(meant[0])!r}?")
         raise unknown_id(behaviour, ["oscillation", "bistability", *network.values], "behaviour or output")
     if over is not None and behaviour not in network.values:
         raise ModelError(

@@ -106,7 +106,7 @@ def of_state(
         )
         yield Finding("approach-unknown", message, network.stand_ins.relaxing)
     elif state.stable is None:
-        message = "Linear analysis cannot tell whether the steady state is stable. It is probably one of a continuum."
+        message = "The stability of the steady state cannot be told. Where the model settles may depend on its start."
         yield Finding("neutral-state", message)
     if below := tuple(name for name in network.species if network.values[name] < 0):
         yield Finding("negative-amount", f"The initial level of {listing(below)} is negative.", below)
