@@ -25,8 +25,9 @@ for f_cat in 0.001, 0.01, 0.1:
     means = [long @ paper.microtubule_lengths(len(long), kf, kr, alpha, f_cat) for alpha in drives]
     [law] = right.semilogy(drives, means, label=f"catastrophe rate {f_cat}")
     # The model has 400 lengths, so it is shown only where they hold the whole distribution.
-    solved = s2c.scan(model.with_values({"f_cat": f_cat}), "alpha", coarse[np.interp(coarse, drives, means) < 60])
-    right.semilogy(solved["alpha"], solved[columns] @ lengths, ".", color=law.get_color())
+    shown = coarse[np.interp(coarse, drives, means) < 60]
+    states = [s2c.steady_state(model.with_values({"f_cat": f_cat, "alpha": alpha})) for alpha in shown]
+    right.semilogy(shown, [lengths @ [state[key] for key in columns] for state in states], ".", color=law.get_color())
 right.axvline(kr - kf, color="grey", ls=":", label="α = kr − kf")
 right.set(xlabel="α", ylabel="mean length", title="The jump sharpens as catastrophe slows")
 left.legend(frameon=False)
