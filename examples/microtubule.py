@@ -20,7 +20,7 @@ for alpha in 0, 3, 6:
     left.semilogy(lengths[:60:2], [state[key] for key in columns[:60:2]], ".", color=law.get_color())
 left.set(xlabel="length", ylabel="probability", ylim=(1e-6, 1), title="Lines: Eq. 10. Dots: the solver")
 
-drives, coarse, long = np.linspace(0, 10, 81), np.linspace(0, 10, 11), np.arange(1, 50_001)
+drives, coarse, long = np.linspace(0, 10, 41), np.linspace(0, 10, 11), np.arange(1, 50_001)
 for f_cat in 0.001, 0.01, 0.1:
     means = [long @ paper.microtubule_lengths(len(long), kf, kr, alpha, f_cat) for alpha in drives]
     [law] = right.semilogy(drives, means, label=f"catastrophe rate {f_cat}")
