@@ -8,8 +8,8 @@ from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.netlist import Element
 
 MOST_WIRES = 24
-# Next to the largest current at a junction. The means of an oscillation balance no better.
-NEGLIGIBLE = 1e-4
+# Next to the largest current drawn at a junction. The means of an oscillation balance no better.
+NEGLIGIBLE, _ROUNDING = 1e-4, 1e-12
 _PART_SIZES = (16, 11, 7, 4)
 
 
@@ -82,7 +82,8 @@ class Sketch:
         """`inflows` are all that the junction gains, by transition. What its wires do not carry is marked."""
         drawn = self.inflows(key)
         rest = {name: current - drawn.get(name, 0) for name, current in inflows.items()}
-        floor = NEGLIGIBLE * max(map(abs, inflows.values()), default=0)
+        sizes = [max(map(abs, currents.values()), default=0) for currents in (drawn, inflows)]
+        floor = max(NEGLIGIBLE * sizes[0], _ROUNDING * sizes[1])
         # An enzyme that is bound and let go again loses nothing.
         if abs(sum(rest.values())) > floor:
             largest = sorted(rest.items(), key=lambda item: -abs(item[1]))
