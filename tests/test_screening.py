@@ -1,4 +1,5 @@
 import csv
+import functools
 import json
 import math
 import shutil
@@ -94,8 +95,10 @@ def test_a_model_that_hangs_dies_or_swells_costs_only_its_own_row(tmp_path):
 def test_a_run_that_is_stopped_resumes(how, tmp_path):
     folder, table = (folder_of(tmp_path, {f"{i:02}.ant": SLOW.format(i) for i in range(40)}), tmp_path / "t.csv")
     arguments = ["screen", str(folder), "-o", str(table), "--jobs", "1", "--no-check"]
+    # A test run in the background of a shell ignores interrupts, and would pass that on.
+    heed = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(
-        [sys.executable, "-m", "sbml2circuit", *arguments], stderr=subprocess.PIPE, text=True
+        [sys.executable, "-m", "sbml2circuit", *arguments], stderr=subprocess.PIPE, text=True, preexec_fn=heed
     ) as process:
         wait_for(lambda: rows_in(table) >= 1)
         children = psutil.Process(process.pid).children()

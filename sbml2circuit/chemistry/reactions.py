@@ -62,7 +62,7 @@ def energy_table(network: Network, conditions: Conditions, identities: Mapping[s
             rows[name] = {"reason": str(reason)}
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="reaction"), _COLUMNS)
     numbers = dict.fromkeys(("value", "uncertainty", "deviation", "water"), float)
-    texts = {column: table[column].fillna("").astype(str) for column in ("unit_activity", "reason")}
+    texts = {column: [row.get(column, "") for row in rows.values()] for column in ("unit_activity", "reason")}
     return table.astype(numbers).assign(unit="kJ/mol", standard_concentration="1 M", **texts)
 
 
