@@ -33,6 +33,7 @@ SEVERITIES: dict[str, Severity] = {
     "time-held": "warning",
     "unstable-state": "warning",
     "value-assumed": "warning",
+    "all-fast": "warning",
     "apparent-energy": "info",
     "archive-choice": "info",
     "balance-rounding": "info",

@@ -223,3 +223,17 @@ def test_the_filter_never_contradicts_the_eigenvalues(seed):
     exact = stability_of(matrix)
     found = by_filter(sparse.csc_array(matrix)).stable
     assert found is exact.stable or (found is None and exact.damping < 0.1)
+
+
+@pytest.mark.parametrize("halves", [False, True])
+def test_a_ratio_of_two_dying_amounts_does_not_hide_what_removes_them(halves):
+    """T grows at 0.002 and is removed at 0.1 or more, though L/T is 0/0 in the end."""
+    kill = "kill: T => ; 0.1*T + 5*T*(L/T)^2/(0.3 + (L/T)^2)"
+    kills = f"{kill}; again{kill}".replace("0.1*T + 5", "0.05*T + 2.5") if halves else kill
+    state = s2c.steady_state(f"grow: => T; 0.002*T; {kills}; die: L => X; 0.2*L; T = 1e7; L = 2000; X = 0")
+    assert (state.status, state["T"], state["kill"], state["X"]) == ("steady", 0, 0, close(2000, 1e-6))
+
+
+def test_a_formula_takes_its_limit_at_zero_only_if_it_has_one():
+    model = "a: => X; -X*ln(X); b: => X; 2 + X*Y/(X + Y); c: => Y; X/(X + Y); d: => Y; ln(X); X = 1; Y = 1"
+    assert Dynamics(s2c.load(model)).fluxes(0.0, np.zeros(2)) == pytest.approx([0, 2, math.nan, -math.inf], nan_ok=True)

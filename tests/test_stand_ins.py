@@ -9,10 +9,11 @@ from helpers import BROKEN, analyze, close, codes, sbml_of
 import sbml2circuit as s2c
 
 
-def with_fast(model, reaction):
+def with_fast(model, *reactions):
     document = libsbml.readSBMLFromString(sbml_of(model))
     assert document.setLevelAndVersion(2, 4, False)
-    document.getModel().getReaction(reaction).setFast(True)
+    for reaction in reactions:
+        document.getModel().getReaction(reaction).setFast(True)
     return libsbml.writeSBMLToString(document)
 
 
@@ -38,6 +39,22 @@ def test_a_fast_reaction_is_at_equilibrium_while_it_carries_the_flux():
     assert [analysis.steady_state[key] for key in ("A", "B", "J")] == close([0.75, 3, 3], 1e-7)
     assert analysis.reactions.at["J", "free_energy"] == close(-math.log(4))
     assert (analysis.entropy_production.value, analysis.energy_check.status) == (close(0, abs=1e-7), "agrees")
+
+
+def test_where_every_reaction_is_fast_the_laws_give_the_steady_state():
+    analysis = s2c.analyze(
+        with_fast("feed: => A; 3; J: A -> B; 4*A - B; lose: B => ; B; A = 0; B = 0", "feed", "J", "lose")
+    )
+    assert [analysis.steady_state[key] for key in ("A", "B", "J")] == close([1.5, 3, 3])
+    assert analysis.entropy_production.value == close(3 * math.log(2))
+    assert "all-fast" in codes(analysis)
+
+
+def test_a_fast_cycle_that_cannot_equilibrate_has_no_rates():
+    state = s2c.steady_state(
+        with_fast("on: A => B; A; off: B => A; B; slow: B -> C; B - C; A = 1; B = 0; C = 0", "on", "off")
+    )
+    assert state.status == "unresolved" and "could not be brought to equilibrium" in state.reason
 
 
 def test_a_linear_algebraic_rule_is_solved_and_can_be_followed_in_time():

@@ -19,9 +19,16 @@ class StandIns:
     # The variables of algebraic rules: those that could be solved for, and those that relax towards their rule.
     solved: tuple[str, ...] = ()
     relaxing: tuple[str, ...] = ()
+    # With nothing slow to outrun, the fast reactions come to a steady state of their own, at the rates of their laws.
+    all_fast: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.delayed or self.fast or self.solved or self.relaxing)
+
+    @property
+    def at_equilibrium(self) -> tuple[str, ...]:
+        """The reactions that are made `SPEED_UP` times quicker."""
+        return () if self.all_fast else self.fast
 
     @property
     def keep_the_path(self) -> bool:

@@ -73,6 +73,10 @@ class _Reader:
         for target, rule in rules.items():
             self._add_rule(target, self._equations(target, rule, "rule"), rule.isRate())
         solved, relaxing = self._algebraic_rules(reactions, rules)
+        fast = tuple(e.getId() for e in elements if e.getFast())
+        all_fast = 0 < len(fast) == len(reactions) and not self.rate_rules
+        stand_ins = StandIns(tuple(self.math.delayed), fast, solved, relaxing, all_fast)
+        self.rules |= {name: multiply(SPEED_UP, self.rules[name]) for name in stand_ins.at_equilibrium}
         self._tie_concentrations()
         self.rules.update(
             rate_of_change_rules(self.math.differentiated, self.species, reactions, self.rules, self.rate_rules)
@@ -82,6 +86,9 @@ class _Reader:
         if self.sizes_assumed:
             message = f"No size is given for compartment {listing(self.sizes_assumed)}, so 1 is used."
             findings += (Finding("value-assumed", message, tuple(self.sizes_assumed)),)
+        if all_fast:
+            message = "Every reaction is marked fast, so none is faster than another. The rates are those of the laws."
+            findings += (Finding("all-fast", message),)
         return Network(
             id=model.getId(),
             # Antimony calls a model without a name __main.
@@ -96,9 +103,7 @@ class _Reader:
             units=read_units(model),
             events=tuple(e.getId() or f"event {i}" for i, e in enumerate(items_of(model, "Event"), 1)),
             findings=findings,
-            stand_ins=StandIns(
-                tuple(self.math.delayed), tuple(e.getId() for e in elements if e.getFast()), solved, relaxing
-            ),
+            stand_ins=stand_ins,
             event_targets=self._event_targets(),
         )
 
@@ -188,8 +193,6 @@ class _Reader:
             self.parameters[key] = key
             self.initial[key] = parameter.getValue() if parameter.isSetValue() else math.nan
         self.rules[name] = self.math.read(law.getMath(), f"rate law of reaction {name}", local)
-        if element.getFast():
-            self.rules[name] = multiply(SPEED_UP, self.rules[name])
         reactants, products = (tuple(self._participant(name, r) for r in side) for side in sides)
         return Reaction(name, element.getName() or name, reactants, products, self._annotations(element))
 

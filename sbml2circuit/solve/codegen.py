@@ -9,6 +9,7 @@ import numpy as np
 from sbml2circuit.network.calculus import gradient
 from sbml2circuit.network.expression import FUNCTIONS, RELATIONS, TIME, Apply, Expression, evaluate, keys_in
 from sbml2circuit.network.network import Network
+from sbml2circuit.solve.at_zero import slope_at_zero, value_at_zero
 
 # Python's parser nests about 200 brackets, and its compiler recurses along a chain of operators.
 _DEEPEST = 30
@@ -36,6 +37,7 @@ class Program:
         self._names |= {key: f"y{i}" for i, key in enumerate(network.states)}
         self._constants: dict[Expression, str] = {}
         self.slow_calls = 0
+        self._at_zero = value_at_zero
         # About how many arithmetic operations a run takes.
         self.operations = 0
         # The parts of the formulas that jump as the state moves.
@@ -51,6 +53,7 @@ class Program:
 
     def output_derivatives(self, formulas: Sequence[Expression]) -> list[tuple[int, int]]:
         """Output each nonzero d(formula)/d(state). Returns their (formula, state) positions."""
+        self._at_zero = slope_at_zero
         slopes: dict[str, dict[int, str]] = {key: {i: _ONE} for i, key in enumerate(self._network.states)}
         for key in self._define_rules(formulas):
             codes = self._chain_rule(self._network.rules[key], slopes)
@@ -73,11 +76,22 @@ class Program:
         except (ArithmeticError, ValueError):
             self.slow_calls += 1
             with np.errstate(all="ignore"):
-                result = self._ieee_function(np.float64(time), state)
-                if (finite := np.isfinite(result)).all() or state.min(initial=0) >= 0:
-                    return result
-                # An integrator may step a hair below zero, where roots and logarithms fail.
-                return np.where(finite, result, self._ieee_function(np.float64(time), np.maximum(state, 0))).tolist()
+                return self._run_slowly(np.float64(time), state).tolist()
+
+    def _run_slowly(self, time: np.float64, state: np.ndarray) -> np.ndarray:
+        """In IEEE arithmetic, where an impossible operation spoils only the outputs that use it."""
+
+        def outputs(at: np.ndarray) -> np.ndarray:
+            return np.array(self._ieee_function(time, at), dtype=float)
+
+        result = outputs(state)
+        if state.min(initial=0) < 0 and not (finite := np.isfinite(result)).all():
+            # An integrator may step a hair below zero, where roots and logarithms fail.
+            state = np.maximum(state, 0)
+            result = np.where(finite, result, outputs(state))
+        if not state.all() and (undefined := np.isnan(result)).any():
+            result = np.where(undefined, self._at_zero(outputs, state), result)
+        return result
 
     def on_arrays(self, value_of: Callable[[Expression], Any]) -> Callable[[float, np.ndarray], list[Any]]:
         """The same code for states and constants that are arrays. The formulas must have no branch that moves."""

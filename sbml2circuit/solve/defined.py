@@ -29,7 +29,7 @@ def defined_state(network: Network, effort: float = 1.0) -> SteadyState:
             raise
         return SteadyState("unresolved", reason=str(error))
     if state.status == "steady" and (
-        lagging := [name for name in stand_ins.fast if not _equilibrated(network, state, name)]
+        lagging := [name for name in stand_ins.at_equilibrium if not _equilibrated(network, state, name)]
     ):
         return SteadyState(
             "unresolved", reason=f"The fast reaction {listing(lagging)} could not be brought to equilibrium."

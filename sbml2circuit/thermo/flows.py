@@ -49,12 +49,12 @@ def steady_flows(network: Network, structure: Structure, values: Mapping[str, fl
     """A step at equilibrium carries exactly nothing, not the rounding that a solver leaves."""
     flows = flows_of(structure.transitions, values)
     # A fast step is at equilibrium while it carries current. Its stand-in's affinity is only the stand-in's.
-    fast = (name for name, t in structure.transitions.items() if t.reactions.keys() & set(network.stand_ins.fast))
+    quickened = set(network.stand_ins.at_equilibrium)
+    fast = (name for name, t in structure.transitions.items() if t.reactions.keys() & quickened)
     flows |= {name: Flow(flows[name].current, 0.0) for name in fast if flows[name].affinity is not None}
     idle = dead_ends(network, structure.transitions, [name for name, flow in flows.items() if flow.current])
     at_rest = not structure.balance.residual and all(
-        name in idle
-        or (flow.current == 0 if flow.affinity is None or network.stand_ins.fast else abs(flow.affinity) <= NO_DRIVE)
+        name in idle or (flow.current == 0 if flow.affinity is None or quickened else abs(flow.affinity) <= NO_DRIVE)
         for name, flow in flows.items()
     )
     return {
