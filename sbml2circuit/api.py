@@ -1,35 +1,28 @@
-"""The main jobs, from any source of a model."""
+"""The main jobs, from any source of a model. Each imports what it needs, so that none waits for the others."""
+
+from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from sbml2circuit import limits
-from sbml2circuit.analysis import Analysis
-from sbml2circuit.chemistry.database import Conditions
-from sbml2circuit.chemistry.reactions import energy_table
-from sbml2circuit.counting import MasterEquation
-from sbml2circuit.counts.jumps import Jumps
-from sbml2circuit.reference.runner import run_to
-from sbml2circuit.solve import search
-from sbml2circuit.solve.defined import defined_state
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.sources.energy_table import read_energies
 from sbml2circuit.sources.load import Source, load, load_problem
-from sbml2circuit.study.build import build_result
-from sbml2circuit.study.conditions import condition_table
-from sbml2circuit.study.cost import BehaviourCost, Question, cost_of
-from sbml2circuit.study.lumping import Lumped, lumped_model
-from sbml2circuit.study.repair import Repair, repair_network
-from sbml2circuit.study.reversible import Reversible, reversible_model
-from sbml2circuit.study.scan import scan_rows
-from sbml2circuit.study.sensitivities import sensitivity_table
-from sbml2circuit.study.trajectory import Trajectory
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.structure import find_structure
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from sbml2circuit.analysis import Analysis
+    from sbml2circuit.counting import MasterEquation
+    from sbml2circuit.solve.search import SteadyStates
+    from sbml2circuit.study.cost import BehaviourCost, Question
+    from sbml2circuit.study.lumping import Lumped
+    from sbml2circuit.study.repair import Repair
+    from sbml2circuit.study.reversible import Reversible
+    from sbml2circuit.study.trajectory import Trajectory
 
 
 def analyze(
@@ -52,6 +45,10 @@ def analyze(
     >>> analyze("example:ras", check=False).balance.verdict
     'driven'
     """
+    from sbml2circuit.analysis import Analysis
+    from sbml2circuit.reference.runner import run_to
+    from sbml2circuit.study.build import build_result
+
     chosen = _assumptions(assumptions)
     network = load(source)
     if at_time is not None:
@@ -69,10 +66,12 @@ def steady_state(source: Source, *, effort: float = 1.0) -> SteadyState:
     >>> steady_state("A -> B; A - 3*B; A = 4; B = 0")["A"]
     3.0
     """
+    from sbml2circuit.solve.defined import defined_state
+
     return defined_state(load(source), effort)
 
 
-def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> search.SteadyStates:
+def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> SteadyStates:
     """Every steady state found, stable or not, with the model's conserved totals and no negative species.
 
     The one that the model reaches comes first. The others come from Newton's method, from `starts`
@@ -80,6 +79,8 @@ def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> search
     `complete` is True only for a linear circuit whose totals leave it no other steady state. A continuum
     of steady states is not listed.
     """
+    from sbml2circuit.solve import search
+
     (network := load(source)).stand_ins.refuse("A search for steady states")
     return search.steady_states(network, starts, seed)
 
@@ -92,6 +93,8 @@ def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Traj
     >>> round(float(simulate("A => ; A; A = 1", [0, 1])["A"][-1]), 4)
     0.3679
     """
+    from sbml2circuit.study.trajectory import Trajectory
+
     network = load(source)
     network.stand_ins.refuse("A time course", even_if_solved=bool(network.events))
     return Trajectory(network, times, _assumptions(assumptions))
@@ -105,7 +108,7 @@ def scan(
     hysteresis: bool = False,
     carry: bool = False,
     **assumptions: Any,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """The steady state and its thermodynamics for each of `values`, as a table with a `status` column.
 
     Args:
@@ -124,6 +127,8 @@ def scan(
     """
     import pandas as pd
 
+    from sbml2circuit.study.scan import scan_rows
+
     network = load(source)
     network.stand_ins.refuse("A scan")
     table = pd.DataFrame(scan_rows(network, key, values, hysteresis, carry, _assumptions(assumptions)))
@@ -141,7 +146,7 @@ def scan(
 
 def compare_conditions(
     source: Source, *, check: bool = True, over: float | None = None, **assumptions: Any
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """`analyze` for each condition of a PEtab problem, as a table with a row for each.
 
     The columns are `status` (the steady state's, or `refused`), `verdict`, `worst_affinity` (kT),
@@ -149,6 +154,8 @@ def compare_conditions(
     use, such as `atp_used`; each steady concentration and each mean rate; `cross_check`, the codes of
     the `findings`, and the `reason` for any status but `steady`.
     """
+    from sbml2circuit.study.conditions import condition_table
+
     return condition_table(load_problem(source), _assumptions(assumptions), check, over)
 
 
@@ -163,10 +170,12 @@ def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) 
     >>> round(repair(loop).network["k"], 6)
     1.0
     """
+    from sbml2circuit.study.repair import repair_network
+
     return repair_network(load(source), [pinned] if isinstance(pinned, str) else pinned, _assumptions(assumptions))
 
 
-def sensitivities(source: Source, *, parameters: Collection[str] | None = None, **assumptions: Any) -> "pd.DataFrame":
+def sensitivities(source: Source, *, parameters: Collection[str] | None = None, **assumptions: Any) -> pd.DataFrame:
     """Scaled sensitivities of the steady state, d ln y / d ln p: the percentage change in y for each 1% in p.
 
     They come from the Jacobian, and follow initial assignments and conserved totals.
@@ -188,6 +197,8 @@ def sensitivities(source: Source, *, parameters: Collection[str] | None = None, 
     >>> float(table.at["[X]", "k"])
     -0.5
     """
+    from sbml2circuit.study.sensitivities import sensitivity_table
+
     chosen = [parameters] if isinstance(parameters, str) else parameters
     return sensitivity_table(load(source), chosen, _assumptions(assumptions))
 
@@ -200,7 +211,7 @@ def chemical_energies(
     ionic_strength: float = 0.25,
     temperature: float = Assumptions.temperature,
     identities: Mapping[str, str | None] | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Each reaction's standard transformed energy ΔG′° from eQuilibrator, offline. It needs the `chemistry` extra.
 
     Pass the table to `analyze` as `energies=`, to test the model's constants against it.
@@ -216,6 +227,9 @@ def chemical_energies(
         and an annotation can differ in, and more
         where a species' annotations disagree. `water` is how much had to be added to the products.
     """
+    from sbml2circuit.chemistry.database import Conditions
+    from sbml2circuit.chemistry.reactions import energy_table
+
     return energy_table(load(source), Conditions(ph, pmg, ionic_strength, temperature), identities or {})
 
 
@@ -237,6 +251,8 @@ def make_reversible(source: Source, *, over: float | None = None, **assumptions:
     >>> cycle.fuel_energies, round(cycle.affinities["on"], 3)
     ({'ATP_energy': 20.0}, 10.0)
     """
+    from sbml2circuit.study.reversible import reversible_model
+
     return reversible_model(load(source), _assumptions(assumptions), over)
 
 
@@ -258,6 +274,8 @@ def behaviour_cost(
         over: For an output, take its mean over the response from the start for this long.
         assumptions: The fields of `Assumptions`.
     """
+    from sbml2circuit.study.cost import cost_of
+
     return cost_of(load(source), behaviour, question, fuel, _assumptions(assumptions), over)
 
 
@@ -275,6 +293,8 @@ def lump(source: Source, species: str, *others: str) -> Lumped:
     >>> lump(model, "E").rate_laws
     {'E_lumped': E_total*S*a*b/(S*a + b)}
     """
+    from sbml2circuit.study.lumping import lumped_model
+
     return lumped_model(load(source), [species, *others])
 
 
@@ -301,6 +321,10 @@ def master_equation(
     >>> master_equation("J: 2 A -> D; A^2 - D; A = 2; D = 0").distribution("D").round(3).tolist()
     [0.333, 0.667]
     """
+    from sbml2circuit.counting import MasterEquation
+    from sbml2circuit.counts.jumps import Jumps
+    from sbml2circuit.thermo.structure import find_structure
+
     network = load(source)
     structure = find_structure(network, Assumptions(exchanges=exchanges))  # type: ignore[arg-type]
     return MasterEquation(Jumps(network, structure, scale), tolerance, max_states)

@@ -11,9 +11,10 @@ from sbml2circuit.errors import UnsupportedError
 from sbml2circuit.network.expression import RELATIONS, TIME, Apply, Expression, call, keys_in, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.sbml.document import items_of, parse
 from sbml2circuit.sbml.edit import current_sbml
+from sbml2circuit.sbml.elements import child, formula_of, members
 from sbml2circuit.sbml.mathml import MathReader
+from sbml2circuit.sbml.opening import open_model
 from sbml2circuit.sbml.outline import Outline
 from sbml2circuit.sbml.tree import Tag, Tree
 from sbml2circuit.solve.switches import Switches
@@ -33,19 +34,18 @@ class EventModel:
         self._symbols = {key: key for key in network.values if key != TIME and "." not in key and "'" not in key}
         self._symbols |= {name: species.symbol for name, species in network.species.items()}
         text = self._with_instants(Outline(self._started()).without_remarks(), _INSTANT * end)
-        document, _ = parse(text)
-        model = document.getModel()
-        reader = MathReader({f.getId(): f for f in items_of(model, "FunctionDefinition")}, self._symbols)
+        model = open_model(text).model
+        reader = MathReader(model, self._symbols)
         self._triggers: dict[str, Expression] = {}
         self.delayed = []
-        for name, event in zip(network.events, items_of(model, "Event")):
-            if event.isSetTrigger() and event.getTrigger().isSetMath():
-                trigger = reader.read(event.getTrigger().getMath(), f"trigger of {name}")
+        for name, event in zip(network.events, members(model, "listOfEvents", "event")):
+            if (formula := formula_of(child(event, "trigger"))) is not None:
+                trigger = reader.read(formula, f"trigger of {name}")
                 # The network has no formula for a rate of change that only a trigger asks for.
                 if all(key in network.values for key in keys_in(trigger)):
                     self._triggers[name] = trigger
                     self._check_equalities(name, trigger)
-            if event.isSetDelay():
+            if child(event, "delay") is not None:
                 self.delayed.append(name)
         switches = self.switches({})
         in_time = [switch for switch in switches.owners if switch not in switches.of_state]

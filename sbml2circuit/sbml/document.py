@@ -1,7 +1,5 @@
 """Opening a document with libSBML, safely."""
 
-import re
-from contextlib import suppress
 from typing import Any
 
 import libsbml
@@ -10,7 +8,6 @@ from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.findings import Finding
 from sbml2circuit.wording import count
 
-_BETWEEN_TAGS = re.compile(r">[ \t\r\n]+<")
 # Errors after which libSBML has dropped or guessed part of the equations.
 _HARMFUL = {
     libsbml.XMLAttributeTypeMismatch,
@@ -73,14 +70,32 @@ def parse(text: str) -> tuple[Any, tuple[Finding, ...]]:
     return document, (Finding("invalid-sbml", message),)
 
 
-def parse_equations(text: str) -> tuple[Any, tuple[Finding, ...]]:
-    """`parse`, for a document that will not be written out. The space between tags is a quarter of libSBML's work."""
-    with suppress(ModelError):
-        document, findings = parse(_BETWEEN_TAGS.sub("><", text))
-        if not findings and not document.isPackageEnabled("comp"):
-            return document, findings
-    # Messages need the true line numbers.
-    return parse(text)
+def check_formulas(model: Any) -> None:
+    """Writing would mend a malformed formula by guessing, and leave out a rule that has none."""
+    laws = [(r.getId(), r.getKineticLaw()) for r in model.getListOfReactions() if r.isSetKineticLaw()]
+    functions = [(function.getId(), function) for function in model.getListOfFunctionDefinitions()]
+    rules = [(rule.getVariable() or "an algebraic rule", rule) for rule in model.getListOfRules()]
+    rules += [(assignment.getSymbol(), assignment) for assignment in model.getListOfInitialAssignments()]
+    for name, element in (*laws, *functions, *rules):
+        # Once Tellurium is imported, nodes come back as libsedml's classes, so the call is unbound.
+        if element.isSetMath() and not libsbml.ASTNode.isWellFormedASTNode(element.getMath()):
+            raise ModelError(f"The formula of {name} gives an operator the wrong number of arguments.")
+    for name, element in rules:
+        if not element.isSetMath() and (model.getLevel(), model.getVersion()) < (3, 2):
+            raise ModelError(f"The rule or initial assignment for {name} has no formula.")
+
+
+def rewritten(document: Any) -> str:
+    """The document in Level 2 or 3, as libSBML writes it: with 15 digits of each number."""
+    if document.getLevel() == 1:
+        # The conversion would lose the default size, and the name.
+        sizes = [compartment.getSize() for compartment in document.getModel().getListOfCompartments()]
+        if not document.setLevelAndVersion(2, 4, False):
+            raise UnsupportedError("The model is SBML Level 1, and libSBML cannot convert it to Level 2.")
+        for compartment, size in zip(document.getModel().getListOfCompartments(), sizes):
+            compartment.setSize(size)
+            compartment.setName(compartment.getId())
+    return str(libsbml.writeSBMLToString(document))
 
 
 def _is_harmful(error: Any) -> bool:
@@ -89,12 +104,6 @@ def _is_harmful(error: Any) -> bool:
         return False
     # Level 3 files a number that cannot be read under the rule for its element's attributes.
     return error.isFatal() or error.getErrorId() in _HARMFUL or "must be a " in describe(error)
-
-
-def items_of(model: Any, kind: str) -> list[Any]:
-    """Indexing is several times quicker than libSBML's list iterators."""
-    plural = kind if kind == "Species" else kind + "s"
-    return list(map(getattr(model, f"get{kind}"), range(getattr(model, f"getNum{plural}")())))
 
 
 def describe(error: Any) -> str:

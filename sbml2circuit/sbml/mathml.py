@@ -1,20 +1,15 @@
-"""libSBML's syntax trees become expressions."""
+"""MathML becomes expressions."""
 
 import math
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from functools import reduce
-from typing import Any
-
-import libsbml
+from xml.etree.ElementTree import Element
 
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError, UnsupportedError
-from sbml2circuit.network.expression import TIME, Apply, Expression, call, negate
-
-# Once Tellurium is imported, nodes come back as libsedml's classes, whose constants differ.
-# Unbound calls give libSBML's answers in either case.
-Node = libsbml.ASTNode
-kind_of, child_of, child_count, name_of = Node.getType, Node.getChild, Node.getNumChildren, Node.getName
+from sbml2circuit.network.expression import TIME, Apply, Expression, call, evaluate, negate
+from sbml2circuit.sbml.elements import MATHML, formula_of, members
 
 Builder = Callable[..., Expression]
 
@@ -66,36 +61,34 @@ def _extreme(op: str) -> Builder:
     return lambda first, *rest: call(op, first, *rest) if rest else first
 
 
-def _builders() -> dict[int, Builder]:
+def _builders() -> dict[str, Builder]:
     named: dict[str, Builder] = {
-        "DIVIDE": lambda a, b: call("divide", a, b),
-        "POWER": lambda a, b: call("power", a, b),
-        "FUNCTION_POWER": lambda a, b: call("power", a, b),
-        "FUNCTION_CEILING": _ceiling,
-        "FUNCTION_LOG": _logarithm,
-        "FUNCTION_ROOT": _root,
-        "FUNCTION_PIECEWISE": _piecewise,
-        "FUNCTION_QUOTIENT": _quotient,
-        "FUNCTION_REM": lambda a, b: call("plus", a, negate(call("times", b, _quotient(a, b)))),
-        "FUNCTION_MIN": _extreme("min"),
-        "FUNCTION_MAX": _extreme("max"),
-        "LOGICAL_AND": lambda *args: call("and", *args),
-        "LOGICAL_OR": lambda *args: call("or", *args),
-        "LOGICAL_XOR": _xor,
-        "LOGICAL_NOT": _not,
-        "LOGICAL_IMPLIES": lambda a, b: call("or", _not(a), b),
+        "divide": lambda a, b: call("divide", a, b),
+        "power": lambda a, b: call("power", a, b),
+        "ceiling": _ceiling,
+        "log": _logarithm,
+        "root": _root,
+        "quotient": _quotient,
+        "rem": lambda a, b: call("plus", a, negate(call("times", b, _quotient(a, b)))),
+        "min": _extreme("min"),
+        "max": _extreme("max"),
+        "and": lambda *args: call("and", *args),
+        "or": lambda *args: call("or", *args),
+        "xor": _xor,
+        "not": _not,
+        "implies": lambda a, b: call("or", _not(a), b),
     }
-    for name, op in {"LT": "<", "LEQ": "<=", "GT": ">", "GEQ": ">=", "EQ": "==", "NEQ": "!="}.items():
-        named[f"RELATIONAL_{name}"] = _chain(op)
+    for name, op in {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!="}.items():
+        named[name] = _chain(op)
     for op in "exp", "ln", "abs", "floor", "factorial":
-        named[f"FUNCTION_{op.upper()}"] = _unary(op)
+        named[op] = _unary(op)
     for op, reciprocal in ("sin", "csc"), ("cos", "sec"), ("tan", "cot"):
         for h in "", "h":
-            named[f"FUNCTION_{op}{h}".upper()] = _unary(op + h)
-            named[f"FUNCTION_arc{op}{h}".upper()] = _unary(f"arc{op}{h}")
-            named[f"FUNCTION_{reciprocal}{h}".upper()] = _composed(_unary(op + h), _inverse)
-            named[f"FUNCTION_arc{reciprocal}{h}".upper()] = _composed(_inverse, _unary(f"arc{op}{h}"))
-    return {getattr(libsbml, f"AST_{name}"): builder for name, builder in named.items()}
+            named[op + h] = _unary(op + h)
+            named[f"arc{op}{h}"] = _unary(f"arc{op}{h}")
+            named[reciprocal + h] = _composed(_unary(op + h), _inverse)
+            named[f"arc{reciprocal}{h}"] = _composed(_inverse, _unary(f"arc{op}{h}"))
+    return {MATHML + name: builder for name, builder in named.items()}
 
 
 def _inverse(x: Expression) -> Expression:
@@ -106,25 +99,45 @@ def _composed(*steps: Builder) -> Builder:
     return lambda x: reduce(lambda value, step: step(value), steps, x)
 
 
+def _number(node: Element) -> float:
+    first, kind = node.text or "nan", node.get("type")
+    if kind == "e-notation" and math.isfinite(float(first)):
+        # Multiplying by a power of ten would round twice.
+        return float(f"{Decimal(first):f}e{int(node[0].tail or 0)}")
+    return evaluate(call("divide", float(first), float(node[0].tail or 1)), {}) if kind == "rational" else float(first)
+
+
+def _name(node: Element) -> str:
+    return (node.text or "").strip()
+
+
+SYMBOLS = "http://www.sbml.org/sbml/symbols/"
+_CI, _CN, _APPLY, _PLUS, _MINUS, _TIMES = (MATHML + name for name in ("ci", "cn", "apply", "plus", "minus", "times"))
 _BUILDERS = _builders()
-_SIMPLE = {libsbml.AST_DIVIDE, libsbml.AST_POWER, libsbml.AST_FUNCTION_POWER}
-_NUMBERS = {libsbml.AST_INTEGER, libsbml.AST_REAL, libsbml.AST_RATIONAL}
-_CONSTANTS: dict[int, Expression] = {
-    libsbml.AST_CONSTANT_E: math.e,
-    libsbml.AST_CONSTANT_PI: math.pi,
-    libsbml.AST_CONSTANT_TRUE: 1.0,
-    libsbml.AST_CONSTANT_FALSE: 0.0,
+OPERATORS = frozenset((*_BUILDERS, _PLUS, _MINUS, _TIMES))
+_SIMPLE = {MATHML + "divide", MATHML + "power"}
+# These stand for their first child.
+_WRAPPERS = {MATHML + name for name in ("logbase", "degree", "semantics")}
+# By tag, or for a <csymbol> by its URL.
+CONSTANTS: dict[str, Expression] = {
+    MATHML + "exponentiale": math.e,
+    MATHML + "pi": math.pi,
+    MATHML + "true": 1.0,
+    MATHML + "false": 0.0,
+    MATHML + "infinity": math.inf,
+    MATHML + "notanumber": math.nan,
     # The value that SBML Level 3 fixes.
-    libsbml.AST_NAME_AVOGADRO: 6.02214179e23,
-    libsbml.AST_NAME_TIME: TIME,
+    SYMBOLS + "avogadro": 6.02214179e23,
+    SYMBOLS + "time": TIME,
 }
 
 
 class MathReader:
     """Converts the formulas of one model, expanding its function definitions."""
 
-    def __init__(self, functions: Mapping[str, Any], symbols: Mapping[str, str]) -> None:
-        self._definitions = functions
+    def __init__(self, model: Element, symbols: Mapping[str, str]) -> None:
+        definitions = members(model, "listOfFunctionDefinitions", "functionDefinition")
+        self._definitions = {definition.get("id"): formula_of(definition) for definition in definitions}
         self._symbols = symbols
         self._functions: dict[str, tuple[int, Expression]] = {}
         self._calling: list[str] = []
@@ -137,64 +150,74 @@ class MathReader:
         # The keys whose rate of change some formula asks for.
         self.differentiated: set[str] = set()
 
-    def read(self, node: Any, owner: str, local: Mapping[str, str] | None = None) -> Expression:
+    def read(self, node: Element, owner: str, local: Mapping[str, str] | None = None) -> Expression:
         """`owner` names the formula in messages, and `local` maps ids that shadow the model's."""
         self._owner, self._plain = owner, True
         formula = self._convert(node, local or {}, 0)
         return formula if self._plain else self._resolve(formula, 0)
 
-    def _convert(self, node: Any, local: Mapping[str, str], depth: int) -> Expression:
-        kind = kind_of(node)
-        if kind == libsbml.AST_NAME:
-            name = name_of(node)
+    def _convert(self, node: Element, local: Mapping[str, str], depth: int) -> Expression:
+        tag = node.tag
+        if tag == _CI:
+            name = _name(node)
             if key := local.get(name) or self._symbols.get(name):
                 return key
             raise ModelError(f"The {self._owner} uses {name!r}, which the model does not define.")
-        if kind in _NUMBERS:
-            return float(Node.getValue(node))
-        if kind == libsbml.AST_REAL_E:
-            # libSBML multiplies by a power of ten, which rounds twice.
-            mantissa = Node.getMantissa(node)
-            return float(f"{mantissa:.30f}e{Node.getExponent(node)}") if math.isfinite(mantissa) else mantissa
-        if kind in _CONSTANTS:
-            return _CONSTANTS[kind]
+        if tag == _CN:
+            return _number(node)
         self._check_depth(depth)
-        if kind in (libsbml.AST_PLUS, libsbml.AST_MINUS, libsbml.AST_TIMES):
+        if tag == _APPLY and len(node):
+            return self._applied(node, local, depth)
+        if (symbol := node.get("definitionURL", tag)) in CONSTANTS:
+            return CONSTANTS[symbol]
+        if tag in _WRAPPERS and len(node):
+            return self._convert(node[0], local, depth + 1)
+        if tag != MATHML + "piecewise":
+            raise self._unsupported(node)
+        self._plain = False
+        return _piecewise(*(self._convert(part, local, depth + 1) for piece in node for part in piece))
+
+    def _applied(self, node: Element, local: Mapping[str, str], depth: int) -> Expression:
+        head = node[0]
+        if (kind := head.tag) in (_PLUS, _MINUS, _TIMES):
             return self._flattened(node, kind, local, depth)
-        args = [self._convert(child_of(node, i), local, depth + 1) for i in range(child_count(node))]
+        args = [self._convert(operand, local, depth + 1) for operand in node[1:]]
         self._plain &= kind in _SIMPLE
-        if kind == libsbml.AST_FUNCTION:
-            return self._call(name_of(node), args, depth)
-        if kind == libsbml.AST_FUNCTION_RATE_OF and len(args) == 1:
+        if kind == _CI:
+            return self._call(_name(head), args, depth)
+        if kind in _BUILDERS:
+            try:
+                return _BUILDERS[kind](*args)
+            except (TypeError, ValueError):
+                operator = kind.removeprefix(MATHML)
+                raise ModelError(f"The {self._owner} gives {len(args)} arguments to {operator}.") from None
+        if head.get("definitionURL") == SYMBOLS + "rateOf" and len(args) == 1:
             return call("rateOf", *args)
-        if kind == libsbml.AST_FUNCTION_DELAY and len(args) == 2:
+        if head.get("definitionURL") == SYMBOLS + "delay" and len(args) == 2:
             self.delayed[self._owner] = None
             return args[0]
-        if kind not in _BUILDERS:
-            raise UnsupportedError(f"The {self._owner} uses {name_of(node) or 'MathML'!r}, which is not supported.")
-        try:
-            return _BUILDERS[kind](*args)
-        except (TypeError, ValueError):
-            operator = name_of(node) or "an operator"
-            raise ModelError(f"The {self._owner} gives {len(args)} arguments to {operator}.") from None
+        raise self._unsupported(head)
 
-    def _flattened(self, node: Any, kind: int, local: Mapping[str, str], depth: int) -> Expression:
-        """A sum or product as one node; libSBML nests a long one as deep as it is long."""
-        product = kind == libsbml.AST_TIMES
-        family = (kind,) if product else (libsbml.AST_PLUS, libsbml.AST_MINUS)
+    def _unsupported(self, node: Element) -> UnsupportedError:
+        name = _name(node) or node.tag.rpartition("}")[2]
+        return UnsupportedError(f"The {self._owner} uses {name!r}, which is not supported.")
+
+    def _flattened(self, node: Element, kind: str, local: Mapping[str, str], depth: int) -> Expression:
+        """A sum or product as one node. Some tools nest a long one as deep as it is long."""
+        product = kind == _TIMES
+        family = (kind,) if product else (_PLUS, _MINUS)
         operands: list[Expression] = []
         while True:
-            size = child_count(node)
-            if kind == libsbml.AST_MINUS and size not in (1, 2):
+            size = len(node) - 1
+            if kind == _MINUS and size not in (1, 2):
                 raise ModelError(f"The {self._owner} gives {size} arguments to minus.")
-            first = child_of(node, 0) if size > 1 else None
-            descend = first is not None and kind_of(first) in family
-            for i in range(size - 1, int(descend) - 1, -1):
-                operand = self._convert(child_of(node, i), local, depth + 1)
-                operands.append(negate(operand) if kind == libsbml.AST_MINUS and i == size - 1 else operand)
+            descend = size > 1 and node[1].tag == _APPLY and len(node[1]) > 0 and node[1][0].tag in family
+            for i in range(size, descend, -1):
+                operand = self._convert(node[i], local, depth + 1)
+                operands.append(negate(operand) if kind == _MINUS and i == size else operand)
             if not descend:
                 break
-            node, kind = first, kind_of(first)
+            node, kind = node[1], node[1][0].tag
         if len(operands) > 1:
             return Apply("times" if product else "plus", tuple(reversed(operands)))
         return operands[0] if operands else float(product)
@@ -212,14 +235,16 @@ class MathReader:
             loop = " calls ".join([*self._calling[self._calling.index(name) :], name])
             raise ModelError(f"Function definitions are recursive, which SBML forbids: {loop}.")
         definition = self._definitions.get(name)
-        if definition is None or definition.getBody() is None:
+        while definition is not None and definition.tag in _WRAPPERS and len(definition):
+            definition = definition[0]
+        parts = list(definition) if definition is not None and definition.tag == MATHML + "lambda" else []
+        if not parts or parts[-1].tag == MATHML + "bvar":
             raise ModelError(f"The {self._owner} calls the function {name!r}, which the model does not define.")
-        arity = definition.getNumArguments()
-        slots = {name_of(definition.getArgument(i)): f"#{i}" for i in range(arity)}
+        slots = {_name(next(argument.iter(_CI), argument)): f"#{i}" for i, argument in enumerate(parts[:-1])}
         self._calling.append(name)
-        body = self._convert(definition.getBody(), slots, depth + 2)
+        body = self._convert(parts[-1], slots, depth + 2)
         self._calling.pop()
-        return arity, body
+        return len(parts) - 1, body
 
     def _substitute(self, body: Expression, args: Mapping[str, Expression], depth: int) -> Expression:
         if isinstance(body, Apply):

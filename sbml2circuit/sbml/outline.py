@@ -1,19 +1,23 @@
-"""One pass over the XML before libSBML sees it: its limits and its annotations."""
+"""One pass over the XML before libSBML sees it: its limits, and where its notes and annotations are."""
 
 import re
 from xml.parsers import expat
 
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
-from sbml2circuit.network.records import Annotation
 
 _MATHML = "http://www.w3.org/1998/Math/MathML "
-_RESOURCE = "http://www.w3.org/1999/02/22-rdf-syntax-ns# resource"
-_QUALIFIERS = "http://biomodels.net/biology-qualifiers/ "
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _TAG = re.compile(rb"""<[^>"']*(?:(?:"[^"]*"|'[^']*')[^>"']*)*>""")
-_DESCRIBED = ("species", "reaction")
-_REMARKS = frozenset(("notes", "annotation", "listOfLayouts"))
+_SBML = "http://www.sbml.org/sbml/"
+# By level and version.
+NAMESPACES = {
+    **{("1", version): f"{_SBML}level1" for version in "12"},
+    ("2", "1"): f"{_SBML}level2",
+    **{("2", version): f"{_SBML}level2/version{version}" for version in "2345"},
+    **{("3", version): f"{_SBML}level3/version{version}/core" for version in "12"},
+}
+REMARKS = frozenset(("notes", "annotation", "listOfLayouts"))
 
 
 def as_utf8(text: str) -> bytes:
@@ -28,14 +32,11 @@ def as_utf8(text: str) -> bytes:
 
 
 class Outline:
-    """An SBML document's annotations, apart from the rest. Raises `ModelError` for XML that is not safe to hand on."""
+    """An SBML document's remarks, apart from the rest. Raises `ModelError` for XML that is not safe to hand on."""
 
     def __init__(self, text: str) -> None:
         self.data = as_utf8(text)
-        # The MIRIAM statements of each species and reaction, by metaid or else by id.
-        self.statements: dict[str, list[Annotation]] = {}
         self._remarks: list[tuple[int, int]] = []
-        self._owner = ""
         self._open: list[str] = []
         # For each open element, its children so far, plus the depth at which libSBML will nest it.
         self._nesting = [0]
@@ -94,10 +95,10 @@ class Outline:
         tag = name.rpartition(" ")[2]
         if len(self._open) == 1 and tag != "sbml":
             raise ModelError(f"The file is XML but not SBML: its root element is <{tag}>, not <sbml>.")
-        if tag in _REMARKS:
-            self._enter_remark(self._owner if self._open[-2].endswith(_DESCRIBED) else "")
-        elif tag in _DESCRIBED:
-            self._owner = attributes.get("metaid") or attributes.get("id", "")
+        if len(self._open) == 1:
+            _check_version(name.rpartition(" ")[0], attributes)
+        if tag in REMARKS:
+            self._enter_remark()
         elif "formula" in attributes:
             _check_formula_text(attributes["formula"])
 
@@ -105,20 +106,16 @@ class Outline:
         self._open.pop()
         self._nesting.pop()
 
-    def _enter_remark(self, owner: str) -> None:
+    def _enter_remark(self) -> None:
         """Most of a curated file is notes and annotations, so they get lighter handlers."""
-        parser, level, qualifier = self._parser, 0, ""
+        parser, level = self._parser, 0
         begin, deepest = parser.CurrentByteIndex, limits.XML_DEPTH - len(self._open)
 
         def start(name: str, attributes: dict[str, str]) -> None:
-            nonlocal level, qualifier
+            nonlocal level
             level += 1
             if level > deepest:
                 raise limits.exceeded("The XML depth", limits.XML_DEPTH, "levels")
-            if level == 3:
-                qualifier = name.removeprefix(_QUALIFIERS) if name.startswith(_QUALIFIERS) else ""
-            elif level == 5 and qualifier and owner and _RESOURCE in attributes:
-                self.statements.setdefault(owner, []).append(Annotation(qualifier, attributes[_RESOURCE]))
 
         def end(name: str) -> None:
             nonlocal level
@@ -142,6 +139,15 @@ def element_end(data: bytes, start: int, closing: int) -> int:
     """The position just after an element, given where Expat reported its start and its end."""
     opened = tag_end(data, start)
     return opened if data[opened - 2 : opened] == b"/>" else tag_end(data, closing)
+
+
+def _check_version(namespace: str, attributes: dict[str, str]) -> None:
+    """libSBML can abort on a level and version that are not those of the namespace."""
+    level, version = (attributes.get(key, "").strip() for key in ("level", "version"))
+    if NAMESPACES.get((level, version)) != namespace:
+        raise ModelError(
+            f"The SBML is invalid: level {level!r} and version {version!r} do not go with the namespace {namespace!r}."
+        )
 
 
 def _check_formula_text(formula: str) -> None:

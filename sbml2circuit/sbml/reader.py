@@ -1,11 +1,13 @@
 """An SBML document becomes a `Network`."""
 
+import gc
 import math
 import re
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from xml.etree.ElementTree import Element
 
 from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.findings import Finding
@@ -13,32 +15,44 @@ from sbml2circuit.network.algebraic import determined_keys, relaxation, solved_f
 from sbml2circuit.network.expression import TIME, Expression, multiply
 from sbml2circuit.network.network import Network, in_dependency_order, species_equations
 from sbml2circuit.network.rates_of_change import rate_of_change_rules
-from sbml2circuit.network.records import Annotation, Origin, Reaction, Species, concentration_key
+from sbml2circuit.network.records import Annotation, Reaction, Species, concentration_key
 from sbml2circuit.network.stand_ins import SPEED_UP, StandIns
-from sbml2circuit.sbml.document import items_of, parse_equations
+from sbml2circuit.sbml.elements import child, flag, formula_of, members, number
 from sbml2circuit.sbml.mathml import MathReader
-from sbml2circuit.sbml.outline import Outline
-from sbml2circuit.sbml.submodels import flatten, has_submodels
+from sbml2circuit.sbml.opening import Opened, open_model
 from sbml2circuit.sbml.units import read_units
 from sbml2circuit.wording import listing
 
+_RULES = "algebraicRule", "assignmentRule", "rateRule"
 _VALID_ID = re.compile(r"[^\W\d]\w*")
 
 
 def read_sbml(text: str, path: str | None = None, findings: tuple[Finding, ...] = ()) -> Network:
     """`path` is the file that the text came from; comp references are resolved beside it."""
-    outline = Outline(text)
-    document, remarks = parse_equations(outline.without_remarks())
-    flattened = flatten(document, path) if has_submodels(document) else None
-    origin = Origin(outline.data.decode(), path, flattened)
-    return _Reader(document.getModel(), outline).network(origin, findings + remarks)
+    with _without_garbage_collection():
+        return _Reader(open_model(text, path)).network(findings)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The XML tree has no cycles, and searching it for them can take as long as reading it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 class _Reader:
-    def __init__(self, model: Any, outline: Outline) -> None:
-        self.model = model
-        self.level = model.getLevel()
-        self.statements = outline.statements
+    def __init__(self, opened: Opened) -> None:
+        self.opened, self.model, self.level = opened, opened.model, opened.version[0]
+        self.compartments = members(self.model, "listOfCompartments", "compartment")
+        self.compartment_names = {c.get("id"): c.get("name", "") for c in self.compartments}
+        self.species_elements = members(self.model, "listOfSpecies", "species")
+        self.parameter_elements = members(self.model, "listOfParameters", "parameter")
+        self.events = members(self.model, "listOfEvents", "event")
         self.initial: dict[str, Expression] = {TIME: 0.0}
         self.rules: dict[str, Expression] = {}
         self.rate_rules: dict[str, Expression] = {}
@@ -47,33 +61,34 @@ class _Reader:
         self.symbols: dict[str, str] = {}
         self.parameters: dict[str, str] = {}
         self.sizes_assumed: list[str] = []
-        self.math = MathReader({f.getId(): f for f in items_of(model, "FunctionDefinition")}, self.symbols)
+        self.math = MathReader(self.model, self.symbols)
 
-    def network(self, origin: Origin, findings: tuple[Finding, ...]) -> Network:
-        model = self.model
-        rules = self._with_math("Rule", "getVariable")
-        assignments = self._with_math("InitialAssignment", "getSymbol")
-        sized = {c.getId(): self._compartment(c, {*rules, *assignments}) for c in items_of(model, "Compartment")}
-        for parameter in items_of(model, "Parameter"):
-            name = parameter.getId()
-            self.parameters[name] = parameter.getName() or name
-            self._declare(name, parameter.getValue() if parameter.isSetValue() else math.nan)
-        for species in items_of(model, "Species"):
-            self._species(species, sized, species.getId() in rules)
-        elements = items_of(model, "Reaction")
-        sides = [(items_of(r, "Reactant"), items_of(r, "Product")) for r in elements]
+    def network(self, findings: tuple[Finding, ...]) -> Network:
+        model, findings = self.model, findings + self.opened.findings
+        rules = self._by_target(members(model, "listOfRules", "assignmentRule", "rateRule"), "variable")
+        assignments = self._by_target(members(model, "listOfInitialAssignments", "initialAssignment"), "symbol")
+        sized = {_id(c): self._compartment(c, {*rules, *assignments}) for c in self.compartments}
+        for parameter in self.parameter_elements:
+            self.parameters[_id(parameter)] = parameter.get("name") or _id(parameter)
+            self._declare(_id(parameter), number(parameter, "value"))
+        for species in self.species_elements:
+            self._species(species, sized, _id(species) in rules)
+        elements = members(model, "listOfReactions", "reaction")
+        sides = [
+            [members(r, side, "speciesReference") for side in ("listOfReactants", "listOfProducts")] for r in elements
+        ]
         for element, (reactants, products) in zip(elements, sides):
-            self._declare(element.getId())
+            self._declare(_id(element))
             for reference in reactants + products:
-                if self.level == 3 and reference.isSetId():
-                    self._declare(reference.getId(), reference.getStoichiometry())
+                if self.level == 3 and _id(reference):
+                    self._declare(_id(reference), number(reference, "stoichiometry"))
         reactions = {r.id: r for r in map(self._reaction, elements, sides)}
-        for target, assignment in assignments.items():
-            self.initial.update(self._equations(target, assignment, "initial assignment"))
-        for target, rule in rules.items():
-            self._add_rule(target, self._equations(target, rule, "rule"), rule.isRate())
+        for target, (_, formula) in assignments.items():
+            self.initial.update(self._equations(target, formula, "initial assignment"))
+        for target, (rule, formula) in rules.items():
+            self._add_rule(target, self._equations(target, formula, "rule"), rule.tag.endswith("rateRule"))
         solved, relaxing = self._algebraic_rules(reactions, rules)
-        fast = tuple(e.getId() for e in elements if e.getFast())
+        fast = tuple(_id(e) for e in elements if flag(e, "fast"))
         all_fast = 0 < len(fast) == len(reactions) and not self.rate_rules
         stand_ins = StandIns(tuple(self.math.delayed), fast, solved, relaxing, all_fast)
         self.rules |= {name: multiply(SPEED_UP, self.rules[name]) for name in stand_ins.at_equilibrium}
@@ -81,7 +96,7 @@ class _Reader:
         self.rules.update(
             rate_of_change_rules(self.math.differentiated, self.species, reactions, self.rules, self.rate_rules)
         )
-        if not reactions and not model.getNumRules() and not model.getNumEvents():
+        if not reactions and not members(model, "listOfRules", *_RULES) and not self.events:
             raise UnsupportedError("The model has no kinetics: it has neither reactions nor rules.")
         if self.sizes_assumed:
             message = f"No size is given for compartment {listing(self.sizes_assumed)}, so 1 is used."
@@ -90,39 +105,41 @@ class _Reader:
             message = "Every reaction is marked fast, so none is faster than another. The rates are those of the laws."
             findings += (Finding("all-fast", message),)
         return Network(
-            id=model.getId(),
+            id=_id(model),
             # Antimony calls a model without a name __main.
-            name=model.getName() or model.getId().replace("__main", "Unnamed model"),
+            name=model.get("name") or _id(model).replace("__main", "Unnamed model"),
             species=self.species,
             reactions=reactions,
             parameters=self.parameters,
             initial=self.initial,
             rules={key: self.rules[key] for key in in_dependency_order(self.rules)},
             rate_rules=self.rate_rules,
-            origin=origin,
-            units=read_units(model),
-            events=tuple(e.getId() or f"event {i}" for i, e in enumerate(items_of(model, "Event"), 1)),
+            origin=self.opened.origin,
+            units=read_units(model, self.level),
+            events=tuple(_id(e) or f"event {i}" for i, e in enumerate(self.events, 1)),
             findings=findings,
             stand_ins=stand_ins,
-            event_targets=self._event_targets(),
+            event_targets=frozenset(self.symbols[name] for name in self._assigned_by_events() if name in self.symbols),
         )
 
-    def _event_targets(self) -> frozenset[str]:
-        names = (a.getVariable() for e in items_of(self.model, "Event") for a in items_of(e, "EventAssignment"))
-        return frozenset(self.symbols[name] for name in names if name in self.symbols)
+    def _assigned_by_events(self) -> set[str]:
+        assignments = (a for e in self.events for a in members(e, "listOfEventAssignments", "eventAssignment"))
+        return {assignment.get("variable", "") for assignment in assignments}
 
-    def _with_math(self, kind: str, target_of: str) -> dict[str, Any]:
-        elements = [e for e in items_of(self.model, kind) if e.isSetMath() or self._needs_math(e, target_of)]
-        elements = [e for e in elements if kind != "Rule" or not e.isAlgebraic()]
-        targets = [getattr(element, target_of)() for element in elements]
+    def _formulas(self, elements: list[Element], attribute: str) -> Iterator[tuple[Element, Element]]:
+        """Each element and its formula. From Level 3 Version 2 it may have none, and then has no effect."""
+        for element in elements:
+            if (formula := formula_of(element)) is not None:
+                yield element, formula
+            elif self.opened.version < (3, 2):
+                raise ModelError(f"The rule or initial assignment for {element.get(attribute, '')!r} has no formula.")
+
+    def _by_target(self, elements: list[Element], attribute: str) -> dict[str, tuple[Element, Element]]:
+        found = list(self._formulas(elements, attribute))
+        targets = [element.get(attribute, "") for element, _ in found]
         if repeated := [target for target, times in Counter(targets).items() if times > 1]:
             raise ModelError(f"More than one rule or initial assignment sets {listing(repeated)}.")
-        return dict(zip(targets, elements))
-
-    def _needs_math(self, element: Any, target_of: str) -> bool:
-        if (self.level, self.model.getVersion()) < (3, 2):
-            raise ModelError(f"The rule or initial assignment for {getattr(element, target_of)()!r} has no formula.")
-        return False
+        return dict(zip(targets, found))
 
     def _declare(self, name: str, value: float | None = None) -> None:
         if not _VALID_ID.fullmatch(name):
@@ -133,105 +150,106 @@ class _Reader:
         if value is not None:
             self.initial[name] = value
 
-    def _compartment(self, element: Any, computed: set[str]) -> bool:
+    def _compartment(self, element: Element, computed: set[str]) -> bool:
         """Declare a compartment, and say whether its species have concentrations."""
-        name, given = element.getId(), element.isSetSize() or self.level == 1
-        self._declare(name, element.getSize() if given else 1.0)
-        if element.getSpatialDimensionsAsDouble() == 0 and not given and name not in computed:
-            return False
-        if not given and name not in computed:
+        name = _id(element)
+        self._declare(name, number(element, "size", 1.0))
+        if name in computed:
+            return True
+        if "size" not in element.attrib:
+            if number(element, "spatialDimensions") == 0:
+                return False
             self.sizes_assumed.append(name)
-        if self.initial[name] == 0 and name not in computed:
-            inside = [s for s in items_of(self.model, "Species") if s.getCompartment() == name]
-            return not all(s.getHasOnlySubstanceUnits() and s.isSetInitialAmount() for s in inside)
+        if self.initial[name] == 0:
+            inside = [s for s in self.species_elements if s.get("compartment") == name]
+            return not all(flag(s, "hasOnlySubstanceUnits") and "initialAmount" in s.attrib for s in inside)
         return True
 
-    def _species(self, element: Any, sized: dict[str, bool], ruled: bool) -> None:
-        name, compartment = element.getId(), element.getCompartment()
+    def _species(self, element: Element, sized: dict[str, bool], ruled: bool) -> None:
+        name, compartment = _id(element), element.get("compartment", "")
         self._declare(name)
         if compartment not in sized:
             raise ModelError(f"Species {name} is in the compartment {compartment!r}, which is not defined.")
-        if sized[compartment] and not element.getHasOnlySubstanceUnits():
+        if sized[compartment] and not flag(element, "hasOnlySubstanceUnits"):
             self.symbols[name] = concentration_key(name)
-        factor = self.level == 3 and (element.getConversionFactor() or self.model.getConversionFactor())
+        factor = element.get("conversionFactor") or self.model.get("conversionFactor")
         if factor and factor not in self.initial:
             raise ModelError(f"The conversion factor {factor!r} of species {name} is not defined.")
         species = self.species[name] = Species(
             id=name,
-            name=element.getName() or name,
+            name=element.get("name") or name,
             compartment=compartment if sized[compartment] else None,
-            reacts=not (ruled or element.getBoundaryCondition() or element.getConstant()),
+            reacts=not (ruled or flag(element, "boundaryCondition") or flag(element, "constant")),
             symbol=self.symbols[name],
             conversion_factor=factor or 1.0,
             annotations=self._annotations(element),
-            compartment_name=self.model.getCompartment(compartment).getName(),
+            compartment_name=self.compartment_names[compartment],
         )
-        if element.isSetInitialAmount():
-            key, value = name, element.getInitialAmount()
-        elif element.isSetInitialConcentration():
-            key, value = concentration_key(name), element.getInitialConcentration()
+        if "initialAmount" in element.attrib:
+            key, value = name, number(element, "initialAmount")
+        elif "initialConcentration" in element.attrib:
+            key, value = concentration_key(name), number(element, "initialConcentration")
         else:
             key, value = species.symbol, math.nan
         self.initial.update(species_equations(species, key, value))
 
-    def _annotations(self, element: Any) -> tuple[Annotation, ...]:
-        name = element.getMetaId() or element.getId()
+    def _annotations(self, element: Element) -> tuple[Annotation, ...]:
+        name, known = element.get("metaid") or _id(element), self.opened.statements
         # Flattening prefixes a submodel's metaids.
-        statements = self.statements.get(name) or self.statements.get(name.rpartition("__")[2], [])
-        return (*statements, *([Annotation("sbo", element.getSBOTermID())] if element.isSetSBOTerm() else []))
+        statements = known.get(name) or known.get(name.rpartition("__")[2], [])
+        return (*statements, Annotation("sbo", term)) if (term := element.get("sboTerm")) else tuple(statements)
 
-    def _reaction(self, element: Any, sides: tuple[list[Any], list[Any]]) -> Reaction:
-        name, law = element.getId(), element.getKineticLaw()
-        if law is None or not law.isSetMath():
+    def _reaction(self, element: Element, sides: list[list[Element]]) -> Reaction:
+        name, law = _id(element), child(element, "kineticLaw")
+        if law is None or (formula := formula_of(law)) is None:
             raise UnsupportedError(
                 f"Reaction {name} has no rate law. A model without kinetics (a pathway map or a "
                 "flux-balance model) cannot be analysed; otherwise, give the reaction a kinetic law."
             )
         local = {}
-        for parameter in items_of(law, "LocalParameter" if self.level == 3 else "Parameter"):
-            key = local[parameter.getId()] = f"{name}.{parameter.getId()}"
+        kind = ("listOfLocalParameters", "localParameter") if self.level == 3 else ("listOfParameters", "parameter")
+        for parameter in members(law, *kind):
+            key = local[_id(parameter)] = f"{name}.{_id(parameter)}"
             self.parameters[key] = key
-            self.initial[key] = parameter.getValue() if parameter.isSetValue() else math.nan
-        self.rules[name] = self.math.read(law.getMath(), f"rate law of reaction {name}", local)
-        reactants, products = (tuple(self._participant(name, r) for r in side) for side in sides)
-        return Reaction(name, element.getName() or name, reactants, products, self._annotations(element))
+            self.initial[key] = number(parameter, "value")
+        self.rules[name] = self.math.read(formula, f"rate law of reaction {name}", local)
+        reactants, products = (tuple([self._participant(name, r) for r in side]) for side in sides)
+        return Reaction(name, element.get("name") or name, reactants, products, self._annotations(element))
 
-    def _participant(self, reaction: str, reference: Any) -> tuple[str, Expression]:
-        name = reference.getSpecies()
+    def _participant(self, reaction: str, reference: Element) -> tuple[str, Expression]:
+        name = reference.get("species", "")
         if name not in self.species:
             raise ModelError(f"Reaction {reaction} uses the species {name!r}, which is not defined.")
         if self.level == 3:
-            return name, reference.getId() or reference.getStoichiometry()
-        if reference.isSetStoichiometryMath() and reference.getStoichiometryMath().isSetMath():
-            node = reference.getStoichiometryMath().getMath()
-            return name, self.math.read(node, f"stoichiometry of {name} in reaction {reaction}")
-        return name, reference.getStoichiometry() / (reference.getDenominator() or math.nan)
+            return name, _id(reference) or number(reference, "stoichiometry")
+        if len(reference) and (formula := formula_of(child(reference, "stoichiometryMath"))) is not None:
+            return name, self.math.read(formula, f"stoichiometry of {name} in reaction {reaction}")
+        return name, number(reference, "stoichiometry", 1.0)
 
-    def _equations(self, target: str, element: Any, kind: str) -> dict[str, Expression]:
+    def _equations(self, target: str, node: Element, kind: str) -> dict[str, Expression]:
         if target not in self.initial:
             raise ModelError(f"A {kind} sets {target!r}, which is not a species, parameter or compartment.")
-        key, formula = self.symbols[target], self.math.read(element.getMath(), f"{kind} for {target}")
+        key, formula = self.symbols[target], self.math.read(node, f"{kind} for {target}")
         return species_equations(self.species[target], key, formula) if target in self.species else {key: formula}
 
     def _algebraic_rules(
         self, reactions: Mapping[str, Reaction], ruled: Container[str]
     ) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The variables that now have an assignment rule, and those that have a rate rule."""
-        rules = [rule for rule in items_of(self.model, "Rule") if rule.isAlgebraic() and rule.isSetMath()]
-        if not rules:
+        nodes = [n for _, n in self._formulas(members(self.model, "listOfRules", "algebraicRule"), "variable")]
+        if not nodes:
             return (), ()
-        formulas = [self.math.read(rule.getMath(), f"algebraic rule {i}") for i, rule in enumerate(rules, 1)]
+        formulas = [self.math.read(node, f"algebraic rule {i}") for i, node in enumerate(nodes, 1)]
         moved = {s for r in reactions.values() for s, _ in (*r.reactants, *r.products) if self.species[s].reacts}
-        elements = [e for kind in ("Compartment", "Species", "Parameter") for e in items_of(self.model, kind)]
         free = {
             self.symbols[name]: name
-            for e in elements
-            if not e.getConstant() and (name := e.getId()) not in ruled and name not in moved
+            for e in (*self.compartments, *self.species_elements, *self.parameter_elements)
+            if (name := _id(e)) not in ruled and name not in moved
+            # In Level 2, all but a species is constant by default.
+            if not flag(e, "constant", self.level == 2 and name not in self.species)
         }
         # What an event sets is determined by that.
-        assigned = {
-            a.getVariable() for event in items_of(self.model, "Event") for a in items_of(event, "EventAssignment")
-        }
+        assigned = self._assigned_by_events()
         solved, relaxing = list[str](), list[str]()
         for key, formula in zip(determined_keys(formulas, [k for k in free if free[k] not in assigned]), formulas):
             if (target := free[key]) in self.species:
@@ -257,3 +275,7 @@ class _Reader:
             key = concentration_key(species.id)
             if key not in self.rules and key not in self.rate_rules:
                 self.rules[key] = species_equations(species, species.id, species.id)[key]
+
+
+def _id(element: Element) -> str:
+    return element.get("id", "")

@@ -6,10 +6,10 @@ from xml.sax.saxutils import quoteattr
 
 import libsbml
 
-from sbml2circuit.errors import UnsupportedError
 from sbml2circuit.network.expression import Expression, keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
+from sbml2circuit.sbml.document import rewritten
 from sbml2circuit.sbml.math_writer import MATHML, mathml_of
 from sbml2circuit.sbml.tree import Tag, Tree
 
@@ -26,12 +26,8 @@ class Amendment:
 
 def at_least_level_two(text: str) -> str:
     """Level 1 has no MathML to add to."""
-    if Tree(text).root.attributes.get("level") != "1":
-        return text
-    document = libsbml.readSBMLFromString(text)
-    if not document.setLevelAndVersion(2, 4, False):
-        raise UnsupportedError("The model is SBML Level 1, and libSBML cannot convert it to Level 2.")
-    return str(libsbml.writeSBMLToString(document))
+    first = Tree(text).root.attributes.get("level") == "1"
+    return rewritten(libsbml.readSBMLFromString(text)) if first else text
 
 
 def amended(

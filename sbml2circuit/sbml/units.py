@@ -1,54 +1,58 @@
 """Labels for the units that a model declares."""
 
 import math
-from typing import Any
-
-import libsbml
+from collections.abc import Mapping
+from xml.etree.ElementTree import Element
 
 from sbml2circuit.network.records import PREFIXES, Units
-from sbml2circuit.sbml.document import items_of
+from sbml2circuit.sbml.elements import members, number
 
 _SYMBOLS = {"mole": "mol", "second": "s", "litre": "L", "liter": "L", "metre": "m", "meter": "m", "gram": "g"}
 _PERIODS = {60: "min", 3600: "h", 86400: "day"}
 
 
-def read_units(model: Any) -> Units:
-    if model.getLevel() == 3:
-        substance, extent = model.getSubstanceUnits(), model.getExtentUnits()
-        volume, time = model.getVolumeUnits(), model.getTimeUnits()
+def read_units(model: Element, level: int) -> Units:
+    defined = {d.get("id", ""): d for d in members(model, "listOfUnitDefinitions", "unitDefinition")}
+    if level == 3:
+        substance, extent, volume, time = (
+            model.get(f"{q}Units", "") for q in ("substance", "extent", "volume", "time")
+        )
     else:
         # The built-in defaults are not reported: authors who leave them rarely mean moles and litres.
         substance = extent = "substance"
-        redefined = model.getUnitDefinition("volume") or not model.getUnitDefinition("substance")
-        volume, time = "volume" if redefined else "litre", "time"
+        volume, time = "volume" if "volume" in defined or "substance" not in defined else "litre", "time"
+
+    def common(names: set[str]) -> str | None:
+        labels = {_label(defined, name, level) for name in names}
+        return labels.pop() if len(labels) == 1 else None
+
     return Units(
-        _common(model, [s.getSubstanceUnits() or substance for s in items_of(model, "Species")]),
-        _label(model, extent),
-        _common(model, [c.getUnits() or volume for c in items_of(model, "Compartment")]),
-        _label(model, time),
+        common({s.get("substanceUnits") or substance for s in members(model, "listOfSpecies", "species")}),
+        common({extent}),
+        common({c.get("units") or volume for c in members(model, "listOfCompartments", "compartment")}),
+        common({time}),
     )
 
 
-def _common(model: Any, names: list[str]) -> str | None:
-    labels = {_label(model, name) for name in set(names)}
-    return labels.pop() if len(labels) == 1 else None
-
-
-def _label(model: Any, name: str) -> str | None:
-    definition = model.getUnitDefinition(name)
-    if definition is None:
+def _label(defined: Mapping[str, Element], name: str, level: int) -> str | None:
+    if name not in defined:
         return _SYMBOLS.get(name, name if name == "item" else None)
-    if definition.getNumUnits() != 1:
+    if len(units := members(defined[name], "listOfUnits", "unit")) != 1:
         return None
-    unit = definition.getUnit(0)
-    kind = libsbml.UnitKind_toString(unit.getKind())
-    if kind == "dimensionless" or not unit.getMultiplier() > 0 or abs(unit.getScale()) > 100:
+    # Level 3 has no defaults.
+    one = math.nan if level == 3 else 1.0
+    kind, multiplier, scale = (
+        units[0].get("kind"),
+        number(units[0], "multiplier", one),
+        number(units[0], "scale", one - 1),
+    )
+    if not kind or kind == "dimensionless" or not (multiplier > 0 and abs(scale) <= 100):
         return None
-    symbol, factor = _SYMBOLS.get(kind, kind), unit.getMultiplier() * 10.0 ** unit.getScale()
+    symbol, factor = _SYMBOLS.get(kind, kind), multiplier * 10.0**scale
     prefixes = [p for power, p in PREFIXES.items() if math.isclose(factor, 10.0**power)]
     if kind == "second" and factor in _PERIODS:
-        label = _PERIODS[factor]
+        label = _PERIODS[int(factor)]
     else:
         label = prefixes[0] + symbol if prefixes else f"({factor:g} {symbol})"
-    exponent = unit.getExponentAsDouble()
+    exponent = number(units[0], "exponent", one)
     return label if exponent == 1 else f"{label}^{exponent:g}"
