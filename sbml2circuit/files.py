@@ -24,12 +24,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FIRST_READ = 2**17
 _NEVER_WRITTEN = (".ant", ".docx", ".jpeg", ".jpg", ".ods", ".omex", ".xls", ".xlsx", ".zip")
 _DECLARED = re.compile(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.:-]+)")
 
 
 def read_limited(stream: IO[bytes] | io.BufferedIOBase, limit: int, what: str) -> bytes:
-    data = stream.read(limit + 1)
+    # To ask for the whole limit at once would reserve that much memory for every file.
+    data = stream.read(first := min(_FIRST_READ, limit + 1))
+    if len(data) == first:
+        data += stream.read(limit + 1 - first)
     if len(data) > limit:
         raise limits.exceeded(what, limit, "bytes")
     return data

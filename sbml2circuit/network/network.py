@@ -4,16 +4,14 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
 
 from sbml2circuit.errors import ModelError, UnknownIdError, unknown_id
 from sbml2circuit.findings import Finding
+from sbml2circuit.network.dependencies import Dependencies, Role
 from sbml2circuit.network.expression import TIME, Expression, call, evaluate, keys_in
 from sbml2circuit.network.records import Origin, Reaction, Species, Units, bare_id, concentration_key
 from sbml2circuit.network.stand_ins import StandIns
 from sbml2circuit.wording import listing
-
-Role = Literal["dynamic", "ground", "derived"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +43,12 @@ class Network:
     overrides: Mapping[str, float] = field(default_factory=dict)
     # The keys that events assign. A species' is its `symbol`.
     event_targets: frozenset[str] = frozenset()
+    _dependencies: Dependencies = field(default=Dependencies({}, {}, {}), compare=False)
+
+    def __post_init__(self) -> None:
+        known = self._dependencies
+        if not (known.species is self.species and known.rules is self.rules and known.rate_rules is self.rate_rules):
+            object.__setattr__(self, "_dependencies", Dependencies(self.species, self.rules, self.rate_rules))
 
     def __repr__(self) -> str:
         return f"<Network {self.id!r}: {len(self.species)} species, {len(self.reactions)} reactions>"
@@ -74,10 +78,7 @@ class Network:
                 overrides.pop(species.id, None)
                 overrides.pop(concentration_key(species.id), None)
             initial[key] = overrides[key] = number
-        copy = replace(self, initial=initial, overrides=overrides)
-        # These depend on the rules alone, and a scan makes a copy at every point.
-        vars(copy).update({name: getattr(self, name) for name in ("states", "uses", "roles", "varying", "timed")})
-        return copy
+        return replace(self, initial=initial, overrides=overrides)
 
     def started_from(self, values: Mapping[str, float]) -> "Network":
         """The model started from a value for every key, with no initial assignment left to run again."""
@@ -103,20 +104,20 @@ class Network:
             values[key] = evaluate(formulas[key], values)
         return values
 
-    @cached_property
+    @property
     def states(self) -> tuple[str, ...]:
         """The keys that differential equations move."""
-        return (*(s.id for s in self.species.values() if s.reacts), *self.rate_rules)
+        return self._dependencies.states
 
-    @cached_property
+    @property
     def varying(self) -> frozenset[str]:
         """The states, and every key that depends on one."""
-        return self.dependents(self.states)
+        return self._dependencies.varying
 
-    @cached_property
+    @property
     def timed(self) -> frozenset[str]:
         """Time, and every key whose rule depends on it."""
-        return self.dependents([TIME])
+        return self._dependencies.timed
 
     @property
     def depends_on_time(self) -> bool:
@@ -132,38 +133,29 @@ class Network:
                 yield from ((name, factor) for factor in factors if not isinstance(factor, float))
         yield from ((bare_id(key), formula) for key, formula in self.rate_rules.items())
 
-    @cached_property
+    @property
     def uses(self) -> dict[str, list[str]]:
         """The keys that each rule mentions."""
-        return {key: keys_in(formula) for key, formula in self.rules.items()}
+        return self._dependencies.uses
 
     def dependents(self, keys: Iterable[str]) -> frozenset[str]:
-        found = set(keys)
-        for key, used in self.uses.items():
-            if not found.isdisjoint(used):
-                found.add(key)
-        return frozenset(found)
+        """The keys, and all whose rules use them, however indirectly."""
+        return self._dependencies.dependents(keys)
 
     def ingredients(self, keys: Iterable[str]) -> set[str]:
         """The keys, and all that their rules use, however indirectly."""
         found: set[str] = set()
-        stack = list(keys)
+        stack, uses = list(keys), self.uses
         while stack:
             if (key := stack.pop()) not in found:
                 found.add(key)
-                stack += self.uses.get(key, ())
+                stack += uses.get(key, ())
         return found
 
-    @cached_property
+    @property
     def roles(self) -> dict[str, Role]:
         """`dynamic` if a differential equation moves a species, `ground` if it is held, else `derived`."""
-        return {name: self._role(name) for name in self.species}
-
-    def _role(self, species: str) -> Role:
-        keys = species, concentration_key(species)
-        if self.species[species].reacts or any(key in self.rate_rules for key in keys):
-            return "dynamic"
-        return "ground" if self.varying.isdisjoint(keys) else "derived"
+        return self._dependencies.roles
 
     def volume(self, species: str, values: Mapping[str, float]) -> float:
         compartment = self.species[species].compartment

@@ -16,10 +16,11 @@ from sbml2circuit.sbml.plain_math import DOUBLE, ID, INTEGER, is_plain_math
 
 Version = tuple[int, int]
 
-# Packages that only draw the model. Their elements are remarks.
+# Packages that only draw the model. Their elements are remarks. COPASI declares them in Level 2 as well.
 _DRAWING = {
-    f"{{http://www.sbml.org/sbml/level3/version1/{package}/version1}}required": "false"
-    for package in ("layout", "render")
+    "{http://www.sbml.org/sbml/level3/version1/layout/version1}required": "false",
+    "{http://www.sbml.org/sbml/level3/version1/render/version1}required": "false",
+    "{http://projects.eml.org/bcb/sbml/level2}required": "false",
 }
 _UNIT_KINDS = (
     "ampere becquerel candela coulomb dimensionless farad gram gray henry hertz item joule katal kelvin kilogram litre "
@@ -34,7 +35,6 @@ _VALUES: dict[str, Callable[[str], object]] = {
     **dict.fromkeys(_FLAGS.split(), {"true", "false"}.__contains__),
     **dict.fromkeys(_DOUBLES.split(), re.compile(f"{DOUBLE.pattern}|NaN|-?INF", re.ASCII).fullmatch),
     **dict.fromkeys(("charge", "exponent", "scale"), INTEGER.fullmatch),
-    "kind": set(_UNIT_KINDS.split()).__contains__,
     "metaid": re.compile(r"[A-Za-z_][\w.-]*", re.ASCII).fullmatch,
     "name": bool,
     "sboTerm": re.compile(r"SBO:\d{7}", re.ASCII).fullmatch,
@@ -57,7 +57,7 @@ def is_plain(root: Element) -> bool:
         return False
     version = int(level), int(number)
     others = {key: value for key, value in root.items() if key not in ("level", "version")}
-    if not all(_VALUES[k](v) if k == "metaid" else level == "3" and _DRAWING.get(k) == v for k, v in others.items()):
+    if not all(_VALUES[k](v) if k == "metaid" else _DRAWING.get(k) == v for k, v in others.items()):
         return False
     rules, waiting = _rules(root.tag.removesuffix("sbml"), version), [root]
     for element in waiting:
@@ -100,13 +100,14 @@ def _is_shallow(remark: Element) -> bool:
 @cache
 def _rules(namespace: str, version: Version) -> dict[str, _Rule]:
     common = "metaid sboTerm" if version >= (2, 3) else "metaid"
+    values = _VALUES | {"kind": {*_UNIT_KINDS.split(), *(["avogadro"] if version[0] == 3 else [])}.__contains__}
     rules = {}
     for name, (attributes, children) in _elements(version).items():
         words = f"{attributes} {common}".split()
         tags = [(MATHML if word.startswith("math") else namespace) + word for word in children.split()]
         rules[namespace + name] = _Rule(
             frozenset(word.rstrip("!") for word in words if word.endswith("!")),
-            {word.rstrip("!"): _VALUES.get(word.rstrip("!"), ID.fullmatch) for word in words},
+            {word.rstrip("!"): values.get(word.rstrip("!"), ID.fullmatch) for word in words},
             {tag.rstrip("!"): 0 if name.startswith("listOf") else place for place, tag in enumerate(tags, 1)},
             frozenset(tag.rstrip("!") for tag in tags if tag.endswith("!")),
         )

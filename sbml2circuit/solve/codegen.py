@@ -50,6 +50,7 @@ class Program:
     def output_values(self, formulas: Sequence[Expression]) -> None:
         self._define_rules(formulas)
         self._outputs = [self._code_for(formula) for formula in formulas]
+        self._emitted.clear()
 
     def output_derivatives(self, formulas: Sequence[Expression]) -> list[tuple[int, int]]:
         """Output each nonzero d(formula)/d(state). Returns their (formula, state) positions."""
@@ -63,12 +64,13 @@ class Program:
             for column, code in self._chain_rule(formula, slopes).items():
                 positions.append((row, column))
                 self._outputs.append(code)
+        self._emitted.clear()
         return positions
 
     def bind(self, values: Mapping[str, float]) -> None:
         for source, name in self._constants.items():
-            self._quick[name] = evaluate(source, values)
-        vars(self).pop("_ieee_function", None)
+            self._quick[name] = value = evaluate(source, values)
+            self._ieee[name] = np.float64(value)
 
     def run(self, time: float, state: np.ndarray) -> list[float]:
         try:
@@ -113,7 +115,6 @@ class Program:
 
     @cached_property
     def _ieee_function(self) -> Callable[..., list[float]]:
-        self._ieee |= {name: np.float64(self._quick[name]) for name in self._constants.values()}
         exec(self._code, self._ieee)
         return self._ieee["run"]
 

@@ -12,11 +12,11 @@ from sbml2circuit.network.exact import Rational, combine, echelon_of, null_space
 from sbml2circuit.network.expression import TIME, Apply, Expression, evaluate, keys_in, multiply, negate
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.codegen import Program
+from sbml2circuit.solve.matrix import Matrix
 from sbml2circuit.solve.polynomial import Expander, Polynomials, Term
 
-# Below these sizes, NumPy's and SciPy's overhead for each call costs more than it saves.
+# Below this many fluxes, NumPy's overhead for each call costs more than it saves.
 _VECTORISED_FLUXES = 50
-_DENSE_ENTRIES = 20_000
 # That overhead, in arithmetic operations.
 _ARRAY_OPERATIONS = 400
 
@@ -59,7 +59,12 @@ class Dynamics:
         coefficients = [evaluate(c, values) for c in self._coefficient_keys]
         if coefficients != self._coefficients:
             self._coefficients = coefficients
-            self._bind_stoichiometry()
+            self.columns = [
+                combine([(rational(evaluate(c, values)), {state: 1}) for state, c in column])
+                for column in self._entries
+            ]
+            self.matrix = Matrix(self.columns, self.size, lambda: self.positions)
+            self.stoichiometry = self.matrix.array
 
     def fluxes(self, time: float, state: np.ndarray) -> Any:
         if self._vectorised is None:
@@ -72,9 +77,8 @@ class Dynamics:
     @cached_property
     def rates_of_change(self) -> Callable[[float, np.ndarray], np.ndarray]:
         """dy/dt, as a function with as little around it as can be: integrators call it thousands of times."""
-        product, fluxes = self.stoichiometry.dot, self.fluxes
         if self._vectorised:
-            return lambda time, state: product(fluxes(time, state))
+            return lambda time, state: self.stoichiometry.dot(self.fluxes(time, state))
         # Packing is the quickest way from Python's floats to an array.
         quick, buffer = self._values.quick_function, np.empty(len(self.formulas))
         pack, memory = Struct(f"{len(buffer)}d").pack_into, buffer.data
@@ -83,8 +87,8 @@ class Dynamics:
             try:
                 pack(memory, 0, *quick(time, state.tolist()))
             except (ArithmeticError, ValueError):
-                return product(fluxes(time, state))
-            return product(buffer)
+                return self.stoichiometry.dot(self.fluxes(time, state))
+            return self.stoichiometry.dot(buffer)
 
         return rates
 
@@ -127,10 +131,10 @@ class Dynamics:
         return rows, columns
 
     def jacobian(self, elasticities: np.ndarray, dense: bool = True) -> Any:
-        rows, columns, entry, weight = self._scatter
+        rows, columns, flat, entry, weight = self.matrix.scatter
         data = weight * elasticities[entry]
         if dense:
-            return np.bincount(self._flat, data, self.size**2).reshape(self.size, self.size).astype(float, copy=False)
+            return np.bincount(flat, data, self.size**2).reshape(self.size, self.size).astype(float, copy=False)
         return sparse.csc_array((data, (rows, columns)), shape=(self.size, self.size))
 
     def has_free_end_products(self) -> bool:
@@ -149,7 +153,7 @@ class Dynamics:
 
     def own_rates(self, time: float, state: np.ndarray) -> np.ndarray:
         """The Jacobian's diagonal."""
-        rows, columns, entry, weight = self._scatter
+        rows, columns, _, entry, weight = self.matrix.scatter
         return np.bincount(rows, (rows == columns) * weight * self.elasticities(time, state)[entry], self.size)
 
     @cached_property
@@ -189,41 +193,6 @@ class Dynamics:
         self._owners[column].append(owner)
         self._entries[column].append((state, coefficient))
         return column
-
-    def _bind_stoichiometry(self) -> None:
-        values = self.network.values
-        self.columns: list[dict[int, Rational]] = [
-            combine((rational(evaluate(c, values)), {state: 1}) for state, c in column) for column in self._entries
-        ]
-        rows = np.array([state for column in self.columns for state in column], dtype=int)
-        data = np.array([c for column in self.columns for c in column.values()], dtype=float)
-        starts = np.cumsum([0, *map(len, self.columns)])
-        self._by_column = rows, data, starts
-        shape = self.size, len(self.columns)
-        self.stoichiometry: Any
-        if shape[0] * shape[1] <= _DENSE_ENTRIES:
-            self.stoichiometry = np.zeros(shape)
-            self.stoichiometry[rows, np.repeat(np.arange(shape[1]), np.diff(starts))] = data
-        else:
-            self.stoichiometry = sparse.csc_array((data, rows, starts), shape=shape).tocsr()
-        # Conservation laws by which fluxes run; see `totals.py`.
-        self.laws: dict[bytes, Any] = {}
-        for stale in "_scatter", "_flat", "rates_of_change":
-            vars(self).pop(stale, None)
-
-    @cached_property
-    def _scatter(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Each product of an entry of N and an elasticity, and where in the Jacobian it goes."""
-        rows, data, starts = self._by_column
-        flux, state = self.positions
-        lengths = np.diff(starts)[flux]
-        entry = np.repeat(np.arange(len(flux)), lengths)
-        in_n = starts[flux][entry] + np.arange(len(entry)) - (np.cumsum(lengths) - lengths)[entry]
-        return rows[in_n], state[entry], entry, data[in_n]
-
-    @cached_property
-    def _flat(self) -> np.ndarray:
-        return self._scatter[0] * self.size + self._scatter[1]
 
     @cached_property
     def _expander(self) -> Expander:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import BDF, LSODA, ode
+from scipy.integrate import BDF, LSODA, OdeSolver, ode
 
 from sbml2circuit.solve.dynamics import Dynamics
 
@@ -14,6 +14,16 @@ _log = logging.getLogger(__name__)
 
 # Above this many states, sparse factorisation repays BDF's slower steps.
 DENSE_STATES = 400
+
+
+class _Unwrapped(OdeSolver):
+    def __init__(self, fun: Callable[[float, np.ndarray], np.ndarray], *arguments: Any, **options: Any) -> None:
+        super().__init__(fun, *arguments, **options)
+        self.fun = fun
+
+
+class Lsoda(LSODA, _Unwrapped):
+    """SciPy's LSODA, less the wrappers that check and count each call to the rates, which cost as much as it does."""
 
 
 def jacobian_of(dynamics: Dynamics) -> Callable[[float, np.ndarray], Any]:
@@ -53,7 +63,7 @@ def solver_steps(
     max_step: float = np.inf,
 ) -> Iterator[Any]:
     """The `OdeSolver` after each step, up to `end` or to a failure. The `careful` one is slower, and hardier."""
-    method = LSODA if dynamics.size <= DENSE_STATES and not careful else BDF
+    method = Lsoda if dynamics.size <= DENSE_STATES and not careful else BDF
     solver = method(
         dynamics.rates_of_change, time, state, end, rtol=rtol, atol=atol, jac=jacobian_of(dynamics), max_step=max_step
     )

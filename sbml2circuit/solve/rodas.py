@@ -33,7 +33,7 @@ class Rodas:
         tolerance: Tolerance,
     ) -> None:
         self.t, self.y, self.status, self.stop = 0.0, state, "running", np.inf
-        self.nfev = self.nlu = 0
+        self.nlu = 0
         self._rates, self._jacobian, self._tolerance = rates, jacobian_of(dynamics), tolerance
         self._totals = Totals(dynamics)
         self._size = FIRST_STEP / (np.abs(dynamics.own_rates(0.0, state)).max() or 1.0)
@@ -64,7 +64,7 @@ class Rodas:
         self, size: float, slope: np.ndarray, jacobian: np.ndarray, laws: np.ndarray, dependent: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The state after a step, and its error."""
-        self.nfev, self.nlu = self.nfev + len(_WEIGHTS), self.nlu + 1
+        self.nlu += 1
         matrix = -jacobian
         matrix.flat[:: len(matrix) + 1] += 1 / (GAMMA * size)
         # In a long step that term is lost to rounding, and with it the totals. So they replace redundant rows.

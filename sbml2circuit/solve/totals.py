@@ -14,15 +14,15 @@ _OVERTAKEN = 10
 def conservation_laws(dynamics: Dynamics, running: np.ndarray, present: np.ndarray) -> np.ndarray:
     """A row for each total of the `present` states that the `running` fluxes keep."""
     key = running.tobytes() + present.tobytes()
-    if key not in dynamics.laws:
+    if key not in dynamics.matrix.laws:
         columns = [dynamics.columns[j] for j in np.flatnonzero(running)]
         if not present.all():
             columns = [{i: c for i, c in column.items() if present[i]} for column in columns]
         basis = null_space(columns, np.flatnonzero(present).tolist())
-        laws = dynamics.laws[key] = np.zeros((len(basis), dynamics.size))
+        laws = dynamics.matrix.laws[key] = np.zeros((len(basis), dynamics.size))
         for row, law in zip(laws, basis):
             row[list(law)] = list(law.values())
-    return dynamics.laws[key]
+    return dynamics.matrix.laws[key]
 
 
 def pivot_on_largest(laws: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

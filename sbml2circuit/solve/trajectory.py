@@ -5,11 +5,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import BDF, LSODA
+from scipy.integrate import BDF
 
 from sbml2circuit.solve.budget import Budget
 from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.integrator import DENSE_STATES, jacobian_of, take_step
+from sbml2circuit.solve.integrator import DENSE_STATES, Lsoda, jacobian_of, take_step
 from sbml2circuit.solve.overshoot import Overshoots
 from sbml2circuit.solve.rodas import Rodas
 from sbml2circuit.solve.summation import ExactSums
@@ -53,6 +53,7 @@ class Trajectory:
         # Why the integrator cannot go on, if so.
         self.failure = ""
         self._next_decade = 0.0
+        self._evaluations = 0
         self._overshoots = Overshoots(dynamics, start)
         self._rates = dynamics.rates_of_change
         self.restart("LSODA")
@@ -70,14 +71,14 @@ class Trajectory:
         self.states[-1] = self.state if state is None else state
         self.method, self.failure = method if self.dynamics.size <= DENSE_STATES else "BDF", ""
         # Time is held, so each integrator can start its own clock at zero, where steps are finest.
-        self._begun, self._charged = self.time, (0, 0)
+        self._begun, self._factorisations = self.time, 0
         jacobian, rtol, atol = jacobian_of(self.dynamics), self.tolerance.relative, self.tolerance.absolute
         self._solver: Any
         if self.method == "RODAS":
             self._solver = Rodas(self.dynamics, self._rates_of_change, self.state, self.tolerance)
         else:
             options = {"rtol": rtol, "atol": atol, "jac": jacobian, "first_step": self._first_step()}
-            self._solver = (LSODA if self.method == "LSODA" else BDF)(
+            self._solver = (Lsoda if self.method == "LSODA" else BDF)(
                 self._rates_of_change, 0.0, self.state, 2 * LAST_TIME, **options
             )
 
@@ -101,9 +102,8 @@ class Trajectory:
             states.append(solver.y)
             if solver.t >= self._next_decade - self._begun and np.isfinite(solver.y).all():
                 self._mark_decades()
-        evaluations, factorisations = self._charged
-        self._charged = solver.nfev, int(solver.nlu)
-        evaluations, factorisations = solver.nfev - evaluations, int(solver.nlu) - factorisations
+        evaluations, factorisations = self._evaluations, int(solver.nlu) - self._factorisations
+        self._evaluations, self._factorisations = 0, int(solver.nlu)
         self.budget.charge(taken, evaluations, factorisations, self.method != "LSODA")
         self.budget.charge_exact_sums(evaluations * isinstance(self._rates, ExactSums))
         self._take_in(known)
@@ -144,6 +144,7 @@ class Trajectory:
         return 1 / inverse if 1 / LAST_TIME < inverse < np.inf else None
 
     def _rates_of_change(self, time: float, state: np.ndarray) -> np.ndarray:
+        self._evaluations += 1
         return self._rates(time, state)
 
     def _mark_decades(self) -> None:

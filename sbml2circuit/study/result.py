@@ -7,7 +7,8 @@ from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.follow import Moiety
 from sbml2circuit.findings import Finding
-from sbml2circuit.network.network import Network, Role
+from sbml2circuit.network.dependencies import Role
+from sbml2circuit.network.network import Network
 from sbml2circuit.reference.crosscheck import CrossCheck
 from sbml2circuit.reference.energy_check import EnergyCheck
 from sbml2circuit.solve.state import SteadyState

@@ -98,7 +98,8 @@ class Measurements(tuple[Measurement, ...]):
 
     def extended(self, more: Iterable[Measurement]) -> "Measurements":
         longer = Measurements((*self, *more))
-        vars(longer).update(vars(self))
+        longer.findings, longer.temperatures = self.findings, self.temperatures
+        longer.model_standard = self.model_standard
         return longer
 
 
