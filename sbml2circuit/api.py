@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from sbml2circuit import limits
+from sbml2circuit.garbage import collected_rarely
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.sources.energy_table import read_energies
 from sbml2circuit.sources.load import Source, load, load_problem
@@ -53,7 +54,8 @@ def analyze(
     network = load(source)
     if at_time is not None:
         network.stand_ins.refuse("Running to a later time", even_if_solved=True)
-    return Analysis(build_result(network if at_time is None else run_to(network, at_time), chosen, check, over))
+    with collected_rarely():
+        return Analysis(build_result(network if at_time is None else run_to(network, at_time), chosen, check, over))
 
 
 def steady_state(source: Source, *, effort: float = 1.0) -> SteadyState:
@@ -66,9 +68,10 @@ def steady_state(source: Source, *, effort: float = 1.0) -> SteadyState:
     >>> steady_state("A -> B; A - 3*B; A = 4; B = 0")["A"]
     3.0
     """
-    from sbml2circuit.solve.defined import defined_state
+    with collected_rarely():
+        from sbml2circuit.solve.defined import defined_state
 
-    return defined_state(load(source), effort)
+        return defined_state(load(source), effort)
 
 
 def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> SteadyStates:

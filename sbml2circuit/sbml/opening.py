@@ -1,6 +1,5 @@
 """SBML text becomes the XML of one sound Level 2 or 3 model."""
 
-import re
 from contextlib import suppress
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring
@@ -13,9 +12,8 @@ from sbml2circuit.sbml.elements import child, statements_in
 from sbml2circuit.sbml.outline import Outline, as_utf8
 from sbml2circuit.sbml.plain import is_plain
 
-# A DOCTYPE can define entities, and `Outline` refuses a namespace that has a space in it.
+# It can define entities, which `Outline` refuses.
 _DOCTYPE = b"<!DOCTYPE"
-_SPACED_NAMESPACE = re.compile(rb"""xmlns[^=\s]*\s*=\s*["'][^"'\s]*\s""")
 
 
 class Opened(NamedTuple):
@@ -55,7 +53,8 @@ def _root_of(data: bytes) -> Element:
 
 
 def _plain_root(data: bytes) -> Element | None:
-    if _DOCTYPE in data or _SPACED_NAMESPACE.search(data) or data.count(b"<") > limits.XML_ELEMENTS:
+    crowded = len(data) > limits.XML_ELEMENTS and data.count(b"<") > limits.XML_ELEMENTS
+    if crowded or _DOCTYPE in data:
         return None
     with suppress(ParseError):
         return root if is_plain(root := fromstring(data)) else None

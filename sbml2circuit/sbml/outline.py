@@ -6,7 +6,7 @@ from xml.parsers import expat
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
 
-_MATHML = "http://www.w3.org/1998/Math/MathML "
+_MATHML = "http://www.w3.org/1998/Math/MathML}"
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _TAG = re.compile(rb"""<[^>"']*(?:(?:"[^"]*"|'[^']*')[^>"']*)*>""")
 _SBML = "http://www.sbml.org/sbml/"
@@ -43,7 +43,7 @@ class Outline:
         # Counting tags first refuses a flood of them without visiting each.
         if self.data.count(b"<") - self.data.count(b"</") > limits.XML_ELEMENTS:
             raise limits.exceeded("The XML", limits.XML_ELEMENTS, "elements")
-        self._parser = expat.ParserCreate("utf-8", " ")
+        self._parser = expat.ParserCreate("utf-8", "}")
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
         self._parser.StartDoctypeDeclHandler = self._doctype
@@ -65,7 +65,7 @@ class Outline:
     def _malformed(self, error: expat.ExpatError) -> str:
         reason = expat.ErrorString(error.code)
         if self._open and reason in ("no element found", "unclosed token", "unclosed CDATA section"):
-            inside = self._open[-1].rpartition(" ")[2]
+            inside = self._open[-1].rpartition("}")[2]
             return f"The file is cut off: it ends at line {error.lineno}, inside <{inside}>. Get it again."
         return f"The file is not well-formed XML: {reason} at line {error.lineno}, column {error.offset + 1}."
 
@@ -82,7 +82,7 @@ class Outline:
             raise limits.exceeded("The XML depth", limits.XML_DEPTH, "levels")
         if len(attributes) > limits.XML_ATTRIBUTES:
             raise limits.exceeded("An XML element", limits.XML_ATTRIBUTES, "attributes")
-        if len(self._open) == 2 and name.endswith(" model") and name[:-5] != self._open[0][:-4]:
+        if len(self._open) == 2 and name.endswith("}model") and name[:-5] != self._open[0][:-4]:
             raise ModelError("The <model> element is not in the SBML namespace of the document.")
         nesting = self._nesting
         if name.startswith(_MATHML):
@@ -92,11 +92,11 @@ class Outline:
             nesting.append(nesting[-1])
             return
         nesting.append(0)
-        tag = name.rpartition(" ")[2]
+        tag = name.rpartition("}")[2]
         if len(self._open) == 1 and tag != "sbml":
             raise ModelError(f"The file is XML but not SBML: its root element is <{tag}>, not <sbml>.")
         if len(self._open) == 1:
-            _check_version(name.rpartition(" ")[0], attributes)
+            _check_version(name.rpartition("}")[0], attributes)
         if tag in REMARKS:
             self._enter_remark()
         elif "formula" in attributes:

@@ -16,6 +16,7 @@ from sbml2circuit.sbml.plain_math import DOUBLE, ID, INTEGER, is_plain_math
 
 Version = tuple[int, int]
 
+_MATH = MATHML + "math"
 # Packages that only draw the model. Their elements are remarks. COPASI declares them in Level 2 as well.
 _DRAWING = {
     "{http://www.sbml.org/sbml/level3/version1/layout/version1}required": "false",
@@ -63,26 +64,26 @@ def is_plain(root: Element) -> bool:
     for element in waiting:
         required, attributes, places, needed = rules[element.tag]
         if element is not root:
-            for key, value in element.items():
-                if key not in attributes or not attributes[key](value):
+            given = element.attrib
+            for key in given:
+                if key not in attributes or not attributes[key](given[key]):
                     return False
-            if not element.attrib.keys() >= required:
+            if not given.keys() >= required:
                 return False
-        reached, tags = -1, []
+        reached, missing = -1, len(needed)
         for part in element:
-            if (place := places.get(part.tag)) is None:
-                if part.tag.rpartition("}")[2] in REMARKS and _is_shallow(part):
+            if (place := places.get(tag := part.tag)) is None:
+                if tag.rpartition("}")[2] in REMARKS and _is_shallow(part):
                     continue
                 return False
             if place < reached or place == reached != 0:
                 return False
-            reached = place
-            tags.append(part.tag)
-            if part.tag != MATHML + "math":
+            reached, missing = place, missing - (tag in needed)
+            if tag != _MATH:
                 waiting.append(part)
             elif not is_plain_math(part, version, element.tag.endswith("}functionDefinition")):
                 return False
-        if not needed.issubset(tags) or (not tags and "}listOf" in element.tag):
+        if missing or (reached < 0 and "}listOf" in element.tag):
             return False
     return True
 

@@ -1,16 +1,15 @@
 """An SBML document becomes a `Network`."""
 
-import gc
 import math
 import re
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.findings import Finding
+from sbml2circuit.garbage import collected_rarely
 from sbml2circuit.network.algebraic import determined_keys, relaxation, solved_for
 from sbml2circuit.network.expression import TIME, Expression, multiply
 from sbml2circuit.network.network import Network, in_dependency_order, species_equations
@@ -29,20 +28,8 @@ _VALID_ID = re.compile(r"[^\W\d]\w*")
 
 def read_sbml(text: str, path: str | None = None, findings: tuple[Finding, ...] = ()) -> Network:
     """`path` is the file that the text came from; comp references are resolved beside it."""
-    with _without_garbage_collection():
+    with collected_rarely():
         return _Reader(open_model(text, path)).network(findings)
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """The XML tree has no cycles, and searching it for them can take as long as reading it."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 class _Reader:

@@ -48,11 +48,11 @@ class Tree:
     def __init__(self, text: str) -> None:
         self._data = text.encode()
         self._edits: list[tuple[int, int, str]] = []
-        parser = expat.ParserCreate("utf-8", " ")
+        parser = expat.ParserCreate("utf-8", "}")
         stack = [Tag("", "", {}, 0)]
 
         def start(name: str, attributes: dict[str, str]) -> None:
-            namespace, _, local = name.rpartition(" ")
+            namespace, _, local = name.rpartition("}")
             stack.append(Tag(namespace, local, attributes, parser.CurrentByteIndex))
             stack[-2].children.append(stack[-1])
 

@@ -17,6 +17,8 @@ _LONGEST = 40
 # A function call takes as long as this many operations, so equal calls are made once.
 _CALL_OPERATIONS = 3
 _BRANCHING = frozenset(("piecewise", "and", "or"))
+_SWITCHES = frozenset((*RELATIONS, "floor"))
+_CALLS = FUNCTIONS.keys() - {"divide"}
 _ONE = "1.0"
 _QUICK = {name: pair[0] for name, pair in FUNCTIONS.items()}
 _IEEE = {name: pair[1] for name, pair in FUNCTIONS.items()}
@@ -33,7 +35,7 @@ class Program:
         self._emitted: dict[int, tuple[Apply, str | None]] = {}
         self._network = network
         self._moving = moving
-        self._names = {TIME: "t"} if TIME in moving else {}
+        self._names: dict[Expression, str] = {TIME: "t"} if TIME in moving else {}
         self._names |= {key: f"y{i}" for i, key in enumerate(network.states)}
         self._constants: dict[Expression, str] = {}
         self.slow_calls = 0
@@ -104,7 +106,7 @@ class Program:
     @cached_property
     def _code(self) -> Any:
         unpack = "".join(f"y{i}," for i in range(len(self._network.states)))
-        body = [f"[{unpack}]=y", *self._lines, f"return [{','.join(self._outputs)}]"]
+        body = [f"[{unpack}]=y", *self._lines, f"return [{','.join(map(_bare, self._outputs))}]"]
         return compile("def run(t,y):\n " + "\n ".join(body), "<rates>", "exec")
 
     @cached_property
@@ -119,7 +121,7 @@ class Program:
         return self._ieee["run"]
 
     def _define_rules(self, formulas: Iterable[Expression]) -> list[str]:
-        needed = self._network.ingredients(key for f in formulas for key in keys_in(f) if key in self._moving)
+        needed = self._network.ingredients(self._moving.intersection(keys_in(Apply("plus", tuple(formulas)))))
         keys = [key for key in self._network.rules if key in needed and key in self._moving]
         for key in keys:
             self._names[key] = self._store(self._code_for(self._network.rules[key]))
@@ -132,7 +134,7 @@ class Program:
             if len(slopes[key]) > 1:
                 outer = self._store(outer)
             for state, inner in slopes[key].items():
-                product = inner if outer == _ONE else outer if inner == _ONE else f"{outer}*{inner}"
+                product = inner if outer == _ONE else outer if inner == _ONE else f"({outer}*{inner})"
                 terms.setdefault(state, []).append(product)
         return {state: self._joined("+", parts) for state, parts in terms.items()}
 
@@ -141,12 +143,12 @@ class Program:
             return code
         if code not in self._stored:
             self._stored[code] = f"v{len(self._lines)}"
-            self._lines.append(f"{self._stored[code]}={code}")
+            self._lines.append(f"{self._stored[code]}={_bare(code)}")
         return self._stored[code]
 
     def _joined(self, operator: str, parts: list[str]) -> str:
         while len(parts) > _LONGEST:
-            parts = [self._store(operator.join(parts[i : i + _LONGEST])) for i in range(0, len(parts), _LONGEST)]
+            parts = [self._store(f"({operator.join(parts[i : i + _LONGEST])})") for i in range(0, len(parts), _LONGEST)]
         return f"({operator.join(parts)})" if len(parts) > 1 else parts[0]
 
     def _code_for(self, formula: Expression) -> str:
@@ -161,7 +163,7 @@ class Program:
         What is not `always` evaluated may be undefined, so it stays inside its branch.
         """
         if not isinstance(formula, Apply):
-            return self._names.get(formula)  # type: ignore[arg-type]
+            return self._names.get(formula)
         # Derivatives use the same parts many times over.
         if always and (seen := self._emitted.get(id(formula))):
             return seen[1] and self._store(seen[1])
@@ -173,19 +175,21 @@ class Program:
     def _emit_new(self, formula: Apply, depth: int, always: bool) -> str | None:
         if depth == _DEEPEST:
             return (code := self._emit(formula, 0, always)) and self._store(code)
-        inner = always and formula.op not in _BRANCHING
-        codes = [self._emit(arg, depth + 1, inner) for arg in formula.args]
-        if not any(codes):
+        op, args = formula
+        inner, names = always and op not in _BRANCHING, self._names
+        codes = [self._emit(arg, depth + 1, inner) if type(arg) is Apply else names.get(arg) for arg in args]
+        if (constants := codes.count(None)) == len(codes):
             return None
-        if formula.op in RELATIONS or formula.op == "floor":
-            self.switches.append(formula)
-        if formula.op == "times" and codes.count(None) > 1:
-            fixed = Apply("times", tuple([arg for arg, code in zip(formula.args, codes) if not code]))
+        if op == "times" and constants > 1:
+            fixed = Apply("times", tuple([arg for arg, code in zip(args, codes) if not code]))
             code = self._joined("*", [self._constant(fixed), *filter(None, codes)])
         else:
-            code = self._operation(formula.op, [code or self._constant(arg) for arg, code in zip(formula.args, codes)])
-        is_call = formula.op in FUNCTIONS and formula.op != "divide"
-        self.operations += 0 if code in self._stored else len(codes) + _CALL_OPERATIONS * is_call
+            code = self._operation(op, [code or self._constant(arg) for arg, code in zip(args, codes)])
+        if op in _SWITCHES:
+            self.switches.append(formula)
+        is_call = op in _CALLS
+        if code not in self._stored:
+            self.operations += len(codes) + _CALL_OPERATIONS * is_call
         return self._store(code) if self._share or (always and is_call) else code
 
     def _operation(self, op: str, args: list[str]) -> str:
@@ -199,10 +203,15 @@ class Program:
             code = args[-1]
             for count, i in enumerate(range(len(args) - 3, -1, -2), 1):
                 code = f"{args[i]} if {args[i + 1]} else {code}"
-                code = code if count % _LONGEST else self._store(code)
+                code = code if count % _LONGEST else self._store(f"({code})")
             return f"({code})"
         if op in RELATIONS:
             return f"(1.0 if {args[0]}{op}{args[1]} else 0.0)"
         if op in FUNCTIONS:
-            return f"{op}({','.join(args)})"
+            return f"{op}({','.join(map(_bare, args))})"
         return f"(1.0 if {f' {op} '.join(args)} else 0.0)"
+
+
+def _bare(code: str) -> str:
+    """Code that starts with a bracket is wholly inside it. Python's parser is slow at each one."""
+    return code[1:-1] if code[0] == "(" else code

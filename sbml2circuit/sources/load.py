@@ -12,13 +12,11 @@ from sbml2circuit.files import PathLike, decode, gunzipped, read_bytes
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
-from sbml2circuit.sbml.annotation import stored_results
 from sbml2circuit.sbml.edit import current_sbml
 from sbml2circuit.sbml.outline import Outline
 from sbml2circuit.sbml.reader import read_sbml
 from sbml2circuit.sources.antimony_text import antimony_to_sbml
 from sbml2circuit.sources.archive import is_zip, model_in_archive
-from sbml2circuit.sources.biomodels import fetch, is_biomodels_id
 from sbml2circuit.sources.examples import EXAMPLE_PREFIX, example_text
 from sbml2circuit.sources.live import check_stoichiometries, is_roadrunner, with_current_values
 from sbml2circuit.sources.petab_files import is_petab, named_files, read_tables
@@ -88,6 +86,8 @@ def _problem(text: str, path: str | None) -> Problem:
 
 def read_annotation(source: Source) -> dict[str, Any]:
     """The results that `Analysis.to_sbml` stored in a model, in the layout of `Analysis.to_dict`."""
+    from sbml2circuit.sbml.annotation import stored_results
+
     text = source.origin.sbml if isinstance(source, Network) else _text_of(source)[0]
     Outline(text)
     return stored_results(text)
@@ -147,6 +147,9 @@ def _bytes_of(source: Source) -> tuple[bytes, str | None]:
         )
     name = os.fspath(source)
     if not os.path.exists(name):
+        # It brings in the whole of HTTP.
+        from sbml2circuit.sources.biomodels import fetch, is_biomodels_id
+
         if is_biomodels_id(name):
             return fetch(name), None
         if name.startswith(EXAMPLE_PREFIX):
