@@ -237,3 +237,25 @@ def test_a_ratio_of_two_dying_amounts_does_not_hide_what_removes_them(halves):
 def test_a_formula_takes_its_limit_at_zero_only_if_it_has_one():
     model = "a: => X; -X*ln(X); b: => X; 2 + X*Y/(X + Y); c: => Y; X/(X + Y); d: => Y; ln(X); X = 1; Y = 1"
     assert Dynamics(s2c.load(model)).fluxes(0.0, np.zeros(2)) == pytest.approx([0, 2, math.nan, -math.inf], nan_ok=True)
+
+
+# Hopf's normal form round (2, 2): r' = g r + c r^3 - r^5, turning once in 2 pi.
+HOPF = "w := g + c*q - q^2; q := (x - 2)^2 + (y - 2)^2; x' = w*(x - 2) - (y - 2); y' = w*(y - 2) + x - 2; y = 2; "
+
+
+def test_a_weakly_damped_spiral_is_followed_only_until_it_narrows_as_its_root_says(caplog):
+    with caplog.at_level(logging.DEBUG, "sbml2circuit.solve"):
+        state = s2c.steady_state("x' = x*(1 - y - 0.002*x); y' = y*(x - 1); x = 1.2; y = 1")
+    assert (state["x"], state["y"], state.stable) == (close(1), close(0.998), True)
+    assert "Spiralling" in caplog.text
+
+
+def test_a_swing_that_narrows_onto_an_orbit_is_no_spiral_though_the_root_attracts():
+    state = s2c.steady_state(HOPF + "g = -2e-4; c = 0.03; x = 2.2")
+    assert (state.status, state.period) == ("oscillating", close(2 * math.pi, 1e-4))
+
+
+def test_an_end_product_piles_up_at_the_rate_that_the_root_of_a_spiral_gives():
+    analysis = s2c.analyze(HOPF + "g = -2e-4; c = 0; x = 2.06; make: => P; 3*x; P = 0", check=False)
+    assert (analysis.steady_state.status, analysis.steady_state.growing) == ("unbounded", ("P",))
+    assert analysis.reactions.at["make", "mean_rate"] == close(6)

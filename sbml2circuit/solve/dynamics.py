@@ -137,12 +137,13 @@ class Dynamics:
             return np.bincount(flat, data, self.size**2).reshape(self.size, self.size).astype(float, copy=False)
         return sparse.csc_array((data, (rows, columns)), shape=(self.size, self.size))
 
-    def has_free_end_products(self) -> bool:
-        """Whether some states that affect nothing are not all fixed by totals, so that no root stands alone."""
-        ends = set(range(self.size)).difference(self.positions[1].tolist())
-        made = ends.intersection(i for column in self.columns for i in column)
+    def free_end_products(self) -> np.ndarray:
+        """A mask of the states that affect nothing, unless totals fix them all. With any, no root stands alone."""
+        ends = np.bincount(self.positions[1], minlength=self.size) == 0
+        made = set(np.flatnonzero(ends).tolist()).intersection(i for column in self.columns for i in column)
         laws = null_space(self.columns, range(self.size)) if made else []
-        return len(echelon_of([{i: c for i, c in law.items() if i in made} for law in laws]).rows) < len(made)
+        fixed = len(echelon_of([{i: c for i, c in law.items() if i in made} for law in laws]).rows)
+        return ends & (fixed < len(made))
 
     def separate_columns(self, flux: int) -> list[dict[int, Rational]]:
         """A flux's column of N, as one for each reaction that shares it and one for the rate rules."""

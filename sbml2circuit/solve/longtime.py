@@ -17,6 +17,7 @@ from sbml2circuit.solve.rest import (
     is_at_rest,
     resting_state,
 )
+from sbml2circuit.solve.spiral import spiralling_in
 from sbml2circuit.solve.switches import Switches
 from sbml2circuit.solve.trajectory import LAST_TIME, Trajectory
 from sbml2circuit.wording import listing, option
@@ -77,7 +78,7 @@ def _follow(trajectory: Trajectory) -> Outcome | None:
             budget.is_spent and len(trajectory.times) > oscillation.FEWEST_STEPS
         ):
             next_periodic = _RECORD_GROWTH * len(trajectory.times)
-            if outcome := periodicity.outcome(trajectory) or _growing_anyway(trajectory):
+            if outcome := periodicity.outcome(trajectory) or spiralling_in(trajectory) or _growing_anyway(trajectory):
                 return outcome
         trouble = recovery.trouble()
         if trouble or (len(trajectory.decades) > judged and stall.is_laborious(trajectory)):

@@ -47,11 +47,15 @@ class Root:
 class Reduced:
     """The equations of the states that are present, with a conservation law in place of each redundant one."""
 
-    def __init__(self, dynamics: Dynamics, state: np.ndarray, peak: np.ndarray) -> None:
+    def __init__(
+        self, dynamics: Dynamics, state: np.ndarray, peak: np.ndarray, ignored: np.ndarray | None = None
+    ) -> None:
+        """The `ignored` states must affect nothing. They are left where they are."""
         self.dynamics, self.peak = dynamics, peak
         self.time = dynamics.start_time
         self.dense = dynamics.size <= DENSE_STATES
-        self.present = peak > 0
+        self._absent = peak <= 0 if ignored is None else (peak <= 0) & ~ignored
+        self.present = peak > 0 if ignored is None else (peak > 0) & ~ignored
         # How far the last `polish` went, relative to each amount.
         self.distance = np.inf
         # A flux that is switched off, or waits on an absent species, breaks no conservation law.
@@ -94,7 +98,7 @@ class Reduced:
     ) -> np.ndarray | None:
         dynamics = self.dynamics
         residual = -dynamics.stoichiometry.dot(fluxes)
-        if residual[~self.present].any():
+        if residual[self._absent].any():
             return None
         residual[self.dependent] = self.totals - self.laws @ state
         matrix = dynamics.jacobian(elasticities, self.dense)
@@ -163,7 +167,7 @@ class Reduced:
         laws = self.laws[:, self.free] if self.dense else sparse.csr_array(self.laws[:, self.free])
         rows = jacobian[self.free]
         own = stability_of(rows[:, self.free] - rows[:, self.dependent] @ laws)
-        stable, absent = own.stable, ~self.present
+        stable, absent = own.stable, self._absent
         if absent.any() and stability_of(jacobian[absent][:, absent]).stable is False:
             stable = False
         return Root(state, fluxes, stable, bool(own.stable), own.damping, own.eigenvalues)

@@ -79,7 +79,7 @@ class PeriodicityTest:
             self._misses += 1
             return None
         period, seen = (orbit.period, orbit.stretch) if orbit else (recurrence.period, None)
-        unstable = root if root and not root.attracts else None
+        unstable = _fixed_point(trajectory, root)
         return Outcome("oscillating", unstable, period, np.flatnonzero(recurrence.climbing), seen=seen)
 
 
@@ -101,7 +101,7 @@ def irregular(trajectory: Trajectory) -> Outcome | None:
     root = _centre(trajectory, trail)
     if root.attracts if root else _is_dying_down(trail, noise):
         return None
-    return Outcome("oscillating", root, seen=trail)
+    return Outcome("oscillating", _fixed_point(trajectory, root), seen=trail)
 
 
 def _is_dying_down(trail: Trail, noise: np.ndarray) -> bool:
@@ -111,7 +111,12 @@ def _is_dying_down(trail: Trail, noise: np.ndarray) -> bool:
 
 
 def _centre(trajectory: Trajectory, trail: Trail) -> Root | None:
-    times, states = trail.times, trail.states
-    mean = np.diff(times) @ states[1:] / (times[-1] - times[0])
-    root = Reduced(trajectory.dynamics, mean, trajectory.peak).polish(mean, _CENTRE_REACH, _CENTRE_ITERATIONS)
-    return root if root and (root.state[states.min(axis=0) >= 0] >= 0).all() else None
+    """The root that the swing goes round, leaving out end products."""
+    dynamics, mean = trajectory.dynamics, trail.mean()
+    reduced = Reduced(dynamics, mean, trajectory.peak, dynamics.free_end_products())
+    root = reduced.polish(mean, _CENTRE_REACH, _CENTRE_ITERATIONS)
+    return root if root and (root.state[trail.states.min(axis=0) >= 0] >= 0).all() else None
+
+
+def _fixed_point(trajectory: Trajectory, centre: Root | None) -> Root | None:
+    return None if not centre or centre.attracts or trajectory.dynamics.free_end_products().any() else centre

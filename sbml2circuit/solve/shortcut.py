@@ -6,7 +6,7 @@ import numpy as np
 
 from sbml2circuit.solve.arrival import ArrivalTest
 from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.integrator import doublings
+from sbml2circuit.solve.integrator import DENSE_STATES, doublings
 from sbml2circuit.solve.newton import Root
 from sbml2circuit.solve.tolerance import Tolerance
 
@@ -36,4 +36,5 @@ def shortcut(dynamics: Dynamics, start: np.ndarray, scale: np.ndarray) -> tuple[
             return root, peak
         if root:
             break
-    return None, peak
+    # A large model is given up too soon for its peaks to be a guide.
+    return None, peak if dynamics.size <= DENSE_STATES else np.abs(start)

@@ -79,7 +79,7 @@ def state_reached(dynamics: Dynamics, start: np.ndarray | None = None, effort: f
 
 def _follow(dynamics: Dynamics, start: np.ndarray, effort: float) -> Outcome:
     guess = scales(dynamics)
-    root, peak = (None, np.abs(start)) if dynamics.has_free_end_products() else shortcut(dynamics, start, guess)
+    root, peak = (None, np.abs(start)) if dynamics.free_end_products().any() else shortcut(dynamics, start, guess)
     if root:
         return Outcome("steady", root)
     scale = np.where(peak > 0, np.minimum(peak, np.where(start != 0, _ABOVE_SEED, _ABOVE_SMALLEST) * guess), guess)

@@ -13,3 +13,6 @@ class Trail:
     # The largest size of each state, and the size at which the integrator resolved it.
     peak: np.ndarray
     scale: np.ndarray
+
+    def mean(self) -> np.ndarray:
+        return np.diff(self.times) @ self.states[1:] / (self.times[-1] - self.times[0])
