@@ -175,6 +175,15 @@ def test_a_cascade_is_drawn_in_tiers_under_its_catalysts():
     assert {w.element.id for w in sketch.wires if "pMEK" in w.catalysts} == {"ERK_on1", "ERK_on2"}
 
 
+def test_a_feedback_inhibitor_is_not_drawn_as_a_catalyst():
+    model = """on: A => Ap; A/(1 + Bp); off: Ap => A; Ap; up: B => Bp; Ap*B; down: Bp => B; Bp
+    A = 1; Ap = 0; B = 1; Bp = 0"""
+    schematic = analyze(model).draw()
+    acts = {w.element.id: (list(w.catalysts), list(w.inhibitors)) for w in schematic._sketch.wires if w.catalysts}
+    assert acts == {"on": (["Bp"], ["Bp"]), "up": (["Ap"], [])}
+    assert {"slowed by Bp", "with Ap"} <= {text.get_text() for text in schematic.figure.axes[0].texts}
+
+
 def test_an_oscillator_shows_its_mean_currents():
     schematic = analyze("J1: => X; 1; J2: X => Y; 3*X; J3: 2 X + Y => 3 X; X^2*Y; J4: X => ; X; X = 1; Y = 1").draw()
     assert {w.element.id: w.element.current for w in schematic._sketch.wires} == close(

@@ -84,3 +84,9 @@ def test_the_original_is_never_overwritten(tmp_path):
     with pytest.raises(s2c.ModelError, match="never overwritten"):
         s2c.repair(path).write_sbml(path)
     assert path.read_text() == sbml_of(BROKEN)
+
+
+def test_without_a_steady_state_the_long_run_rates_are_compared():
+    repair = s2c.repair(BROKEN + "make: => P; A; P = 0")
+    assert repair.statuses == ("unbounded", "unbounded") and not repair.shifts
+    assert "It still grows without limit. Its long-run rates move far, most of all the rate of J" in str(repair)

@@ -115,8 +115,10 @@ def _wire_lines(wire: Wire) -> list[Line]:
         drive = f"{abs(e.drive):.3g} kT{'*' * _has_conventional_drive(e)}" if e.drive else ""
         lines.append(Line(", ".join(filter(None, (what, drive))), 9.5, _battery_colour(wire), True))
     bound = {f"{label} in" for label in wire.catalysts.values()}.intersection(parts := wire.partners.split("; "))
-    if unbound := [label for label in wire.catalysts.values() if f"{label} in" not in bound]:
-        lines.append(Line(_short(f"with {listing(unbound, 2)}", 30), 9, GREEN))
+    unbound = {species: label for species, label in wire.catalysts.items() if f"{label} in" not in bound}
+    for word, slows in ("with", False), ("slowed by", True):
+        if labels := [label for species, label in unbound.items() if (species in wire.inhibitors) == slows]:
+            lines.append(Line(_short(f"{word} {listing(labels, 2)}", 30), 9, GREEN))
     for part in parts:
         lines += [Line(text, 8.5, GREEN if part in bound else MUTED) for text in textwrap.wrap(_short(part, 44), 24)]
     lines += [Line(f"I = {abs(e.current):.3g}", 8.5, MUTED)] if e.current else []
@@ -235,7 +237,8 @@ class _Page:
     def _catalysis(self, wire: Wire, targets: list[Box]) -> None:
         """A dashed arrow from each catalyst in the tier above, to whichever target it can reach without crossing."""
         above = next((upper for upper, lower in pairwise(self.sketch.tiers) if wire.source in lower), [])
-        for key in (key for key in above if self.sketch.junctions[key].species in wire.catalysts):
+        speeding = wire.catalysts.keys() - wire.inhibitors
+        for key in (key for key in above if self.sketch.junctions[key].species in speeding):
             for target in targets:
                 along = (target[:2] - self.at[key]) / math.dist(target[:2], self.at[key])
                 start, end = _rim(self.boxes[key], along) + 0.05 * along, _rim(target, -along) - 0.1 * along

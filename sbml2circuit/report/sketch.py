@@ -1,6 +1,6 @@
 """What a schematic shows, before it has a layout."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -41,8 +41,9 @@ class Wire:
     name: str = ""
     # The molecules that one turn takes from its source and gives to its target.
     molecules: tuple[float, float] = (1, 1)
-    # The species that speed it up, each with its label.
+    # The species that act on it, each with its label, and those of them that slow it.
     catalysts: Mapping[str, str] = field(default_factory=dict)
+    inhibitors: Collection[str] = ()
 
 
 @dataclass

@@ -103,7 +103,9 @@ def _sketch(wiring: Wiring, tiers: list[_Tier]) -> Sketch:
         before = len(sketch.junctions)
         for name, catalysts in tier.steps.items():
             labels = {s: label_of(result, s) for s in catalysts}
-            wiring.join(sketch, name, _carriers(wiring, name, tier.moiety), level, catalysts=labels)
+            slowing = [s for s in wiring.modifiers(name) if s in labels and wiring.is_slowed_by(name, s)]
+            ends = _carriers(wiring, name, tier.moiety)
+            wiring.join(sketch, name, ends, level, catalysts=labels, inhibitors=slowing)
         sketch.tiers.append(list(sketch.junctions)[before:])
         sketch.complexes |= {key for key in sketch.tiers[-1] if sketch.junctions[key].species not in tier.free}
     sketch.columns = 1 if len(tiers) < 3 or any(_acts_on(a, b) for a in tiers for b in tiers) else 2

@@ -4,13 +4,17 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 from sbml2circuit.circuit.netlist import Element
-from sbml2circuit.network.records import bare_id
+from sbml2circuit.network.expression import evaluate
+from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.report.labels import can_be_drawn
 from sbml2circuit.report.sketch import Junction, Sketch, potential_text
 from sbml2circuit.study.result import Result
+from sbml2circuit.thermo.flows import current_of
 from sbml2circuit.thermo.transitions import Transition, is_declared_source
 from sbml2circuit.wording import listing
 
+# A modifier is raised by this factor, and what is absent is given this share of the least that is present.
+_MORE, _TRACE = 1.1, 1e-2
 _CURRENTS = {
     "oscillation": "the mean current over a period",
     "steady-flow": "the settled current",
@@ -106,6 +110,23 @@ class Wiring:
         return [
             s for s in network.species if s in used and s not in transition.column and network.roles[s] != "derived"
         ]
+
+    def is_slowed_by(self, name: str, species: str) -> bool:
+        """Whether a little more of a modifier slows a step, at the steady state or else at the start."""
+        network, transition = self.result.network, self.transitions[name]
+        values = self.result.state.values or network.values
+        # Nothing may be absent, or the step would not run at all.
+        trace = _TRACE * min((abs(values[key]) for key in network.states if values[key]), default=1.0)
+        values = network.values_at({key: values[key] or trace for key in network.states})
+        keys = species, concentration_key(species)
+        more = values | {key: _MORE * (values[key] or trace) for key in keys}
+        moved = network.dependents(keys).difference(keys)
+        for key in (key for key in network.rules if key in moved):
+            more[key] = evaluate(network.rules[key], more)
+        # Near equilibrium the net current of a two-way step is only rounding.
+        law = transition.law
+        before, after = (law.flux(True, v) if law.two_way else abs(current_of(transition, v)) for v in (values, more))
+        return after < before
 
     def balanced(self, sketch: Sketch) -> Sketch:
         """With an exit for each current that reaches a drawn species by no drawn wire."""

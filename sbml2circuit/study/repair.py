@@ -12,7 +12,7 @@ from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.sbml.annotation import without_annotation
 from sbml2circuit.sbml.edit import current_sbml, with_named_numbers, with_own_parameter
 from sbml2circuit.sbml.reader import read_sbml
-from sbml2circuit.solve.defined import defined_state
+from sbml2circuit.study.behaviour import behaviour_of, comparison
 from sbml2circuit.study.edited import EditedModel
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.composition import folded_levels
@@ -57,6 +57,8 @@ class Repair(EditedModel):
     shifts: Mapping[str, tuple[float, float]] = field(repr=False)
     _original: str | None = field(repr=False)
     conditions: tuple[str, ...] = ()
+    # The long-run mean rate of each reaction before and after, if both have one.
+    _rates: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
 
     def __str__(self) -> str:
         values = listing(f"{key} = {self.network[key]:g}" for key in self.conditions)
@@ -80,20 +82,21 @@ class Repair(EditedModel):
         return printable("\n".join(lines))
 
     def _movement(self) -> str:
-        if not self.shifts:
-            return f"The steady states cannot be compared: {self.statuses[0]} before, {self.statuses[1]} after."
-        # A species that has died out would otherwise show the ratio of two rounding errors.
-        floor = 1e-12 * max(max(map(abs, pair)) for pair in self.shifts.values())
-        moves = {s: abs(new - old) / (abs(old) + floor) if new != old else 0.0 for s, (old, new) in self.shifts.items()}
+        shifts, subject, quantity = self.shifts, "The steady state moves", "amount"
+        if not shifts:
+            fate = comparison(self.statuses, (None, None), {})
+            if not self._rates:
+                return f"{fate} The steady states cannot be compared."
+            shifts, subject, quantity = self._rates, f"{fate} Its long-run rates move", "rate"
+        # What has died out would otherwise show the ratio of two rounding errors.
+        floor = 1e-12 * max(max(map(abs, pair)) for pair in shifts.values())
+        moves = {s: abs(new - old) / (abs(old) + floor) if new != old else 0.0 for s, (old, new) in shifts.items()}
         name = max(moves, key=lambda s: moves[s])
-        old, new = self.shifts[name]
-        change = f"the amount of {name}, from {old:.6g} to {new:.6g}"
+        old, new = shifts[name]
+        change = f"the {quantity} of {name}, from {old:.6g} to {new:.6g}"
         if moves[name] < 0.5:
-            return f"The steady state moves by at most {100 * moves[name]:.3g}%: {change}."
-        return (
-            f"The steady state moves far, most of all {change}.\nCheck the changes, and pin the "
-            "parameters that you trust."
-        )
+            return f"{subject} by at most {100 * moves[name]:.3g}%: {change}."
+        return f"{subject} far, most of all {change}.\nCheck the changes, and pin the parameters that you trust."
 
 
 def _with_enough_parameters(
@@ -142,11 +145,12 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
             raise ModelError(
                 "The repair failed: the parameters that would balance the cycles also change the rate laws' form."
             )
-    old, new_state = (defined_state(model, assumptions.effort) for model in (original, network))
+    (old, was), (new_state, now) = (behaviour_of(model, None, assumptions.effort) for model in (original, network))
+    rates = {name: (was.mean(name), now.mean(name)) for name in network.reactions} if was and now else {}
     dynamic = [s for s, role in network.roles.items() if role == "dynamic"]
     shifts = {s: (old[s], new_state[s]) for s in dynamic} if old.status == new_state.status == "steady" else {}
     changes.sort(key=lambda change: -abs(math.log(change.new / change.old)))
     steps = {name: t.reactions for name, t in structure.transitions.items() if t.law.two_way}
     conditions = tuple(conditions_of_balance(network, structure, folded_levels(network, steps)))
     statuses = old.status, new_state.status
-    return Repair(network, tuple(changes), before, after, statuses, shifts, original.origin.path, conditions)
+    return Repair(network, tuple(changes), before, after, statuses, shifts, original.origin.path, conditions, rates)
