@@ -259,3 +259,30 @@ def test_an_end_product_piles_up_at_the_rate_that_the_root_of_a_spiral_gives():
     analysis = s2c.analyze(HOPF + "g = -2e-4; c = 0; x = 2.06; make: => P; 3*x; P = 0", check=False)
     assert (analysis.steady_state.status, analysis.steady_state.growing) == ("unbounded", ("P",))
     assert analysis.reactions.at["make", "mean_rate"] == close(6)
+
+
+def test_a_small_orbit_is_not_skipped_on_the_way_in():
+    """r' = w r, with the same damping far out as at the root, and an attracting orbit at r = 0.1."""
+    state = s2c.steady_state(
+        "q := (x - 10)^2 + (y - 10)^2; w := -0.01*(q - 0.0025)*(q - 0.01)/(q + 0.005)^2;"
+        "x' = w*(x - 10) - (y - 10); y' = w*(y - 10) + x - 10; x = 12; y = 10"
+    )
+    assert (state.status, state.period) == ("oscillating", close(2 * math.pi, 1e-4))
+
+
+# Hopf's bifurcation is at b = 2, and the store S empties over 1e7 time units without acting on it.
+BRUSSELATOR = "=> X; 1; 2 X + Y => 3 X; X^2*Y; X => Y; b*X; X => ; X; S => P; 1e-7*X*S; X = 1.2; Y = 2; S = 1; P = 0; "
+
+
+def test_a_slow_drift_does_not_make_a_damped_swing_an_oscillation():
+    assert s2c.steady_state(BRUSSELATOR + "b = 1.998").status in ("steady", "unresolved")
+
+
+def test_what_a_finite_store_feeds_does_not_grow_without_limit():
+    state = s2c.steady_state(BRUSSELATOR + "b = 2.5")
+    assert (state.status, state.growing) == ("oscillating", ())
+
+
+def test_a_neutral_centre_does_not_attract_from_close_by():
+    state = s2c.steady_state("x' = x*(1 - y); y' = y*(x - 1); x = 1.0001; y = 1")
+    assert (state.status, state.period) == ("oscillating", close(2 * math.pi, 1e-4))

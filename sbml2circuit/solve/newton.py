@@ -160,7 +160,9 @@ class Reduced:
         flux, of_state = self.dynamics.positions
         fluxes = fluxes + np.bincount(flux, elasticities * step[of_state], len(fluxes))
         gross = np.bincount(flux, np.abs(elasticities * state[of_state]), len(fluxes))
-        return self.root(state, np.where(np.abs(fluxes) > _NO_FLUX * gross, fluxes, 0.0), elasticities)
+        # The elasticities before the last step are near enough for the fluxes, but would make a centre attract.
+        final = self.dynamics.elasticities(self.time, state)
+        return self.root(state, np.where(np.abs(fluxes) > _NO_FLUX * gross, fluxes, 0.0), final)
 
     def root(self, state: np.ndarray, fluxes: np.ndarray, elasticities: np.ndarray) -> Root:
         jacobian = self.dynamics.jacobian(elasticities, self.dense)

@@ -48,6 +48,8 @@ _LEAVING = 0.05
 _WINDOW, _CRAWL, _CAREFUL_STEPS = 500, 1e-4, 50
 # A step whose interpolant is kept costs as much as this many, and this many steps share a Jacobian.
 _STEP_COST, _STEPS_PER_JACOBIAN = 2, 10
+# A state climbs on the orbit if a lap adds this share of the range that it had before shooting.
+_STILL_CLIMBING = 1e-3
 # What piles up must still leave the rates alone after this many periods.
 _FAR_AHEAD = 1e15
 
@@ -56,6 +58,8 @@ _FAR_AHEAD = 1e15
 class Orbit:
     period: float
     stretch: Stretch
+    # The states that still climb on it. A climb ends where shooting has emptied the store that fed it.
+    climbing: np.ndarray
 
 
 class Repels(Exception):
@@ -238,4 +242,7 @@ class _Shooting:
                 np.abs(ahead.rates(network) - rates) @ stretch.weights <= _IMBALANCE * abs(rates) @ stretch.weights
             ).all():
                 return None
-        return Orbit(period, stretch)
+        climb = np.abs(lap.crossings[-1][1] - lap.start)
+        return Orbit(
+            period, stretch, climbing & (climb > _STILL_CLIMBING * (self._recurrence.high - self._recurrence.low))
+        )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sbml2circuit.solve.integrator import DENSE_STATES
 from sbml2circuit.solve.newton import Reduced, Root
 from sbml2circuit.solve.orbit import Repels, find_orbit
 from sbml2circuit.solve.outcome import Outcome
@@ -31,6 +32,10 @@ _EARLY_SHOTS, _MOST_MISSES = 0.7, 3
 _REMOVAL = 1e-2
 # Within this share, no damping could be told from the error of the integration.
 _REPEATS_EXACTLY = 1e-6
+# A damping ratio above this is no rounding, however exactly the trajectory seems to repeat.
+_CLEAR_DAMPING = 1e-10
+# A swing within this share of each state's peak is near enough to linear to be judged by the Jacobian at its mean.
+_SMALL_SWING = 0.3
 # An irregular swing is sustained if its later half keeps this share of the range of its earlier half.
 _SUSTAINED = 0.9
 # Its trend is judged over this many parts.
@@ -62,7 +67,10 @@ class PeriodicityTest:
             return None
         root = _centre(trajectory, later)
         # Round an attracting root it may be a slowly damped spiral, unless shooting shows otherwise.
-        may_be_damped = bool(root and root.attracts) and recurrence.mismatch > _REPEATS_EXACTLY
+        if root:
+            may_be_damped = root.attracts and (recurrence.mismatch > _REPEATS_EXACTLY or root.damping > _CLEAR_DAMPING)
+        else:
+            may_be_damped = _is_ringing(trajectory, later, noise)
         needs_orbit = may_be_damped or not repeats or self._met_repeller or _climb_will_end(trajectory, recurrence)
         if (needs_orbit and not may_try) or (may_be_damped and not repeats):
             return None
@@ -78,9 +86,11 @@ class PeriodicityTest:
         if needs_orbit and not orbit:
             self._misses += 1
             return None
-        period, seen = (orbit.period, orbit.stretch) if orbit else (recurrence.period, None)
         unstable = _fixed_point(trajectory, root)
-        return Outcome("oscillating", unstable, period, np.flatnonzero(recurrence.climbing), seen=seen)
+        if orbit:
+            return Outcome("oscillating", unstable, orbit.period, np.flatnonzero(orbit.climbing), seen=orbit.stretch)
+        # Only an orbit shows that a climb goes on. It may be the slow emptying of a store.
+        return Outcome("oscillating", unstable, recurrence.period)
 
 
 def _climb_will_end(trajectory: Trajectory, recurrence: Recurrence) -> bool:
@@ -99,7 +109,7 @@ def irregular(trajectory: Trajectory) -> Outcome | None:
     if not (len(late) and (swinging(late, noise) & (np.ptp(late, axis=0) > _SUSTAINED * np.ptp(early, axis=0))).any()):
         return None
     root = _centre(trajectory, trail)
-    if root.attracts if root else _is_dying_down(trail, noise):
+    if root.attracts if root else _is_dying_down(trail, noise) or _is_ringing(trajectory, trail, noise):
         return None
     return Outcome("oscillating", _fixed_point(trajectory, root), seen=trail)
 
@@ -108,6 +118,16 @@ def _is_dying_down(trail: Trail, noise: np.ndarray) -> bool:
     """Without an unstable root to keep it going, a swing that narrows from each part to the next may be damped."""
     ranges = np.array([np.ptp(part, axis=0) for part in np.array_split(trail.states, _PARTS)])
     return bool((np.diff(ranges, axis=0) < -noise)[:, swinging(trail.states, noise)].all())
+
+
+def _is_ringing(trajectory: Trajectory, trail: Trail, noise: np.ndarray) -> bool:
+    """A small swing where every mode that turns is damped. A slow drift can hide the root that it dies down to."""
+    dynamics, swings = trajectory.dynamics, swinging(trail.states, noise)
+    if dynamics.size > DENSE_STATES or (np.ptp(trail.states, axis=0) > _SMALL_SWING * trail.peak)[swings].any():
+        return False
+    modes = np.linalg.eigvals(dynamics.jacobian(dynamics.elasticities(dynamics.start_time, trail.mean())))
+    turning = modes[np.abs(modes.imag) > np.abs(modes.real)]
+    return bool(turning.size and (turning.real < -_CLEAR_DAMPING * np.abs(turning)).all())
 
 
 def _centre(trajectory: Trajectory, trail: Trail) -> Root | None:

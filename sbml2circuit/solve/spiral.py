@@ -8,7 +8,9 @@ import logging
 from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import eig
 
+from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.newton import SMALL, Reduced, Root
 from sbml2circuit.solve.outcome import Outcome
 from sbml2circuit.solve.recurrence import swinging
@@ -27,6 +29,8 @@ _NEAR = 0.25
 _SAME_RATE = 0.2
 # and must bring at least this share, so that it is not lost in the error.
 _LEAST_NARROWING = 0.05
+# Further in, the damping is averaged over these phases of a turn, at these shares of the present swing.
+_PHASES, _RADII = np.exp(2j * np.pi * np.arange(12) / 12), 1.3 ** -np.arange(2.0, 30.0)
 # An end product piles up if its net rate is this share of all that feeds and drains it.
 _PILING = 1e-6
 # Its growth is then carried on to these multiples of the time so far.
@@ -42,6 +46,8 @@ def spiralling_in(trajectory: Trajectory) -> Outcome | None:
     mean = trail.mean()
     root = Reduced(dynamics, mean, trajectory.peak, ends).polish(mean, _NEAR)
     if not (root and root.attracts and root.eigenvalues.size and _narrows(trail, root, ~ends)):
+        return None
+    if not _is_damped_all_the_way(dynamics, root, trajectory.state, ~ends):
         return None
     extremes = trail.states[np.concatenate([trail.states.argmin(axis=0), trail.states.argmax(axis=0)])]
     if any(dynamics.switches(state) != dynamics.switches(root.state) for state in extremes):
@@ -63,6 +69,20 @@ def _narrows(trail: Trail, root: Root, judged: np.ndarray) -> bool:
         return False
     swings = [np.ptp(offsets[first:last], axis=0).max() for first, last in pairwise(cuts)]
     return bool((np.abs(np.diff(np.log(swings)) / expected - 1) < _SAME_RATE).all())
+
+
+def _is_damped_all_the_way(dynamics: Dynamics, root: Root, state: np.ndarray, judged: np.ndarray) -> bool:
+    """A small orbit could lie between the swing and the root. The method of averaging looks for one at each radius."""
+    time = dynamics.start_time
+    values, left, right = eig(dynamics.jacobian(dynamics.elasticities(time, root.state)), left=True)
+    i = np.argmin(np.abs(values - root.eigenvalues[np.argmax(root.eigenvalues.real)]))
+    mode, coordinate = right[:, i] * judged, left[:, i].conj() * judged / np.vdot(left[:, i], right[:, i])
+    for radius in abs(coordinate @ (state - root.state)) * _RADII:
+        points = root.state + 2 * radius * np.outer(_PHASES, mode).real
+        rates = np.array([dynamics.rates_of_change(time, point) for point in points])
+        if not np.mean(rates @ coordinate / _PHASES).real / radius < values[i].real / 2:
+            return False
+    return True
 
 
 def _with_end_products(trajectory: Trajectory, root: Root, ends: np.ndarray) -> Outcome | None:
