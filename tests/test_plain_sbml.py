@@ -106,3 +106,14 @@ def test_a_malformed_formula_is_not_mended_in_a_file_that_libsbml_rewrites():
 def test_a_plain_file_keeps_every_digit():
     text = written_in((2, 4)).replace('value="1.5"', 'value="0.12345678901234566"')
     assert s2c.load(text)["w"] == 0.12345678901234566
+
+
+def test_a_stoichiometry_that_is_a_fraction_reaches_libroadrunner_too():
+    document = libsbml.readSBMLFromString(sbml_of("make: => 7 B; 2; lose: B => ; B; B = 0"))
+    assert document.setLevelAndVersion(2, 4, False)
+    fraction = '<math xmlns="http://www.w3.org/1998/Math/MathML"><cn type="rational">3<sep/>2</cn></math>'
+    text = libsbml.writeSBMLToString(document).replace(
+        ' stoichiometry="7"/>', f"><stoichiometryMath>{fraction}</stoichiometryMath></speciesReference>"
+    )
+    analysis = s2c.analyze(text)
+    assert (analysis.steady_state["B"], analysis.cross_check.status) == (3, "agrees")

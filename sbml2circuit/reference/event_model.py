@@ -11,7 +11,7 @@ from sbml2circuit.errors import UnsupportedError
 from sbml2circuit.network.expression import RELATIONS, TIME, Apply, Expression, call, keys_in, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.sbml.edit import current_sbml
+from sbml2circuit.sbml.edit import simulator_sbml
 from sbml2circuit.sbml.elements import child, formula_of, members
 from sbml2circuit.sbml.mathml import MathReader
 from sbml2circuit.sbml.opening import open_model
@@ -96,10 +96,10 @@ class EventModel:
         """libRoadRunner would run the initial assignments at t = 0, whenever the model's clock starts."""
         network = self._network
         if not network.values[TIME]:
-            return current_sbml(network)
-        assignments = Tree(current_sbml(network)).model.find("listOfInitialAssignments", "initialAssignment")
+            return simulator_sbml(network)
+        assignments = Tree(simulator_sbml(network)).model.find("listOfInitialAssignments", "initialAssignment")
         keys = [self._symbols[tag.attributes["symbol"]] for tag in assignments]
-        return current_sbml(network, {key: network[key] for key in keys if math.isfinite(network[key])})
+        return simulator_sbml(network, {key: network[key] for key in keys if math.isfinite(network[key])})
 
     def _with_instants(self, text: str, width: float) -> str:
         tree = Tree(text)

@@ -18,7 +18,7 @@ from sbml2circuit.findings import Finding
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.sbml.edit import current_sbml
+from sbml2circuit.sbml.edit import simulator_sbml
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.solve.switches import Switches
 from sbml2circuit.sources.live import with_current_values
@@ -110,7 +110,7 @@ def runner_at(network: Network, state: SteadyState) -> Any:
 
 def runner_of(network: Network) -> Any:
     """Tellurium's kind of simulator, with `plot`, if Tellurium is imported."""
-    sbml = current_sbml(network)
+    sbml = simulator_sbml(network)
     with silent_roadrunner() as roadrunner:
         tellurium = sys.modules.get("tellurium")
         try:
@@ -135,7 +135,7 @@ def run_to(network: Network, time: float) -> Network:
         raise ModelError(f"The time to run to must be a number from {start:g} up, not {time}.")
     with silent_roadrunner() as roadrunner:
         try:
-            runner = roadrunner.RoadRunner(current_sbml(network))
+            runner = roadrunner.RoadRunner(simulator_sbml(network))
             runner.integrator.relative_tolerance = 1e-10
             runner.integrator.absolute_tolerance = 1e-14
             runner.integrator.maximum_num_steps = 100_000

@@ -55,9 +55,25 @@ def _valued_tags(model: Tag) -> dict[str, Tag]:
     return tags
 
 
+def simulator_sbml(network: Network, values: Mapping[str, float] | None = None) -> str:
+    """`current_sbml` for libRoadRunner, which would read a stoichiometry that is a fraction as 1."""
+    text = current_sbml(network, values)
+    if "stoichiometryMath" not in text or "rational" not in text:
+        return text
+    tree = Tree(text)
+    for reaction in tree.model.find("listOfReactions", "reaction"):
+        for wrapper in reaction.find("*", "speciesReference", "stoichiometryMath"):
+            for tag in (tag for tag in wrapper.descendants() if tag.attributes.get("type") == "rational"):
+                top, _, bottom = tree.content(tag).partition(tree.source(tag.children[0]))
+                prefix = tree.prefix(tag)
+                numbers = "".join(f"<{prefix}cn>{number}</{prefix}cn>" for number in (top, bottom))
+                tree.replace(tag, f"<{prefix}apply><{prefix}divide/>{numbers}</{prefix}apply>")
+    return tree.text()
+
+
 def held_sbml(network: Network) -> str:
     """The model as the steady state sees it: time is held and there are no events."""
-    tree = Tree(Outline(current_sbml(network)).without_remarks())
+    tree = Tree(Outline(simulator_sbml(network)).without_remarks())
     for events in tree.model.find("listOfEvents"):
         tree.replace(events, "")
     for tag in tree.model.descendants():
