@@ -22,8 +22,10 @@ _FINER = 1e-3, 1e-6
 _SLOW, _PATIENCE = 30, 4
 # Distances are shares of each state's swing. A lap's own error is below this, or at the finer tolerance, that.
 _NOISE, _FINE_NOISE = 1e-7, 1e-9
-# The distance from the orbit that leaves mean rates right to 1e-5.
-_CONVERGED = 2e-6
+# The distance from the orbit that leaves mean rates right to 1e-5, and that which must do if no further lap fits.
+_CONVERGED, _NEARLY_CONVERGED = 2e-6, 2e-5
+# A further lap fits if the work that is left is this many times that of the last.
+_NEXT_LAP = 1.3
 # Two crossings this near are the same point of the orbit, which then has a shorter period.
 _SAME_POINT = 3e-5
 # After a larger gap than this, the next lap is unlikely to be the last.
@@ -117,9 +119,10 @@ class _Shooting:
         gaps: list[float] = []
         first, best, since_best = 0.0, np.inf, 0
         for _ in range(_MOST_LAPS):
+            before = self._budget.left
             if (lap := self._lap(state, (gaps[-1] if gaps else self._recurrence.mismatch) < _NEAR)) is None:
                 return None
-            end = lap.crossings[-1][1]
+            end, cost = lap.crossings[-1][1], before - self._budget.left
             starts, ends = [*starts[-_MEMORY:], state], [*ends[-_MEMORY:], end]
             gaps = [*gaps[-_PATIENCE:], float(np.abs((end - state) * self._weight).max())]
             if len(gaps) > _PATIENCE and (np.diff(gaps) > _NOISE + _LEAVING * gaps[-1]).all():
@@ -133,7 +136,8 @@ class _Shooting:
             if since_best > _MEMORY and best > _SAME_POINT:
                 return None
             leap, distance = self._extrapolate(np.array(starts), np.array(ends))
-            if lap.steps and distance < _CONVERGED and (orbit := self._checked(lap)):
+            enough = _CONVERGED if self._budget.left > _NEXT_LAP * cost else _NEARLY_CONVERGED
+            if lap.steps and distance < enough and (orbit := self._checked(lap)):
                 return orbit
             stuck = len(gaps) > _PATIENCE and _SAME_POINT > gaps[-1] > 0.1 * gaps[0]
             if not self._fine and (stuck or np.abs(leap * self._weight).max() > _SLOW * gaps[-1]):
