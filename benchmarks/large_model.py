@@ -48,10 +48,11 @@ def generate(reactions):
 def stages(text):
     seconds = {}
 
-    def timed(label, job):
-        start = time.perf_counter()
-        result = job()
-        seconds[label] = time.perf_counter() - start
+    def timed(label, job, runs=3):
+        for _ in range(runs):
+            start = time.perf_counter()
+            result = job()
+            seconds[label] = min(time.perf_counter() - start, seconds.get(label, math.inf))
         return result
 
     network = timed("read", lambda: s2c.load(text))
@@ -60,8 +61,8 @@ def stages(text):
     analysis = timed("whole analysis", lambda: s2c.analyze(text, check=False))
     timed("summary and JSON", lambda: (str(analysis), analysis.to_json()))
     timed("annotated SBML", analysis.to_sbml)
-    check = timed("cross-check", lambda: cross_check(network, state))
-    timed("libRoadRunner alone", lambda: roadrunner.RoadRunner(text).simulate(0, 1e6, 2))
+    check = timed("cross-check", lambda: cross_check(network, state), runs=1)
+    timed("libRoadRunner alone", lambda: roadrunner.RoadRunner(text).simulate(0, 1e6, 2), runs=1)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"{analysis!r}, {len(analysis.balance.cycles)} cycles, cross-check {check.status}, peak {peak:.0f} MB",

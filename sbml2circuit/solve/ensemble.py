@@ -7,6 +7,7 @@ an attracting root is accepted here. Any other point is left to the solver of si
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sbml2circuit.network.expression import RELATIONS, keys_in, subexpressions
 from sbml2circuit.network.network import Network, in_dependency_order
@@ -96,9 +97,11 @@ class _Copies:
         self._flux, self._state = np.array(slopes.output_derivatives(dynamics.formulas), dtype=int).reshape(-1, 2).T
         self._values, self._slopes = (p.on_arrays(lambda f: evaluate_over(f, start)) for p in (values, slopes))
         self._matrix = np.asarray(dynamics.stoichiometry @ np.eye(len(dynamics.formulas)))
-        # The Jacobian is the elasticities times this.
-        self._scatter = (self._matrix.T[self._flux, :, None] * np.eye(dynamics.size)[self._state, None, :]).reshape(
-            len(self._flux), dynamics.size**2
+        # The Jacobian is this times the elasticities. A dense product would wake BLAS's threads, which then spin.
+        rows, entries = np.nonzero(weights := self._matrix[:, self._flux])
+        self._scatter = sparse.csr_array(
+            (weights[rows, entries], (rows * dynamics.size + self._state[entries], entries)),
+            shape=(dynamics.size**2, len(self._flux)),
         )
         self.start = self._table([start[key] for key in network.states])
         self._scale = np.where(self.start != 0, np.abs(self.start), scales(dynamics))
@@ -117,7 +120,7 @@ class _Copies:
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
     def _jacobians(self, elasticities: np.ndarray) -> np.ndarray:
-        return (elasticities @ self._scatter).reshape(-1, self._dynamics.size, self._dynamics.size)
+        return (self._scatter @ elasticities.T).T.reshape(-1, self._dynamics.size, self._dynamics.size)
 
     def settle(self, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which points were solved, and their states and fluxes."""
