@@ -9,6 +9,7 @@ from decimal import Decimal
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dgemm
 
 from sbml2circuit.errors import LimitError
 from sbml2circuit.solve.bulk_starmesh import closed_classes
@@ -159,5 +160,6 @@ def _eliminate_panel(block: np.ndarray, size: int) -> np.ndarray:
     np.fill_diagonal(factors, totals)
     shares = solve_triangular(factors, block[size:, :size].T, trans="T", check_finite=False)
     shares = solve_triangular(factors, shares, trans="T", lower=True, unit_diagonal=True, check_finite=False)
-    block[size:, size:] += shares.T @ block[:size, size:]
+    # NumPy's product would use a second BLAS, whose idle threads fight with SciPy's for the cores.
+    block[size:, size:] += dgemm(1.0, block[:size, size:].T, shares).T
     return shares
