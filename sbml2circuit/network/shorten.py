@@ -1,10 +1,12 @@
 """Making a basis of integer vectors short enough for a person to follow."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
-from sbml2circuit.network.exact import Key, Rational, combine, integers
+from sbml2circuit.network.exact import Key, Rational, integers
 
 _WORK = 30_000_000
 
@@ -28,10 +30,8 @@ def shorten(basis: Sequence[dict[Key, int]]) -> list[dict[Key, int]]:
             for j in sorted(j for j, shared in overlaps.items() if j != i and 2 * shared >= len(vectors[j])):
                 work += 20 * len(vectors[j])
                 if work < _WORK and (better := _shortened(vectors[i], vectors[j])):
-                    for key in vectors[i]:
-                        holders[key].discard(i)
-                    for key in better:
-                        holders[key].add(i)
+                    for key in vectors[j]:
+                        (holders[key].add if key in better else holders[key].discard)(i)
                     vectors[i], changed = better, True
             if work >= _WORK:
                 break
@@ -47,7 +47,13 @@ def _shortened(vector: dict[Key, int], other: dict[Key, int]) -> dict[Key, int] 
     factor = max(ratios, key=lambda r: (ratios[r], -abs(float(r))))
     if ratios[factor] < len(other) - ratios.total():
         return None
-    result = integers(combine([(1, vector), (-factor, other)]))
+    # The vector may be far longer than the other, so only the other's entries are visited.
+    changed: dict[Key, Any] = dict(vector)
+    for key, c in other.items():
+        changed[key] = changed.get(key, 0) - factor * c
+        if not changed[key]:
+            del changed[key]
+    result = changed if isinstance(factor, int) and math.gcd(*changed.values()) == 1 else integers(changed)
     return result if _cost(result) < _cost(vector) else None
 
 
