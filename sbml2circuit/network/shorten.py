@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 from sbml2circuit.network.exact import Key, Rational, integers
@@ -19,20 +20,23 @@ def shorten(basis: Sequence[dict[Key, int]]) -> list[dict[Key, int]]:
         for key in vector:
             holders[key].add(i)
     work, changed = 0, True
+    # When each vector last changed, and was last compared with the others. The work so far is the clock.
+    changed_at, compared_at = [0] * len(vectors), [0] * len(vectors)
     while changed and work < _WORK:
         changed = False
         for i in sorted(range(len(vectors)), key=lambda i: len(vectors[i])):
-            overlaps: Counter[int] = Counter()
-            for key in vectors[i]:
-                overlaps.update(holders[key])
-                work += len(holders[key])
+            overlaps = Counter(chain.from_iterable([holders[key] for key in vectors[i]]))
+            work += overlaps.total()
+            since, compared_at[i] = compared_at[i], work
             # Only a vector that this one covers by half or more can cancel as much as it adds.
             for j in sorted(j for j, shared in overlaps.items() if j != i and 2 * shared >= len(vectors[j])):
+                if max(changed_at[i], changed_at[j]) < since:
+                    continue
                 work += 20 * len(vectors[j])
                 if work < _WORK and (better := _shortened(vectors[i], vectors[j])):
                     for key in vectors[j]:
                         (holders[key].add if key in better else holders[key].discard)(i)
-                    vectors[i], changed = better, True
+                    vectors[i], changed_at[i], changed = better, work, True
             if work >= _WORK:
                 break
     return vectors
