@@ -12,6 +12,7 @@ import libsbml
 import roadrunner
 
 import sbml2circuit as s2c
+from sbml2circuit.garbage import collected_rarely
 from sbml2circuit.reference.crosscheck import cross_check
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.structure import find_structure
@@ -45,35 +46,38 @@ def generate(reactions):
     return libsbml.writeSBMLToString(document)
 
 
-def stages(text):
-    seconds = {}
+def time_stages(text, seconds, with_libroadrunner):
+    """Keeps the best time of each stage in `seconds`."""
 
-    def timed(label, job, runs=3):
-        for _ in range(runs):
-            start = time.perf_counter()
-            result = job()
-            seconds[label] = min(time.perf_counter() - start, seconds.get(label, math.inf))
+    def timed(label, job):
+        start = time.perf_counter()
+        result = job()
+        seconds[label] = min(time.perf_counter() - start, seconds.get(label, math.inf))
         return result
 
     network = timed("read", lambda: s2c.load(text))
-    timed("laws and cycles", lambda: find_structure(network, Assumptions()))
+    # As it runs inside `analyze`.
+    with collected_rarely():
+        timed("laws and cycles", lambda: find_structure(network, Assumptions()))
     state = timed("steady state", lambda: s2c.steady_state(network))
     analysis = timed("whole analysis", lambda: s2c.analyze(text, check=False))
     timed("summary and JSON", lambda: (str(analysis), analysis.to_json()))
     timed("annotated SBML", analysis.to_sbml)
-    check = timed("cross-check", lambda: cross_check(network, state), runs=1)
-    timed("libRoadRunner alone", lambda: roadrunner.RoadRunner(text).simulate(0, 1e6, 2), runs=1)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        f"{analysis!r}, {len(analysis.balance.cycles)} cycles, cross-check {check.status}, peak {peak:.0f} MB",
-        flush=True,
-    )
-    return seconds
+    if with_libroadrunner:
+        check = timed("cross-check", lambda: cross_check(network, state))
+        timed("libRoadRunner alone", lambda: roadrunner.RoadRunner(text).simulate(0, 1e6, 2))
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        print(f"{analysis!r}, {len(analysis.balance.cycles)} cycles, cross-check {check.status}, peak {peak:.0f} MB")
 
 
 if __name__ == "__main__":
     s2c.analyze("example:schlogl")
-    small, large = stages(generate(500)), stages(generate(5_000))
+    small, large = {}, {}
+    models = (generate(500), small), (generate(5_000), large)
+    # The sizes take turns, so that a change in the machine's pace falls on both.
+    for is_last in False, False, True:
+        for text, seconds in models:
+            time_stages(text, seconds, is_last)
     print(f"{'':21}{'500':>8}{'5,000':>8}  growth")
     for label in small:
         print(f"{label:21}{small[label]:7.2f}s{large[label]:7.2f}s  {large[label] / small[label]:5.0f} x")
