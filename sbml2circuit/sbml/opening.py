@@ -31,7 +31,7 @@ def open_model(text: str, path: str | None = None) -> Opened:
     if (root := _plain_root(data)) is not None:
         written = root
     else:
-        # Importing libSBML takes as long as reading a hundred models.
+        # Importing libSBML takes as long as reading dozens of models.
         from sbml2circuit.sbml.document import check_formulas, parse, rewritten
         from sbml2circuit.sbml.submodels import flatten, has_submodels
 
