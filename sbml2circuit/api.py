@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sbml2circuit import limits
 from sbml2circuit.garbage import collected_rarely
+from sbml2circuit.network.network import Network
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.sources.energy_table import read_energies
+from sbml2circuit.sources.assumption_file import Stored, read_assumptions
 from sbml2circuit.sources.load import Source, load, load_problem
 from sbml2circuit.thermo.assumptions import Assumptions
 
@@ -38,7 +38,8 @@ def analyze(
         over: Gives the bill and the mean rates for the response from the start for this long, with
             events and timed inputs. Without it, they are for the long run.
         assumptions: The fields of `Assumptions`, such as `fuels={"NADH": "NADH"}`. `energies`
-            takes whatever `read_energies` does.
+            takes whatever `read_energies` does. `assumptions=` is the path of a file that holds them, or of an
+            earlier export; the other keywords prevail over it.
 
     Raises:
         ModelError: The model is refused. One that does not settle is a result, not an error.
@@ -50,8 +51,7 @@ def analyze(
     from sbml2circuit.reference.runner import run_to
     from sbml2circuit.study.build import build_result
 
-    chosen = _assumptions(assumptions)
-    network = load(source)
+    network, chosen, over, at_time = _job(source, assumptions, over, at_time)
     if at_time is not None:
         network.stand_ins.refuse("Running to a later time", even_if_solved=True)
     with collected_rarely():
@@ -98,9 +98,9 @@ def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Traj
     """
     from sbml2circuit.study.trajectory import Trajectory
 
-    network = load(source)
+    network, chosen = _timeless_job(source, assumptions)
     network.stand_ins.refuse("A time course", even_if_solved=bool(network.events))
-    return Trajectory(network, times, _assumptions(assumptions))
+    return Trajectory(network, times, chosen)
 
 
 def scan(
@@ -132,9 +132,9 @@ def scan(
 
     from sbml2circuit.study.scan import scan_rows
 
-    network = load(source)
+    network, chosen = _timeless_job(source, assumptions)
     network.stand_ins.refuse("A scan")
-    table = pd.DataFrame(scan_rows(network, key, values, hysteresis, carry, _assumptions(assumptions)))
+    table = pd.DataFrame(scan_rows(network, key, values, hysteresis, carry, chosen))
     flags, words = ("stable", "complete"), ("sweep", "status", "method", "verdict", "reason")
     types = {c: "boolean" if c in flags else "float64" for c in table.columns if c not in words}
     table, units = table.astype({c: kind for c, kind in types.items() if table[c].dtype != kind}), network.units
@@ -153,13 +153,15 @@ def compare_conditions(
     """`analyze` for each condition of a PEtab problem, as a table with a row for each.
 
     The columns are `status` (the steady state's, or `refused`), `verdict`, `worst_affinity` (kT),
-    `entropy_production` and `complete`; the bill's `regime`, `power`, `exact`, `assumed` and each fuel's
-    use, such as `atp_used`; each steady concentration and each mean rate; `cross_check`, the codes of
-    the `findings`, and the `reason` for any status but `steady`.
+    `entropy_production` and `complete`; the bill's `regime`, `power`, `exact`, `assumed`, kind (`bill`),
+    `unaccounted` and each fuel's use, such as `atp_used`; each steady concentration and each mean rate;
+    `cross_check`, the codes of the `findings`, and the `reason` for any status but `steady`.
     """
     from sbml2circuit.study.conditions import condition_table
 
-    return condition_table(load_problem(source), _assumptions(assumptions), check, over)
+    stored = _stored(assumptions)
+    over = stored.over if over is None else over
+    return condition_table(load_problem(source), stored.under(assumptions), check, over, stored.values)
 
 
 def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) -> Repair:
@@ -175,7 +177,8 @@ def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) 
     """
     from sbml2circuit.study.repair import repair_network
 
-    return repair_network(load(source), [pinned] if isinstance(pinned, str) else pinned, _assumptions(assumptions))
+    network, chosen = _timeless_job(source, assumptions)
+    return repair_network(network, [pinned] if isinstance(pinned, str) else pinned, chosen)
 
 
 def sensitivities(source: Source, *, parameters: Collection[str] | None = None, **assumptions: Any) -> pd.DataFrame:
@@ -203,7 +206,8 @@ def sensitivities(source: Source, *, parameters: Collection[str] | None = None, 
     from sbml2circuit.study.sensitivities import sensitivity_table
 
     chosen = [parameters] if isinstance(parameters, str) else parameters
-    return sensitivity_table(load(source), chosen, _assumptions(assumptions))
+    job = _job(source, assumptions)
+    return sensitivity_table(job.network, chosen, job.assumptions)
 
 
 def chemical_energies(
@@ -256,7 +260,8 @@ def make_reversible(source: Source, *, over: float | None = None, **assumptions:
     """
     from sbml2circuit.study.reversible import reversible_model
 
-    return reversible_model(load(source), _assumptions(assumptions), over)
+    job = _job(source, assumptions, over)
+    return reversible_model(job.network, job.assumptions, job.over)
 
 
 def behaviour_cost(
@@ -279,7 +284,8 @@ def behaviour_cost(
     """
     from sbml2circuit.study.cost import cost_of
 
-    return cost_of(load(source), behaviour, question, fuel, _assumptions(assumptions), over)
+    job = _job(source, assumptions, over)
+    return cost_of(job.network, behaviour, question, fuel, job.assumptions, job.over)
 
 
 def lump(source: Source, species: str, *others: str) -> Lumped:
@@ -333,13 +339,29 @@ def master_equation(
     return MasterEquation(Jumps(network, structure, scale), tolerance, max_states)
 
 
-def _assumptions(keywords: dict[str, Any]) -> Assumptions:
-    known = [field.name for field in fields(Assumptions)]
-    if unknown := keywords.keys() - set(known):
-        raise TypeError(
-            f"Unexpected keyword argument {min(unknown)!r}. Beside those in the signature, there are: "
-            f"{', '.join(known)}."
-        )
-    if (energies := keywords.pop("energies", None)) is not None:
-        keywords["energies"] = read_energies(energies)
-    return Assumptions(**keywords)
+class _Job(NamedTuple):
+    network: Network
+    assumptions: Assumptions
+    over: float | None
+    at_time: float | None
+
+
+def _stored(keywords: dict[str, Any]) -> Stored:
+    path = keywords.pop("assumptions", None)
+    return Stored() if path is None else read_assumptions(path)
+
+
+def _job(source: Source, keywords: dict[str, Any], over: float | None = None, at_time: float | None = None) -> _Job:
+    """The model and the assumptions, with whatever a file of assumptions adds to them."""
+    stored = _stored(keywords)
+    assumptions = stored.under(keywords)
+    over, at_time = stored.over if over is None else over, stored.at_time if at_time is None else at_time
+    return _Job(stored.applied_to(load(source)), assumptions, over, at_time)
+
+
+def _timeless_job(source: Source, keywords: dict[str, Any]) -> tuple[Network, Assumptions]:
+    """For the jobs that make no bill. There, `*` stands for the fuels that the model's long run needs."""
+    from sbml2circuit.study.billing import paid_in_the_long_run
+
+    job = _job(source, keywords)
+    return job.network, paid_in_the_long_run(job.network, job.assumptions)

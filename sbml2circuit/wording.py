@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+PAY_FOR_ALL = "--fuel '*' (fuels={'*': 'ATP'} in Python)"
+
 
 def listing(names: Iterable[str], most: int = 6) -> str:
     """`a, b and c`, cut short after `most` names."""

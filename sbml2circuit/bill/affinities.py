@@ -139,6 +139,21 @@ class Affinities:
             column = transition.column
         return combine([(sign, column)])
 
+    def cycle_through(self, rows: Rows, weights: np.ndarray) -> dict[str, float]:
+        """How often each transition runs, as it is written: those of these rows, and the two-way steps between."""
+        chosen = np.flatnonzero(weights > 1e-9 * weights.max())
+        steps = [self.bounded[j] for j in rows.step[chosen]]
+        signs = [1 if self.means[t.id] >= 0 else -1 for t in steps]
+        turns: dict[str, float] = {}
+        for step, sign, weight in zip(steps, signs, weights[chosen].tolist()):
+            turns[step.id] = turns.get(step.id, 0.0) + sign * weight
+        closing = self.potentials.closing_steps(list(map(self.column, steps, signs)), weights[chosen].tolist())
+        return turns | {name: part for name, part in closing.items() if name in self.means}
+
+    def capacity(self, turns: Mapping[str, float]) -> float:
+        """The most turns in a unit of time that the steps' currents allow."""
+        return min(abs(self.means[name] / count) for name, count in turns.items())
+
     def rows(self, instants: int | None = None) -> Rows:
         """Time is cut into `instants` stretches of equal activity; by default, as many as the programs can take."""
         steps, weights = self.bounded, self._samples.weights

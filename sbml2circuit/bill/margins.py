@@ -7,12 +7,9 @@ import numpy as np
 
 from sbml2circuit.bill import programs
 from sbml2circuit.bill.affinities import Affinities
+from sbml2circuit.bill.build import Billed
 from sbml2circuit.bill.records import EnergyBill
-from sbml2circuit.network.network import Network
-from sbml2circuit.network.samples import one_instant
 from sbml2circuit.thermo.flows import Flow
-from sbml2circuit.thermo.point import OperatingPoint
-from sbml2circuit.thermo.structure import Structure
 
 
 class Margins(NamedTuple):
@@ -30,23 +27,24 @@ def direct_margins(flows: Mapping[str, Flow]) -> Margins:
     )
 
 
-def bill_margins(
-    network: Network, structure: Structure, point: OperatingPoint, flows: Mapping[str, Flow], bill: EnergyBill
-) -> Margins | None:
+def bill_margins(billed: Billed, bill: EnergyBill) -> Margins | None:
     """By the envelope theorem: the cheapest affinities price the currents, and the costliest cycles the affinities.
 
     None where the bill also moves through a fuel energy that the constants fix, or through measured energies.
     """
+    network, structure, point, samples, flows = billed
+    assert flows is not None
     fuels = [name for name, fuel in bill.fuels.items() if fuel.energy is not None]
-    affinities = Affinities(network, structure, point, one_instant("steady", point.values), flows, fuels)
+    affinities = Affinities(network, structure, point, samples, flows, fuels)
     margins = direct_margins(flows)
     if not affinities.bounded:
         return margins
     rows = affinities.rows(1)
     offsets = rows.offset + rows.fuel @ np.array([bill.fuels[fuel].energy for fuel in fuels], dtype=float)
-    circulation, prices = (
-        (rows.current, offsets) if bill.exact else programs.costliest_circulation(rows.free, offsets, rows.current)
-    )
+    if set(bill.gaps) <= {"paired", "frozen"}:
+        circulation, prices = rows.current, offsets
+    else:
+        circulation, prices = programs.costliest_circulation(rows.free, offsets, rows.current)
     moving = any(bill.fuels[fuel].basis == "model" and taken for fuel, taken in zip(fuels, circulation @ rows.fuel))
     if moving or any(anchor.id not in fuels for anchor in point.energies.anchors):
         return None

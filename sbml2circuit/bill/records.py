@@ -7,8 +7,9 @@ from typing import Literal
 from sbml2circuit.network.samples import Regime
 
 Gap = Literal[
-    "open", "conversion", "unpaid", "fuel", "direction", "form", "unexplained", "rules", "transient", "frozen"
+    "open", "conversion", "unpaid", "paired", "fuel", "direction", "form", "unexplained", "rules", "transient", "frozen"
 ]
+Kind = Literal["fuel", "dissipation", "rounding", "none"]
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class FuelBill:
         steps: Each transition's share of the rates; negative where it makes the fuel.
         undirected: The running steps that may use it or make it, and are counted in neither rate.
         total_used: The amount spent in the bill's `duration`.
-        molecules_per_second: `used` in those units, if the model declares its own.
+        molecules_per_second: `used` in those units, if the model declares units that can be believed.
     """
 
     used: float
@@ -65,12 +66,19 @@ class EnergyBill:
         limiting: The transitions of the cycle that sets `least_fuel_energy`.
         efficiency: The share of the fuel's power that is stored in other conversions, where the energies fix it.
         conversion: The net rate at which each held species or end product is made; negative if it is used.
-        unpaid_cycles: Up to ten `UnpaidCycle` records. Each needs an energy source that the model leaves out.
+        unpaid_cycles: `UnpaidCycle` records, largest first. Each needs an energy source that the model leaves out.
         fuels: A `FuelBill` for each fuel.
         duration: The period, or the length of the response, in the model's time unit.
         total: `power` × `duration`, in kT × the model's unit of amount.
-        watts: `power` in watts, if the model declares its units.
+        watts: `power` in watts, if the model declares units that can be believed.
         simulator: What supplied the time course: `sbml2circuit`, or `libRoadRunner` for a response with events.
+        kind: `fuel` if a fuel is used or made, else `dissipation` if the constants or measured energies give the cost.
+            `rounding` if only the rounding of the constants keeps anything running. `none` if there is no bill:
+            `power` is then zero, or the friction of a few two-way steps, which is not what the model costs.
+        unaccounted: The turnover for which no fuel is known: the currents of `unpaid_cycles` and `unpaid_pairs`.
+        unpaid_pairs: Opposite reactions that were taken as one two-way step, but may be an activation and a separate
+            deactivation. The current of each is its smaller flux.
+        limiting_share: The share of the fuel used that the `limiting` cycle can carry.
     """
 
     regime: Regime | None = None
@@ -88,3 +96,7 @@ class EnergyBill:
     total: float | None = None
     watts: float | None = None
     simulator: str | None = None
+    kind: Kind = "none"
+    unaccounted: float | None = None
+    unpaid_pairs: tuple[UnpaidCycle, ...] = ()
+    limiting_share: float | None = None

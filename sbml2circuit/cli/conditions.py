@@ -22,18 +22,20 @@ def conditions(
 ) -> None:
     """One CSV row for each condition of a PEtab problem: its state, dissipation and energy bill."""
     from sbml2circuit.screening.table import as_text
+    from sbml2circuit.sources.assumption_file import Stored, read_assumptions
     from sbml2circuit.sources.load import load_problem
     from sbml2circuit.study.conditions import condition_table
-    from sbml2circuit.thermo.assumptions import Assumptions
 
     if model.condition is not None:
         raise ModelError("`conditions` compares them all. For one, use `analyze` with --condition.")
     model.check_outputs(output)
     problem = load_problem(Path(model.model))
-    changes = dict(numbered(model.values, "--set", "ID=VALUE"))
+    stored = read_assumptions(model.stored) if model.stored else Stored()
+    changes = {**stored.values, **dict(numbered(model.values, "--set", "ID=VALUE"))}
     # A slip in --set is the user's, and no condition's.
-    assumptions = Assumptions(**model.assumptions(problem.model.with_values(changes)))
-    table = condition_table(problem, assumptions, check, over, changes)
+    keywords = model.assumptions(problem.model.with_values(changes))
+    keywords.pop("assumptions", None)
+    table = condition_table(problem, stored.under(keywords), check, stored.over if over is None else over, changes)
     words = {column: table[column].map(as_text) for column in table.select_dtypes("object")}
     text = table.assign(**words).rename(index=as_text).to_csv(lineterminator="\n")
     if output:

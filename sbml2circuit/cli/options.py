@@ -84,7 +84,11 @@ class Model:
 class ModelWithAssumptions(Model):
     fuel: Annotated[
         list[str] | None,
-        _assumption(metavar="ID[=FUEL]", help="A species that is a fuel (NADH), or a reaction that uses one (J3=ATP)."),
+        _assumption(
+            metavar="ID[=FUEL]",
+            help="A species that is a fuel (NADH), or a reaction that uses one (J3=ATP, J3=2ATP, J3=1/3ATP). "
+            "`'*'` pays one ATP for each turn that is unaccounted.",
+        ),
     ] = None
     no_fuel: Annotated[
         list[str] | None,
@@ -124,12 +128,18 @@ class ModelWithAssumptions(Model):
     tolerance: Annotated[
         float | None, _assumption(metavar="KT", help="A smaller cycle affinity is rounding. Default: 0.05.")
     ] = None
+    stored: Annotated[
+        Path | None,
+        _assumption("--assumptions", metavar="FILE", help="Any of these from a TOML file, or from an earlier export."),
+    ] = None
     effort: Annotated[
         float | None, Option(metavar="TIMES", help="Let the solver work this many times as long before it gives up.")
     ] = None
 
     def inputs(self) -> list[str | Path | None]:
-        return [*super().inputs(), self.energies]
+        from sbml2circuit.sources.assumption_file import read_assumptions
+
+        return [*super().inputs(), self.energies, *(read_assumptions(self.stored).paths if self.stored else ())]
 
     def assumptions(self, network: "Network") -> dict[str, Any]:
         from sbml2circuit.sources.energy_table import read_energies
@@ -139,9 +149,11 @@ class ModelWithAssumptions(Model):
         for name, _, fuel in (entry.partition("=") for entry in self.fuel or ()):
             if name in network.reactions and not fuel:
                 raise ModelError(f"Say which fuel the reaction uses, as in --fuel {name}=ATP.")
-            fuels[name] = fuel or name
+            fuels[name] = fuel or ("ATP" if name == "*" else name)
         plain = "driven", "undriven", "unpaired", "exchanges", "standard_concentration", "temperature", "tolerance"
         chosen = {name: value for name in (*plain, "effort") if (value := getattr(self, name)) is not None}
+        if self.stored:
+            chosen["assumptions"] = self.stored
         table = read_energies(self.energies, self.energy_unit) if self.energies else ()
         given = numbered(self.fuel_energy, "--fuel-energy", "FUEL=KT")
         more = [Measurement(fuel, energy, quantity="fuel_energy") for fuel, energy in given]

@@ -57,6 +57,8 @@ class Units:
     extent: str | None = None
     volume: str | None = None
     time: str | None = None
+    # The one unit of time that the parameters' own units hold, if they declare any.
+    time_of_constants: str | None = None
 
     @property
     def rate(self) -> str:
@@ -73,10 +75,17 @@ class Units:
         return f"{self.substance}/{self.volume}" if self.substance and self.volume else MODEL_UNIT
 
     @property
+    def moles(self) -> float | None:
+        return _size(self.substance, _MOLES)
+
+    @property
+    def litres(self) -> float | None:
+        return _litres(self.volume)
+
+    @property
     def molar(self) -> float | None:
         """The size of the unit of concentration in mol/L; None unless both of its parts are declared and understood."""
-        moles, litres = _size(self.substance, _MOLES), _litres(self.volume)
-        return moles / litres if moles and litres else None
+        return self.moles / self.litres if self.moles and self.litres else None
 
 
 def _litres(label: str | None) -> float | None:

@@ -1,23 +1,28 @@
-"""The energy bill, in a biologist's words."""
+"""The energy bill, in a biologist's words: the fuel, then what was not counted, then the power."""
 
+import math
 from collections.abc import Iterator, Mapping
 
-from sbml2circuit.bill.records import EnergyBill, Gap
+from sbml2circuit.bill.records import EnergyBill, FuelBill, Gap, UnpaidCycle
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.assumptions import kt_per
-from sbml2circuit.wording import listing, option
+from sbml2circuit.thermo.lumped import changes_form
+from sbml2circuit.wording import PAY_FOR_ALL, count, listing, option
 
 _GAPS: dict[Gap, str] = {
     "transient": "the energy that its species hold changes over the response",
     "open": "making and removing species has a cost that the model does not give",
     "conversion": "the energy of what it converts is not known",
-    "unpaid": "a one-way cycle has no fuel",
+    "unpaid": "some cycling is unaccounted",
+    "paired": "some cycling is unaccounted",
     "fuel": "at that energy, the fuel cannot drive every step",
-    "direction": "a step may give fuel back",
+    "direction": "a step may use more fuel than its net rate shows",
     "form": "a rate law may hold two opposed processes",
     "unexplained": "its two-way steps are driven by something that it leaves out",
     "rules": "rate rules hide some of its steps",
 }
+# With any of these, the model may use fuel that was not counted.
+_HIDE_FUEL = ("unpaid", "paired", "fuel", "direction", "form", "unexplained", "rules")
 
 
 def energy_text(result: Result, energy: float) -> str:
@@ -26,65 +31,73 @@ def energy_text(result: Result, energy: float) -> str:
 
 def says_nothing_about_energy(result: Result) -> bool:
     steps = result.structure.transitions.values()
-    return not (result.bill.power or any(t.coupling or t.law.two_way for t in steps))
+    return not (result.bill.power or result.bill.unaccounted or any(t.coupling or t.law.two_way for t in steps))
 
 
 def nothing_flows(result: Result) -> bool:
     """Whether the model ends where its one-way steps have nothing left to do."""
-    if result.bill.regime != "steady" or any(flow.current for flow in (result.point.flows or {}).values()):
+    bill = result.bill
+    if bill.regime != "steady" or any(flow.current for flow in (result.point.flows or {}).values()):
         return False
-    return not _reasons(result.bill) and any(not t.law.two_way for t in result.structure.transitions.values())
+    one_way = any(not t.law.two_way for t in result.structure.transitions.values())
+    return one_way and not (_reasons(bill) or bill.power)
 
 
 def bill_headline(result: Result) -> str:
-    bill = result.bill
-    if not bill.power:
-        return "Not determined" if _reasons(bill) else "Nothing"
-    return "At least " * bool(_reasons(bill)) + f"{bill.power:.4g} kT·{result.network.units.rate}"
+    bill, rate = result.bill, result.network.units.rate
+    if bill.kind == "dissipation":
+        return f"{'At least ' if _reasons(bill) else ''}{bill.power:.4g} kT·{rate}"
+    used = [f"{fuel.used:.4g} {rate} of {name}" for name, fuel in bill.fuels.items() if fuel.used]
+    if used:
+        return f"Uses {_at_least(bill)}{listing(used)}"
+    return "Makes " + listing(f"{fuel.made:.4g} {rate} of {name}" for name, fuel in bill.fuels.items() if fuel.made)
+
+
+def _at_least(bill: EnergyBill) -> str:
+    return "at least " if set(_HIDE_FUEL) & set(bill.gaps) else ""
 
 
 def bill_sentences(result: Result) -> Iterator[str]:
-    bill = result.bill
     yield from regime_sentences(result)
-    yield from fuel_sentences(result)
-    if (
-        bill.power
-        and bill.fuels
-        and bill.regime != "transient"
-        and not any(f.used or f.made for f in bill.fuels.values())
-    ):
-        yield (
-            f"None of this comes from {listing(bill.fuels)}, which it stops using in the long run. "
-            f"To bill its response from the start, give {option('over', 'T')}."
-        )
-    if bill.power and bill.total is not None:
-        span = "Each period" if bill.regime == "oscillation" else "The whole response"
-        amount = result.network.units.extent or "amount"
-        used = "".join(f"{f.total_used:.4g} {amount} of {name} and " for name, f in bill.fuels.items() if f.total_used)
-        yield f"{span} takes {used}{'at least ' * bool(_reasons(bill))}{bill.total:.4g} kT·{amount}."
-    if bill.power and bill.watts is not None:
-        yield f"The power is {'at least ' * bool(_reasons(bill))}{bill.watts:.3g} W in the model's own volume."
-    if _reasons(bill) and bill.power:
-        yield f"The true cost may be higher: {_reasons(bill)}."
-    elif _reasons(bill):
-        yield f"No cost can be shown: {_reasons(bill)}."
-    elif bill.assumed and bill.exact:
-        yield "At that energy, the bill is exact."
-    if bill.power and any(t.paired for t in result.structure.transitions.values()):
-        yield "If the reactions that were paired are separate processes, it is higher."
+    yield from spent_sentences(result)
+    if result.bill.kind == "fuel":
+        yield from _more_about_fuels(result)
+    yield from unaccounted_sentences(result)
+    yield from _power_sentences(result)
     yield from work_sentences(result)
-    yield from frozen_sentences(bill)
+    yield from frozen_sentences(result.bill)
+
+
+def no_bill(result: Result) -> tuple[str, str]:
+    """The headline and the detail, where no fuel is used and the constants do not give the cost."""
+    bill = result.bill
+    undirected = [name for fuel in bill.fuels.values() for name in fuel.undirected]
+    if undirected:
+        return "Not determined", f"{listing(undirected, 3)} may use or make {listing(bill.fuels)}."
+    hint = []
+    if bill.unpaid_cycles or bill.unpaid_pairs:
+        cycles = count(len(bill.unpaid_cycles) + len(bill.unpaid_pairs), "cycle")
+        hint = [f"If ATP drives its {cycles}, as in signalling, say {PAY_FOR_ALL}."]
+    if not bill.fuels:
+        return "No fuel was found, so there is no bill", " ".join(hint)
+    if bill.regime == "transient":
+        return f"No {listing(bill.fuels)} is used in this time", " ".join(hint)
+    advice = spent_sentences(result) or [f"To bill its response from the start, give {option('over', 'T')}."]
+    return f"No {listing(bill.fuels)} is used in the long run", " ".join([*advice, *hint])
 
 
 def _reasons(bill: EnergyBill) -> str:
-    return ", and ".join([_GAPS[gap] for gap in bill.gaps if gap in _GAPS][:2])
+    return ", and ".join(list(dict.fromkeys(_GAPS[gap] for gap in bill.gaps if gap in _GAPS))[:2])
 
 
 def frozen_sentences(bill: EnergyBill) -> list[str]:
-    caveat = (
-        "This leaves out the model's events and holds its timed inputs still; --over T (over=T in Python) has them."
-    )
-    return [caveat] * ("frozen" in bill.gaps)
+    if "frozen" not in bill.gaps:
+        return []
+    return [f"This leaves out the model's events and holds its timed inputs still; {option('over', 'T')} has them."]
+
+
+def spent_sentences(result: Result) -> list[str]:
+    return [finding.message for finding in result.findings if finding.code == "stimulus-spent"]
 
 
 def regime_sentences(result: Result) -> Iterator[str]:
@@ -97,42 +110,126 @@ def regime_sentences(result: Result) -> Iterator[str]:
     elif bill.regime == "steady-flow":
         yield "This is at the settled flow, while end products pile up."
     elif bill.regime == "transient":
-        simulated = ", which libRoadRunner simulated with its events" * (bill.simulator == "libRoadRunner")
+        simulated = ", which libRoadRunner simulated with its events" if bill.simulator == "libRoadRunner" else ""
         yield f"This is the mean over the first {bill.duration:g} {unit}{simulated}."
 
 
-def fuel_sentences(result: Result) -> Iterator[str]:
-    rate = result.network.units.rate
-    for name, fuel in result.bill.fuels.items():
-        if fuel.used or fuel.made:
-            molecules = f" ({fuel.molecules_per_second:.3g} molecules a second)" if fuel.molecules_per_second else ""
-            flows = [f"uses {fuel.used:.4g} {rate} of {name}{molecules}"] * bool(fuel.used)
-            flows += [f"makes {fuel.made:.4g} {rate}" + f" of {name}" * (not fuel.used)] * bool(fuel.made)
-            basis = {"assumed": "an assumed", "measured": "the given", "model": "what its constants imply,"}
-            each = (
-                f", at {basis[fuel.basis]} {energy_text(result, fuel.energy)} each"
-                if fuel.basis and fuel.energy is not None
-                else ""
-            )
-            yield f"The model {' and '.join(flows)}{each}."
+def _more_about_fuels(result: Result) -> Iterator[str]:
+    bill, units = result.bill, result.network.units
+    used = {name: fuel for name, fuel in bill.fuels.items() if fuel.used}
+    if molecules := [f"{f.molecules_per_second:.3g} of {name}" for name, f in used.items() if f.molecules_per_second]:
+        yield f"In molecules a second, that is {listing(molecules)}."
+    amount = units.extent or "amount"
+    if totals := [f"{f.total_used:.4g} {amount} of {name}" for name, f in used.items() if f.total_used]:
+        span = "Each period" if bill.regime == "oscillation" else "The whole response"
+        yield f"{span} takes {_at_least(bill)}{listing(totals)}."
+    for name, fuel in bill.fuels.items():
+        if fuel.made and used:
+            yield f"It also makes {fuel.made:.4g} {units.rate} of {name}."
+    assumed = {name for finding in result.findings if finding.code == "fuel-assumed" for name in finding.ids}
+    if guessed := math.fsum(rate for f in used.values() for name, rate in f.steps.items() if name in assumed):
+        share = guessed / math.fsum(fuel.used for fuel in used.values())
+        yield f"{100 * share:.3g}% of the fuel is assumed, to pay for the cycles that have no known one."
+    yield from _undirected_sentences(bill)
+
+
+def _undirected_sentences(bill: EnergyBill) -> Iterator[str]:
+    for name, fuel in bill.fuels.items():
         if fuel.undirected:
             yield f"{listing(fuel.undirected, 3)} may use or make {name}, which is not counted."
 
 
+def unaccounted_cycles(bill: EnergyBill) -> list[UnpaidCycle]:
+    return sorted((*bill.unpaid_cycles, *bill.unpaid_pairs), key=lambda cycle: -cycle.current)
+
+
+def unaccounted_sentences(result: Result) -> Iterator[str]:
+    bill = result.bill
+    used = math.fsum(fuel.used for fuel in bill.fuels.values())
+    if not (bill.unaccounted and used):
+        return
+    ratio, cycles = bill.unaccounted / used, unaccounted_cycles(bill)
+    size = f"{ratio:,.0f} times" if ratio >= 10 else f"{ratio:.2g} times" if ratio > 1 else f"{100 * ratio:.2g}% of"
+    where = "in" if len(cycles) == 1 else f"in {len(cycles)} cycles, led by"
+    yield (
+        f"Another {bill.unaccounted:.4g} {result.network.units.rate} ({size} that fuel) is unaccounted: it turns over "
+        f"with no known fuel {where} {listing(cycles[0].transitions, 3)}. To count an ATP a turn, say {PAY_FOR_ALL}."
+    )
+
+
+def _energy_each(result: Result, fuel: FuelBill) -> str:
+    assert fuel.energy is not None and fuel.basis
+    basis = {"assumed": "an assumed", "measured": "the given", "model": "what its constants imply,"}[fuel.basis]
+    return f"{basis} {energy_text(result, fuel.energy)}"
+
+
+def _power_sentences(result: Result) -> Iterator[str]:
+    bill, rate, reasons = result.bill, result.network.units.rate, _reasons(result.bill)
+    watts = f"{bill.watts:.3g} W in the model's own volume" if bill.watts else ""
+    if bill.kind == "fuel":
+        priced = {name: f for name, f in bill.fuels.items() if f.energy is not None and (f.used or f.made)}
+        alike: dict[str, list[str]] = {}
+        for name, fuel in priced.items():
+            alike.setdefault(_energy_each(result, fuel), []).append(name)
+        prices = listing(f"{each} for each {listing(names)}" for each, names in alike.items())
+        released = math.fsum(fuel.used * (fuel.energy or 0.0) for fuel in priced.values())
+        figure = f"{'at least ' if reasons else ''}{bill.power:.4g} kT·{rate}{f' ({watts})' if watts else ''}"
+        if not priced:
+            yield f"The energy of {listing(bill.fuels)} is not known. Give it with --fuel-energy (energies= in Python)."
+        elif reasons and (bill.power or 0.0) < 0.99 * released:
+            yield f"At {prices}, that fuel releases {released:.4g} kT·{rate}."
+            if bill.power:
+                yield f"Some may be stored in what the model makes. The power lost as heat is {figure}."
+            else:
+                yield "The model does not show how much of that is lost as heat."
+        else:
+            yield f"At {prices}, the power is {figure}."
+    elif watts:
+        yield f"That is {'at least ' if reasons else ''}{watts}."
+    if reasons and bill.power:
+        yield f"It may be higher: {reasons}."
+    elif bill.exact and bill.kind == "fuel":
+        yield "Every running cycle has its fuel, so the bill is exact" + (" at that energy." if bill.assumed else ".")
+        if steps := _taken_as_two_way(result):
+            yield f"That takes the law of {listing(steps, 3)} as one two-way step, with no fuel of its own."
+
+
+def _taken_as_two_way(result: Result) -> list[str]:
+    """The steps that could be a modification and its removal, had their names shown one."""
+    on_cycles = {name for cycle in result.structure.balance.cycles for name in cycle.transitions}
+    steps = (t for name, t in result.structure.transitions.items() if name not in on_cycles)
+    return [t.id for t in steps if t.law.two_way and not t.coupling and changes_form(result.network, t)]
+
+
+def fuel_sentences(result: Result) -> Iterator[str]:
+    """For a model whose constants give its whole dissipation."""
+    for name, fuel in result.bill.fuels.items():
+        if fuel.used or fuel.made:
+            rates = {"uses": fuel.used, "makes": fuel.made}
+            flows = listing(f"{verb} {rate:.4g}" for verb, rate in rates.items() if rate)
+            each = "" if fuel.energy is None else f", at {_energy_each(result, fuel)} each"
+            yield f"The model {flows} {result.network.units.rate} of {name}{each}."
+    steps = (result.structure.transitions[name] for fuel in result.bill.fuels.values() for name in fuel.steps)
+    if net := [t.id for t in steps if t.implied_fuel and not t.implied_fuel.regenerates and t.law.two_way]:
+        yield f"That is the net rate of {listing(net, 3)}. If a separate enzyme runs the way back, it uses more."
+    yield from _undirected_sentences(result.bill)
+
+
 def work_sentences(result: Result) -> Iterator[str]:
     bill = result.bill
-    if bill.limiting and bill.least_fuel_energy:
+    if bill.limiting and bill.least_fuel_energy and bill.limiting_share is not None:
         yield (
-            f"To run at all, it needs {bill.least_fuel_energy:.4g} kT from each molecule of fuel, for the cycle "
-            f"through {listing(bill.limiting, 4)}."
+            f"The most demanding cycle needs {bill.least_fuel_energy:.4g} kT from each molecule of fuel. "
+            f"It runs through {listing(bill.limiting, 4)}, and can carry {100 * bill.limiting_share:.2g}% of the fuel."
         )
-    if conversion := net_reaction(bill):
+    # Where matter also comes from nothing or is stored, what is used does not become what is made.
+    if not {"open", "rules"} & set(bill.gaps) and bill.regime != "transient" and (conversion := _net_reaction(bill)):
         yield f"On balance it converts {conversion}."
     if bill.efficiency:
         yield f"That stores {100 * bill.efficiency:.3g}% of the fuel's power."
 
 
-def net_reaction(bill: EnergyBill, most: int = 4) -> str:
+def _net_reaction(bill: EnergyBill, most: int = 4) -> str:
     """Such as `Glc → 1.8 EtOH`, for one molecule of what it uses most. Empty unless it has both sides."""
     used, made = ({s: sign * rate for s, rate in bill.conversion.items() if sign * rate > 0} for sign in (-1, 1))
     if not (used and made):
@@ -141,6 +238,6 @@ def net_reaction(bill: EnergyBill, most: int = 4) -> str:
     def side(rates: Mapping[str, float]) -> str:
         shares = ((f"{rate / max(used.values()):.3g}", name) for name, rate in rates.items())
         terms = [name if share == "1" else f"{share} {name}" for share, name in shares]
-        return " + ".join(terms[:most]) + " + others" * (len(terms) > most)
+        return " + ".join(terms[:most]) + (" + others" if len(terms) > most else "")
 
     return f"{side(used)} → {side(made)}"

@@ -12,8 +12,11 @@ from sbml2circuit.report.bill_text import (
     energy_text,
     frozen_sentences,
     fuel_sentences,
+    no_bill,
     nothing_flows,
     says_nothing_about_energy,
+    spent_sentences,
+    unaccounted_sentences,
     work_sentences,
 )
 from sbml2circuit.study.energy_findings import cycle_text
@@ -55,12 +58,17 @@ def _cost(result: Result) -> Conclusion:
     over = "To bill its response from the start, give a length of time with --over T (over=T in Python)."
     if bill.regime is None:
         fuels = listing(production.fuels)
-        burns = f"It uses {fuels}, but its" if fuels else "Its"
+        burns = f"It uses {fuels}, but its" if fuels else "No fuel was found, and its"
         return Conclusion(topic, "Not determined", f"{burns} rates have no long-run mean that could be found. {over}")
     if nothing_flows(result):
-        return Conclusion(topic, "Nothing in the long run", f"The model comes to rest, where nothing flows. {over}")
+        advice = spent_sentences(result) or [over]
+        return Conclusion(
+            topic, "Nothing in the long run", f"The model comes to rest, where nothing flows. {advice[0]}"
+        )
     if bill.regime == "steady" and (production.complete or production.value is None):
         return _dissipation(result)
+    if bill.kind == "none":
+        return Conclusion(topic, *no_bill(result)) if bill.gaps else Conclusion(topic, "Nothing", "Nothing flows.")
     return Conclusion(topic, bill_headline(result), " ".join([*bill_sentences(result), *_units_note(result)]))
 
 
@@ -111,15 +119,6 @@ def conversion_text(converts: Mapping[str, Rational]) -> str:
     named = {f"energy of {s[1:-1]}" if is_declared_source(s) else s: c for s, c in converts.items()}
     used, made = ({s: sign * c for s, c in named.items() if sign * c > 0} for sign in (-1, 1))
     return f"{formula_of(used)} → {formula_of(made)}"
-
-
-def rounding_alone(result: Result) -> bool:
-    """Whether the model would be at equilibrium but for the rounding of its constants."""
-    balance, production = result.structure.balance, result.entropy_production
-    inputs = abs(production.budget.get("one_way", 0)) + abs(production.budget.get("grounds", 0))
-    return bool(
-        balance.verdict == "balanced" and balance.rounding and production.complete and production.value and not inputs
-    )
 
 
 def performance_text(performance: Performance) -> str:
@@ -240,7 +239,7 @@ def _dissipation(result: Result) -> Conclusion:
     figure += f" kT·{result.network.units.rate}"
     if not production.value:
         headline, parts = "None", ["Every step is at equilibrium."]
-    elif rounding_alone(result):
+    elif result.bill.kind == "rounding":
         headline, parts = "From rounding alone", [f"It is {figure}; with exactly balanced constants it would be zero."]
     else:
         headline, parts = (
@@ -250,7 +249,7 @@ def _dissipation(result: Result) -> Conclusion:
         parts += ["It rests on assumed reverse rates."] * result.bill.assumed
         if any(e.cause == "hidden" for e in result.circuit.elements.values()):
             parts.append("It includes what the violated cycles dissipate.")
-        parts += [*fuel_sentences(result), *work_sentences(result)]
+        parts += [*fuel_sentences(result), *unaccounted_sentences(result), *work_sentences(result)]
     if production.paired:
         parts.append("If the reactions that were paired are separate processes, it is higher.")
     return Conclusion(topic, headline, " ".join([*parts, *frozen_sentences(result.bill), *_units_note(result)]))

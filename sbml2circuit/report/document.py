@@ -116,7 +116,8 @@ def lumped_dict(lumped: Lumped) -> dict[str, Any]:
 
 
 def cost_dict(cost: BehaviourCost) -> dict[str, Any]:
-    fields = {name: getattr(cost, name) for name in ("behaviour", "question", "fuel", "energy", "bracket", "shown")}
+    names = "behaviour", "question", "fuel", "energy", "bracket", "full_energy", "slope", "caveats", "shown"
+    fields = {name: getattr(cost, name) for name in names}
     readings = [{"energy": energy, **reading._asdict()} for energy, reading in sorted(cost.readings.items())]
     return versioned(fields | {"basis": "assumed", "readings": readings})
 

@@ -9,7 +9,7 @@ import networkx as nx
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.exact import combine
 from sbml2circuit.report.bill_text import energy_text
-from sbml2circuit.report.conclusions import conversion_text, rounding_alone
+from sbml2circuit.report.conclusions import conversion_text
 from sbml2circuit.report.schematic import Schematic
 from sbml2circuit.report.sketch import (
     MOST_WIRES,
@@ -141,7 +141,7 @@ def _network(wiring: Wiring, names: Sequence[str], subtitle: str, cycles: Sequen
     carriers = _choose_carriers(wiring.result, names, cycles)
     if _broken(carriers, cycles):
         return None
-    if rounding_alone(wiring.result):
+    if wiring.result.bill.kind == "rounding":
         subtitle += " The currents come from the rounding of the rate constants alone."
     sketch = wiring.sketch(subtitle.strip())
     for name, ends in carriers.items():

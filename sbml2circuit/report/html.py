@@ -6,6 +6,7 @@ from functools import partial
 from importlib.metadata import version
 from typing import Any
 
+from sbml2circuit.report.bill_text import unaccounted_cycles
 from sbml2circuit.report.conclusions import conclusions, conversion_text, overview, performance_text
 from sbml2circuit.report.document import to_dict
 from sbml2circuit.report.excerpt import schematic_of
@@ -49,6 +50,7 @@ def report_page(result: Result) -> str:
         _common(result),
         results=to_dict(result),
         units=result.network.units,
+        unaccounted=unaccounted_cycles(result.bill),
         schematic=schematic_of(result, None, None).to_svg() if result.circuit.elements else None,
         plots={name: svg_of(plotted(plot, (5.6, 3.7))) for name, plot in plots.items()},
         limits=[performance_text(performance) for performance in result.performance],

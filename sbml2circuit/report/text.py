@@ -9,17 +9,17 @@ from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.netlist import Element
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
-from sbml2circuit.report.bill_text import says_nothing_about_energy
+from sbml2circuit.report.bill_text import says_nothing_about_energy, unaccounted_cycles
 from sbml2circuit.report.conclusions import by_disagreement, conclusions, conversion_text, overview, performance_text
 from sbml2circuit.solve.search import SteadyStates
 from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.study.result import Result
-from sbml2circuit.wording import count, printable
+from sbml2circuit.wording import count, listing, printable
 
 WIDTH = 100
 _UNUSED = FuelBill(0.0, 0.0, None, None)
 # The conclusions say these already.
-_SAID = ("balance-rounding", "dissipation-incomplete", "hidden-battery", "no-reactions")
+_SAID = ("balance-rounding", "dissipation-incomplete", "hidden-battery", "no-reactions", "stimulus-spent")
 # These would only repeat that a model says nothing about energy.
 _ABOUT_ENERGY = ("open-step", "other-law", "unpaid-cycle")
 
@@ -62,6 +62,7 @@ def summary(result: Result) -> str:
         lines += paragraph("Energy flow", performance_text(performance), 18)
     lines += [
         *_fuel_steps(result),
+        *_unaccounted(result),
         *_compared(result),
         *_cycles(result),
         *_batteries(result),
@@ -83,12 +84,20 @@ def summary(result: Result) -> str:
 def _fuel_steps(result: Result) -> list[str]:
     steps = [(rate, name, fuel, use) for fuel, use in result.bill.fuels.items() for name, rate in use.steps.items()]
     rows = []
+    if result.bill.kind == "rounding":
+        return []
     for rate, name, fuel, use in sorted(steps, key=lambda step: -abs(step[0]))[:6]:
         whole = sum(other for other in use.steps.values() if other * rate > 0)
         verb = "uses" if rate > 0 else "makes" if use.made else "returns"
         share = f"{100 * rate / whole:.3g}%" + f" of {fuel}" * (len({step[2] for step in steps}) > 1)
         rows.append([name, f"{verb} {fuel}", number(abs(rate)), share, result.reactions[name].evidence or ""])
     return table("Where the fuel goes", ["step", "", result.network.units.rate, "share", "evidence"], rows, len(steps))
+
+
+def _unaccounted(result: Result) -> list[str]:
+    cycles = unaccounted_cycles(result.bill) if result.bill.kind == "fuel" else []
+    rows = [[number(cycle.current), listing(cycle.transitions, 5)] for cycle in cycles[:4]]
+    return table("Cycling with no known fuel", [result.network.units.rate, "steps"], rows, len(cycles))
 
 
 def _compared(result: Result) -> list[str]:
@@ -171,7 +180,8 @@ def _findings(result: Result) -> list[str]:
     lines: list[str] = []
     for code, total in totals.items():
         finding = next(f for f in result.findings if f.code == code)
-        if code not in _SAID and not (code in _ABOUT_ENERGY and says_nothing_about_energy(result)):
+        tabled = code == "unpaid-cycle" and result.bill.kind == "fuel"
+        if code not in _SAID and not tabled and not (code in _ABOUT_ENERGY and says_nothing_about_energy(result)):
             more = f" ({total - 1} more like this.)" if total > 1 else ""
             lines += paragraph(f"  {finding.severity}", f"{finding.message}{more} [{code}]", 11)
     return ["", "Findings", *lines] if lines else []

@@ -34,7 +34,11 @@ def write_overview(path: Path, rows: Rows, table_folder: Path) -> None:
             f"{verdicts['violated']:,} of {cyclic:,}",
             "of the models with a cycle of two-way steps",
         ),
-        ("Fuel-coupled", f"{fuelled:,} of {analysed:,}", "have a step that uses ATP or GTP"),
+        (
+            "Fuel-coupled",
+            f"{fuelled:,} of {analysed:,}",
+            f"have a step that uses ATP or GTP; {counts['bill']['fuel']:,} get a bill for it",
+        ),
         (
             "Reach a steady state",
             f"{counts['steady_state']['steady']:,} of {analysed:,}",

@@ -83,6 +83,9 @@ def _cells(analysis: "Analysis") -> dict[str, Any]:
         **{f"{name.lower()}_used": fuel.used for name, fuel in bill.fuels.items()},
         "least_fuel_energy": bill.least_fuel_energy,
         "unpaid_cycles": len(bill.unpaid_cycles) if bill.regime else None,
+        "bill": bill.kind,
+        "unaccounted": bill.unaccounted,
+        "limiting_share": bill.limiting_share,
         "energy_check": analysis.energy_check.status,
         "findings": " ".join(sorted({finding.code for finding in analysis.findings})),
     }

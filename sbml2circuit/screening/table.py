@@ -49,6 +49,9 @@ COLUMNS: dict[str, type] = {
     "least_fuel_energy": float,
     "unpaid_cycles": int,
     "energy_check": str,
+    "bill": str,
+    "unaccounted": float,
+    "limiting_share": float,
 }
 # A spreadsheet would take these as the start of a formula. The apostrophe is escaped so that reading is exact.
 _RISKY = ("=", "+", "-", "@", "'")
@@ -62,7 +65,7 @@ def complete_row(source: str, cells: Mapping[str, Any]) -> dict[str, Any]:
 def tally(rows: Iterable[Mapping[str, Any]]) -> dict[str, Counter[str]]:
     """How often each value occurs in the columns that have few."""
     counts: dict[str, Counter[str]] = {
-        column: Counter() for column in ("outcome", "verdict", "steady_state", "cross_check")
+        column: Counter() for column in ("outcome", "verdict", "steady_state", "cross_check", "bill")
     }
     for row in rows:
         for column, counter in counts.items():

@@ -1,40 +1,47 @@
-"""The bill of an analysis: the stretch of behaviour that it covers, and its findings."""
+"""The bill of an analysis: the stretch of behaviour that it covers, and the fuel that the user's `*` stands for."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from sbml2circuit.bill.build import energy_bill
-from sbml2circuit.bill.records import EnergyBill
-from sbml2circuit.findings import Finding
+from sbml2circuit.bill.build import Billed, energy_bill
+from sbml2circuit.bill.reading import as_billed, reaction_of
+from sbml2circuit.bill.unaccounted import Loop, cheapest_payers, reluctance
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.samples import Samples
+from sbml2circuit.study.behaviour import behaviour_of
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.measured import MeasuredFlows
+from sbml2circuit.thermo.fuels import EVERY_CYCLE, AssumedFuel, declared_fuel
+from sbml2circuit.thermo.measured import measured_flows
 from sbml2circuit.thermo.point import OperatingPoint, operating_point
 from sbml2circuit.thermo.structure import Structure, find_structure
-from sbml2circuit.wording import listing
+
+# Paying for some cycles can uncover others. What is left after this many rounds stays unaccounted.
+_MOST_ROUNDS = 30
+# Each degree of `reluctance` adds this share to a step's cost, which is more than the error of a mean current.
+_TIE_BREAK = 1e-3
 
 
-def bill_over(
+def billed_stretch(
     network: Network,
     structure: Structure,
-    point: OperatingPoint,
-    measured: MeasuredFlows,
     assumptions: Assumptions,
-    samples: Samples | None,
-) -> EnergyBill:
-    if samples is None or not network.reactions:
-        return EnergyBill()
-    if samples.regime == "steady" and point.flows is not None:
-        return energy_bill(network, structure, point, assumptions, samples, {**point.flows, **measured.flows})
-    billed, structure = billed_structure(network, structure, assumptions, samples)
-    if billed is not network or point.flows is not None:
-        point = operating_point(billed, structure, assumptions, None)
-    return energy_bill(billed, structure, point, assumptions, samples)
+    samples: Samples,
+    known: OperatingPoint | None = None,
+) -> Billed:
+    """`known` is the operating point of this structure, if it has been found already."""
+    read, structure = structure_in_use(network, structure, assumptions, samples)
+    read, structure, samples = as_billed(read, structure, assumptions, samples)
+    steady = samples.regime == "steady"
+    if known and read is network and steady == (known.flows is not None):
+        point = known
+    else:
+        point = operating_point(read, structure, assumptions, samples.at(0) if steady else None)
+    flows = None if point.flows is None else {**point.flows, **measured_flows(point).flows}
+    return Billed(read, structure, point, samples, flows)
 
 
-def billed_structure(
+def structure_in_use(
     network: Network, structure: Structure, assumptions: Assumptions, samples: Samples
 ) -> tuple[Network, Structure]:
     """A step that is switched off at the start shows its form only once the stimulus has come."""
@@ -45,26 +52,62 @@ def billed_structure(
     return network, find_structure(network, assumptions)
 
 
-def bill_findings(bill: EnergyBill, tolerance: float) -> Iterator[Finding]:
-    energies = {name: f.energy for name, f in bill.fuels.items() if f.used and f.energy and f.basis != "model"}
-    if (
-        bill.limiting
-        and energies
-        and bill.least_fuel_energy
-        and bill.least_fuel_energy > max(energies.values()) + tolerance
-    ):
-        fuel = max(energies, key=lambda name: energies[name])
-        basis = "taken to have" if bill.fuels[fuel].basis == "assumed" else "given"
-        message = (
-            f"To run as it does, the cycle through {listing(bill.limiting)} needs {bill.least_fuel_energy:.4g} kT from "
-            f"each molecule of fuel, more than the {energies[fuel]:.3g} kT that the fuel is {basis}. Either it has a "
-            "further source of energy, which you can declare with --fuel (fuels= in Python), or its constants are "
-            "impossible."
-        )
-        yield Finding("fuel-insufficient", message, bill.limiting)
-    for cycle in bill.unpaid_cycles:
-        message = (
-            f"Nothing pays for the one-way cycle through {listing(cycle.transitions)}. It has no fuel and converts "
-            "nothing, so it needs a source of energy that the model leaves out."
-        )
-        yield Finding("unpaid-cycle", message, cycle.transitions)
+def paid_in_the_long_run(network: Network, assumptions: Assumptions) -> Assumptions:
+    """`with_cycles_paid`, for a job that has no stretch of behaviour of its own."""
+    if not assumptions.fuels.get(EVERY_CYCLE):
+        return assumptions
+    return with_cycles_paid(network, assumptions, behaviour_of(network, None, assumptions.effort).samples)
+
+
+def with_cycles_paid(network: Network, assumptions: Assumptions, samples: Samples | None) -> Assumptions:
+    """The assumptions with `*` spelt out: a fuel on the steps that cover every unaccounted cycle with least of it."""
+    entry = assumptions.fuels.get(EVERY_CYCLE)
+    if not (entry and samples and network.reactions):
+        return assumptions
+    fuel, number = declared_fuel(EVERY_CYCLE, entry)
+    cycles: list[set[str]] = []
+    costs: dict[str, float] = {}
+    signs: dict[str, int] = {}
+    paid = assumptions
+    for _ in range(_MOST_ROUNDS):
+        billed = billed_stretch(network, find_structure(network, paid), paid, samples)
+        bill, loops = energy_bill(billed, paid)
+        if bill.unpaid_pairs:
+            # Taken apart, a pair is an unpaid cycle like any other.
+            paid = replace(
+                paid, unpaired=(*paid.unpaired, *(r for pair in bill.unpaid_pairs for r in pair.transitions))
+            )
+            continue
+        known = len(cycles)
+        for loop in loops:
+            payers = _possible_payers(billed, loop, assumptions)
+            if payers and set(payers) not in cycles:
+                cycles.append(set(payers))
+            for name, (sign, cost) in payers.items():
+                signs.setdefault(name, sign)
+                costs.setdefault(name, cost)
+        if len(cycles) == known:
+            break
+        chosen = {name: AssumedFuel(f"{signs[name] * number} {fuel}") for name in cheapest_payers(cycles, costs)}
+        paid = replace(paid, fuels={**assumptions.fuels, **chosen})
+    return paid
+
+
+def _possible_payers(billed: Billed, loop: Loop, assumptions: Assumptions) -> dict[str, tuple[int, float]]:
+    """Each reaction that could take the loop's fuel, with the direction in which it would, and its cost."""
+    on_cycles = {name for cycle in billed.structure.balance.cycles for name in cycle.transitions}
+    payers: dict[str, tuple[int, float]] = {}
+    for name, turns in loop.turns.items():
+        step, reaction, current = billed.structure.transitions[name], reaction_of(name), billed.samples.mean(name)
+        if step.coupling or reaction in assumptions.fuels or reaction in assumptions.undriven:
+            continue
+        # The constants of a two-way cycle have already said what its steps get.
+        if step.paired or name in on_cycles or current * turns <= 0:
+            continue
+        cost = abs(current) * (1 + _TIE_BREAK * reluctance(billed.network, step, turns))
+        if step.law.two_way:
+            cost *= 2
+        if reaction not in payers or cost < payers[reaction][1]:
+            as_written = (turns > 0) == (name == reaction)
+            payers[reaction] = 1 if as_written else -1, cost
+    return payers

@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from sbml2circuit.bill.build import energy_bill
+from sbml2circuit.bill.physical import in_physical_units
 from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.circuit.assemble import assemble, why_nonlinear
 from sbml2circuit.circuit.circuit import Circuit
@@ -12,16 +14,16 @@ from sbml2circuit.circuit.follow import moieties_of
 from sbml2circuit.circuit.netlist import exp_or_none
 from sbml2circuit.circuit.symbolic.origin import Kinetics
 from sbml2circuit.errors import LimitError
-from sbml2circuit.findings import by_severity
+from sbml2circuit.findings import Finding, by_severity
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.reference.crosscheck import CrossCheck, cross_check
 from sbml2circuit.reference.energy_check import Claim, EnergyCheck, check_energies
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.study import diagnosis, energy_findings
+from sbml2circuit.study import bill_findings, diagnosis, energy_findings
 from sbml2circuit.study.behaviour import behaviour_of
-from sbml2circuit.study.billing import bill_findings, bill_over
+from sbml2circuit.study.billing import billed_stretch, with_cycles_paid
 from sbml2circuit.study.following import followable_moieties, performances
 from sbml2circuit.study.result import ReactionResult, Result, SpeciesResult
 from sbml2circuit.thermo.assumptions import Assumptions
@@ -42,14 +44,15 @@ _NOT_ASKED = "Not asked for."
 _ROUNDING = 1e-13
 
 
-def build_result(network: Network, assumptions: Assumptions, check: bool, over: float | None = None) -> Result:
-    state, samples = behaviour_of(network, over, assumptions.effort)
+def build_result(network: Network, stated: Assumptions, check: bool, over: float | None = None) -> Result:
+    state, samples = behaviour_of(network, over, stated.effort)
+    assumptions = with_cycles_paid(network, stated, samples)
     _log.info("Finding the cycles and free energies")
     structure, point, energy_check, refuted = _confirmed_thermodynamics(network, assumptions, state, check)
     measured = measured_flows(point)
     production = entropy_production(network, point, measured)
     _log.info("Working out the energy bill")
-    bill = bill_over(network, structure, point, measured, assumptions, samples)
+    bill, about_the_bill = _bill(network, structure, point, assumptions, samples)
     plain = {name for name, s in network.species.items() if s.reacts and s.conversion_factor == 1.0}
     shown = replace(point, flows={**point.flows, **measured.flows}) if point.flows else point
     netlist = assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain))
@@ -65,7 +68,7 @@ def build_result(network: Network, assumptions: Assumptions, check: bool, over: 
     findings = [
         *energy_findings.of_balance(network, structure, point.energies),
         *energy_findings.of_checks(energy_check, refuted, production),
-        *bill_findings(bill, assumptions.tolerance),
+        *about_the_bill,
         *diagnosis.of_steps(network, structure, refuted),
         *diagnosis.of_state(network, structure, state, production, state_check),
         *diagnosis.of_model(network, over),
@@ -77,7 +80,7 @@ def build_result(network: Network, assumptions: Assumptions, check: bool, over: 
     standard = assumptions.standard_concentration or 1.0
     return Result(
         network=network,
-        assumptions=assumptions,
+        assumptions=stated,
         state=state,
         structure=structure,
         point=point,
@@ -96,6 +99,17 @@ def build_result(network: Network, assumptions: Assumptions, check: bool, over: 
         performance=performances(network, point, circuit, followable),
         findings=by_severity(findings),
     )
+
+
+def _bill(
+    network: Network, structure: Structure, point: OperatingPoint, assumptions: Assumptions, samples: Samples | None
+) -> tuple[EnergyBill, list[Finding]]:
+    if samples is None or not network.reactions:
+        return EnergyBill(), []
+    billed = billed_stretch(network, structure, assumptions, samples, point)
+    bill, _ = energy_bill(billed, assumptions)
+    bill, doubt = in_physical_units(bill, network, structure, samples, assumptions.temperature)
+    return bill, list(bill_findings.of_bill(billed, bill, assumptions, doubt))
 
 
 def _state_check(network: Network, state: SteadyState, check: bool) -> CrossCheck:

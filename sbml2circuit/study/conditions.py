@@ -26,6 +26,8 @@ _FIRST = {
     "power": "float64",
     "exact": "boolean",
     "assumed": "boolean",
+    "bill": "object",
+    "unaccounted": "float64",
 }
 _LAST = dict.fromkeys(("cross_check", "findings", "reason"), "object")
 
@@ -35,7 +37,7 @@ def condition_table(
     assumptions: Assumptions,
     check: bool,
     over: float | None,
-    changes: Mapping[str, float] | None = None,
+    changes: Mapping[str, float],
 ) -> "pd.DataFrame":
     """`changes` are made after each condition's own."""
     import pandas as pd
@@ -46,7 +48,7 @@ def condition_table(
     for name in problem.tables.conditions:
         _log.info("Condition %s", name)
         try:
-            result = build_result(problem.at(name).with_values(changes or {}), assumptions, check, over)
+            result = build_result(problem.at(name).with_values(changes), assumptions, check, over)
         except ModelError as error:
             rows[name] = {"status": "refused", "reason": str(error)}
         else:
@@ -58,7 +60,7 @@ def condition_table(
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="condition"), list(types)).astype(types)
     table.attrs["units"] = {
         **dict.fromkeys(levels, units.concentration),
-        **dict.fromkeys((*fuels, *rates), units.rate),
+        **dict.fromkeys(("unaccounted", *fuels, *rates), units.rate),
         **dict.fromkeys(("entropy_production", "power"), f"kT·{units.rate}"),
         "worst_affinity": "kT",
     }
@@ -87,6 +89,8 @@ def _cells(result: Result) -> dict[str, Any]:
         "power": bill.power,
         "exact": bill.exact if bill.regime else None,
         "assumed": bill.assumed if bill.regime else None,
+        "bill": bill.kind,
+        "unaccounted": bill.unaccounted,
         **{_fuel_column(name): fuel.used for name, fuel in bill.fuels.items()},
         **{concentration_key(name): row.concentration for name, row in result.species.items()},
         **{_rate_column(name): row.mean_rate for name, row in result.reactions.items()},

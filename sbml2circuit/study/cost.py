@@ -1,8 +1,9 @@
 """What a behaviour costs: the fuel energy at which a reversible model loses it."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,9 +14,9 @@ from sbml2circuit.network.records import concentration_key
 from sbml2circuit.solve.search import steady_states
 from sbml2circuit.solve.steady import steady_state
 from sbml2circuit.study.behaviour import behaviour_of
-from sbml2circuit.study.reversal import Reversal
+from sbml2circuit.study.reversal import SWITCHED_OFF, Reversal
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.wording import printable
+from sbml2circuit.wording import listing, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +34,8 @@ _PRECISION = 0.05
 # Two steady states differ if a level differs by this share of the largest that it has in either.
 _DISTINCT = 1e-3
 _SEARCH_STARTS = 200
+# The slope comes from a second search, with this much more energy assumed, in kT.
+_MORE_ENERGY = 5.0
 
 
 class Reading(NamedTuple):
@@ -56,6 +59,10 @@ class BehaviourCost:
         bracket: The highest energy at which it was found lost, and the lowest above that at which it was there.
         shown: The key whose range the `table` holds.
         readings: The rows of the `table`, by energy.
+        full_energy: The energy at which the model was made reversible, in kT.
+        slope: How far `energy` rises for each kT of `full_energy`. Near 0 the threshold belongs to the model, and
+            near 1 it only echoes the assumption. None if there is no threshold at one of the two energies tried.
+        caveats: What else the answer rests on.
     """
 
     behaviour: str
@@ -66,6 +73,9 @@ class BehaviourCost:
     shown: str
     readings: Mapping[float, Reading] = field(repr=False)
     _model_at: Callable[[float], Network] = field(repr=False, compare=False)
+    full_energy: float | None = None
+    slope: float | None = None
+    caveats: tuple[str, ...] = ()
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -89,8 +99,18 @@ class BehaviourCost:
         else:
             low, high = self.bracket
             answer = f"{what} when {self.fuel} releases between {low:.3g} and {high:.3g} kT a molecule."
+        lines = [answer]
+        if self.slope is not None and abs(self.slope) < 0.05:
+            lines.append(f"That hardly depends on the {self.full_energy:.3g} kT given at the start.")
+        elif self.slope is not None:
+            lines.append(
+                f"That follows the {self.full_energy:.3g} kT that {self.fuel} was given at the start: "
+                f"it moves by {self.slope:.2g} kT for each kT of it."
+            )
+        elif self.bracket:
+            lines.append(f"How far that follows the {self.full_energy:.3g} kT given at the start could not be found.")
         caveat = "The reverse rates are assumed, so another reversible model could give another figure."
-        return printable("\n".join([answer, QUESTIONS[self.question], caveat]))
+        return printable("\n".join([*lines, QUESTIONS[self.question], *self.caveats, caveat]))
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
@@ -110,38 +130,93 @@ def cost_of(
             f"A length of time goes with an output, not with {behaviour}, which is a matter of the long run."
         )
     reversal = Reversal(network, assumptions, over)
-    if fuel not in reversal.parameters:
-        why = (
-            "the rate constants fix it, or the model makes that fuel itself"
-            if fuel in reversal.fixed
-            else "no step uses that fuel"
-        )
-        raise ModelError(f"The energy of {fuel} cannot be lowered: {why}.")
-
-    def model_at(energy: float) -> Network:
-        _log.info("Trying %s at %.4g kT", fuel, energy)
-        return (reversal.anew if question == "design" else reversal.run_down)({fuel: energy})
-
-    gauge = (
-        _Oscillation(assumptions.effort)
-        if behaviour == "oscillation"
-        else _Bistability(assumptions.effort)
-        if behaviour == "bistability"
-        else _Output(behaviour, over, assumptions.effort)
-    )
+    _check_lowerable(reversal, fuel)
     full = reversal.energies[fuel]
+    model_at = partial(_model_at, reversal, question, fuel, reversal.network)
+    gauge = _gauge(behaviour, over, assumptions.effort)
     readings = {full: gauge.read(model_at(full))}
     if not readings[full].present:
         lacks = f"shows no {behaviour}" if behaviour not in network.values else f"has no positive mean of {behaviour}"
         raise ModelError(f"Made reversible at {full:.3g} kT, the model {lacks}, so there is nothing to lose.")
-    bracket, above = None, full
-    for energy in np.linspace(full, 0, _STEPS + 1)[1:].tolist():
-        readings[energy] = gauge.read(model_at(energy))
-        if bracket is None and readings[energy].present is False:
-            bracket = _narrowed(energy, above, lambda e: readings.setdefault(e, gauge.read(model_at(e))).present)
-        above = energy if readings[energy].present else above
-    threshold = None if bracket is None else sum(bracket) / 2
-    return BehaviourCost(behaviour, question, fuel, threshold, bracket, gauge.shown, readings, model_at)
+
+    def present_at(energy: float) -> bool | None:
+        if energy not in readings:
+            readings[energy] = gauge.read(model_at(energy))
+        return readings[energy].present
+
+    energies = np.linspace(full, 0, _STEPS + 1).tolist()
+    bracket = _first_loss(energies, present_at)
+    for energy in energies:
+        present_at(energy)
+    threshold, slope = None, None
+    if bracket:
+        threshold = sum(bracket) / 2
+        richer = partial(_model_at, reversal, question, fuel, reversal.anew({fuel: full + _MORE_ENERGY}))
+        slope = _slope(richer, _gauge(behaviour, over, assumptions.effort), full, bracket)
+    shown, caveats = gauge.shown, tuple(_caveats(reversal))
+    return BehaviourCost(behaviour, question, fuel, threshold, bracket, shown, readings, model_at, full, slope, caveats)
+
+
+def _check_lowerable(reversal: Reversal, fuel: str) -> None:
+    refusal = f"The energy of {fuel} cannot be lowered"
+    if fuel in reversal.fixed:
+        raise ModelError(f"{refusal}: the rate constants fix it, or the model makes that fuel itself.")
+    if fuel not in reversal.parameters:
+        raise ModelError(f"{refusal}: no step uses that fuel.")
+    for name, reason in reversal.left_alone.items():
+        if name in reversal.couplings and reversal.couplings[name].fuel == fuel and reason != SWITCHED_OFF:
+            raise ModelError(
+                f"{refusal}: {name} uses it, and would keep its full drive at any energy. Such steps get no reverse "
+                f"rate, since {reason}. Write it as one-way reactions that turn one species into another."
+            )
+
+
+def _caveats(reversal: Reversal) -> Iterator[str]:
+    if reversal.assumed:
+        yield f"The fuel of {listing(reversal.assumed, 4)} is assumed. Other steps would give another figure."
+    if kept := [name for name, reason in reversal.left_alone.items() if reason != SWITCHED_OFF]:
+        yield f"These steps were left as they were, and keep whatever drives them: {listing(kept, 4)}."
+
+
+def _model_at(reversal: Reversal, question: Question, fuel: str, at_full: Network, energy: float) -> Network:
+    _log.info("Trying %s at %.4g kT", fuel, energy)
+    if question == "design":
+        return reversal.anew({fuel: energy})
+    return at_full.with_values({reversal.parameters[fuel]: energy})
+
+
+def _gauge(behaviour: str, over: float | None, effort: float) -> "_Gauge":
+    if behaviour == "oscillation":
+        return _Oscillation(effort)
+    if behaviour == "bistability":
+        return _Bistability(effort)
+    return _Output(behaviour, over, effort)
+
+
+def _first_loss(energies: list[float], present_at: Callable[[float], bool | None]) -> tuple[float, float] | None:
+    """The energies fall, and the behaviour is there at the first."""
+    above = energies[0]
+    for energy in energies[1:]:
+        present = present_at(energy)
+        if present is False:
+            return _narrowed(energy, above, present_at)
+        if present:
+            above = energy
+    return None
+
+
+def _slope(
+    model_at: Callable[[float], Network], gauge: "_Gauge", full: float, bracket: tuple[float, float]
+) -> float | None:
+    """Of the threshold against the assumed energy, from the model that was made reversible with more of it."""
+    if not gauge.read(model_at(full + _MORE_ENERGY)).present:
+        return None
+    # The threshold hardly ever rises by more than the energy does, so the search starts there.
+    energies = [full + _MORE_ENERGY, *np.arange(bracket[1] + _MORE_ENERGY, 0, -_MORE_ENERGY / 2).tolist(), 0.0]
+    other = _first_loss(energies, lambda energy: gauge.read(model_at(energy)).present)
+    if other is None or other[1] - other[0] + bracket[1] - bracket[0] > _MORE_ENERGY / 5:
+        return None
+    return (sum(other) - sum(bracket)) / 2 / _MORE_ENERGY
 
 
 def _narrowed(lost: float, there: float, present_at: Callable[[float], bool | None]) -> tuple[float, float]:
@@ -225,3 +300,6 @@ class _Output:
         mean = samples.mean(self.shown)
         self._full = mean if np.isnan(self._full) else self._full
         return Reading(bool(mean > self._full / 2 > 0), mean, mean)
+
+
+_Gauge = _Oscillation | _Bistability | _Output

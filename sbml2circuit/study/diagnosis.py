@@ -123,7 +123,10 @@ def of_state(
         )
         yield Finding("negative-rate", message, backward)
     if production and (ids := production.undetermined):
-        message = f"The dissipation is a lower bound: the model does not give the cost of {listing(ids, 4)}."
+        message = (
+            f"The entropy production counts two-way steps alone, and leaves out {listing(ids, 4)}. "
+            "It is not the energy bill, which also counts the fuel."
+        )
         yield Finding("dissipation-incomplete", message, ids)
     if check.status in ("disagrees", "unavailable"):
         yield Finding(f"cross-check-{check.status}", check.detail, (check.worst,) if check.worst else ())

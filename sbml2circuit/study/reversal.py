@@ -3,8 +3,10 @@
 import itertools
 from collections.abc import Mapping
 
+from sbml2circuit.bill.build import energy_bill
 from sbml2circuit.bill.driving_force import DrivingForces, StepEnergy
 from sbml2circuit.bill.programs import NO_AFFINITY
+from sbml2circuit.bill.reading import without_hydrolysis_parts
 from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.expression import Expression, add, call, divide, multiply, negate
@@ -17,19 +19,20 @@ from sbml2circuit.sbml.edit import current_sbml
 from sbml2circuit.sbml.reader import read_sbml
 from sbml2circuit.sbml.reverse_terms import Amendment, amended, at_least_level_two
 from sbml2circuit.study.behaviour import Behaviour, behaviour_of
-from sbml2circuit.study.billing import bill_over, billed_structure
+from sbml2circuit.study.billing import billed_stretch, structure_in_use, with_cycles_paid
 from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.compounds import SPENT
 from sbml2circuit.thermo.cycles import unexcused_violations
-from sbml2circuit.thermo.measured import MeasuredFlows
+from sbml2circuit.thermo.fuels import AssumedFuel
 from sbml2circuit.thermo.point import operating_point
 from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.thermo.transitions import Transition, declared_source, is_declared_source
-from sbml2circuit.wording import fuel_option, listed_option, listing
+from sbml2circuit.wording import PAY_FOR_ALL, fuel_option, listed_option, listing
 
 # A reverse flux of a higher order than this means nothing, and would overflow.
 _HIGHEST_ORDER = 12
+SWITCHED_OFF = "they are switched off"
 
 
 class Reversal:
@@ -40,20 +43,20 @@ class Reversal:
         source = read_sbml(at_least_level_two(without_annotation(current_sbml(original))))
         self.before = behaviour_of(source, over, assumptions.effort)
         samples = _usable_samples(self.before)
-        network, structure = billed_structure(source, find_structure(source, assumptions), assumptions, samples)
-        point = operating_point(network, structure, assumptions, None)
-        bill = bill_over(network, structure, point, MeasuredFlows(), assumptions, samples)
+        assumptions = with_cycles_paid(source, assumptions, samples)
+        self.assumed = [name for name, entry in assumptions.fuels.items() if isinstance(entry, AssumedFuel)]
+        network, structure = structure_in_use(source, find_structure(source, assumptions), assumptions, samples)
+        bill, _ = energy_bill(billed_stretch(network, structure, assumptions, samples), assumptions)
         _check_payable(structure, bill, self.before)
         self.energies = {name: fuel.energy for name, fuel in bill.fuels.items() if fuel.energy is not None}
         self.fixed = {name for name, fuel in bill.fuels.items() if fuel.basis == "model"}
         # The energy of a fuel that the model makes follows from its level, so no parameter can set it.
         self.fixed |= {fuel for s, fuel in structure.fuels.free.items() if network.species[s].reacts}
         reasons = {n: _obstacle(network, t, self.before) for n, t in structure.transitions.items() if not t.law.two_way}
+        reasons |= dict.fromkeys(structure.lumped, "their laws hold both a step and the one that undoes it")
         self.left_alone = {name: reason for name, reason in reasons.items() if reason}
-        # A step that stays as it is still has to run downhill, unless it has no equation at all.
-        steps = [t for n, t in structure.transitions.items() if n in reasons and not t.law.open and _is_directed(t)]
-        steps = [t for t in steps if t.id not in self.left_alone or samples.mean(t.id)]
-        self._forces = DrivingForces(network, structure, point, samples, steps, list(self.energies))
+        self.couplings = {name: t.coupling for name, t in structure.transitions.items() if t.coupling}
+        self._forces, steps = self._driving_forces(network, structure, assumptions, samples)
         # A local parameter would hide a new global one of the same id.
         self._taken = {key.rpartition(".")[2] for key in source.values}
         self.parameters = {fuel: self._new_id(f"{fuel}_energy") for fuel in self.energies if fuel not in self.fixed}
@@ -67,15 +70,25 @@ class Reversal:
             )
         self.network = read_sbml(self._written(source, network, structure))
 
+    def _driving_forces(
+        self, network: Network, structure: Structure, assumptions: Assumptions, samples: Samples
+    ) -> tuple[DrivingForces, list[Transition]]:
+        network, structure = without_hydrolysis_parts(network, structure, assumptions)
+        steps = []
+        for name, t in structure.transitions.items():
+            if t.law.two_way or t.law.open or name in structure.lumped or not _is_directed(t):
+                continue
+            # A step that stays as it is still has to run downhill.
+            if name not in self.left_alone or samples.mean(name):
+                steps.append(t)
+        point = operating_point(network, structure, assumptions, None)
+        return DrivingForces(network, structure, point, samples, steps, list(self.energies)), steps
+
     def anew(self, energies: Mapping[str, float]) -> Network:
         """The model with other fuel energies, and with the standard energies that suit them best."""
         steps, _ = self._forces.shared_out({**self.energies, **energies})
         standard = {key: steps[name].standard for name, key in self._standard.items()}
-        return self.run_down(energies).with_values(standard)
-
-    def run_down(self, energies: Mapping[str, float]) -> Network:
-        """The model with other fuel energies, and with its standard energies as they are."""
-        return self.network.with_values({self.parameters[fuel]: energy for fuel, energy in energies.items()})
+        return self.network.with_values({self.parameters[fuel]: e for fuel, e in energies.items()} | standard)
 
     def _new_id(self, name: str) -> str:
         name = "".join(c if c.isascii() and c.isalnum() else "_" for c in name)
@@ -146,11 +159,14 @@ def _check_payable(structure: Structure, bill: EnergyBill, behaviour: Behaviour)
             f"{refusal}: nothing pays for the {violations[0].affinity:.3g} kT of the closed cycle "
             f"{cycle_text(violations[0])}. Use `repair` first, or declare the cycle's fuel."
         )
-    if bill.unpaid_cycles:
-        steps = bill.unpaid_cycles[0].transitions
+    # A lumped law is left as it is, with whatever drives it.
+    unpaid = [c.transitions for c in bill.unpaid_cycles if structure.lumped.keys().isdisjoint(c.transitions)]
+    if unpaid:
+        steps = unpaid[0]
         raise ModelError(
             f"{refusal}: nothing pays for the one-way cycle through {listing(steps, 10)}. Say which of its steps has a "
-            f"source of energy, as in {fuel_option(steps[0], 'ATP')} or {listed_option('driven', steps[0])}."
+            f"source of energy, as in {fuel_option(steps[0], 'ATP')} or {listed_option('driven', steps[0])}. "
+            f"To give every such cycle one ATP a turn, say {PAY_FOR_ALL}."
         )
     if "unexplained" in bill.gaps:
         raise ModelError(
@@ -174,7 +190,7 @@ def _obstacle(network: Network, transition: Transition, behaviour: Behaviour) ->
     if law.open:
         return "they have an empty side"
     if not law.one_way:
-        return "their rate laws are not one-way fluxes" if law.form == "other" else "they are switched off"
+        return "their rate laws are not one-way fluxes" if law.form == "other" else SWITCHED_OFF
     sign = 1 if law.forward else -1
     if not _is_directed(transition):
         return "it is not known whether they use their fuel or make it"

@@ -37,6 +37,7 @@ class Reversible(EditedModel):
     periods: tuple[float | None, float | None]
     shifts: Mapping[str, tuple[float, float]] = field(repr=False)
     _original: str | None = field(repr=False)
+    _assumed: tuple[str, ...] = field(repr=False, default=())
 
     def __str__(self) -> str:
         lines = [f"Gave {count(len(self.affinities), 'one-way step')} a reverse rate."]
@@ -53,6 +54,8 @@ class Reversible(EditedModel):
             lines.append(
                 f"Left as they were, since {reason}: {listing(n for n, r in self.left_alone.items() if r == reason)}."
             )
+        if self._assumed:
+            lines.append(f"To pay for the cycles with no known fuel, one was put on {listing(self._assumed)}.")
         lines.append("This is one of many reversible models that fit, so all that follows from it is assumed.")
         return printable("\n".join(lines))
 
@@ -73,4 +76,5 @@ def reversible_model(original: Network, assumptions: Assumptions, over: float | 
         if before.samples and after.samples
         else {},
         original.origin.path,
+        tuple(reversal.assumed),
     )

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sbml2circuit.bill.build import energy_bill
 from sbml2circuit.bill.margins import Margins, bill_margins, direct_margins
 from sbml2circuit.control.affinity import affinity_tangent
 from sbml2circuit.control.response import state_response
@@ -16,7 +17,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.network.samples import one_instant
 from sbml2circuit.solve.steady import steady_state
-from sbml2circuit.study.billing import bill_over
+from sbml2circuit.study.billing import billed_stretch, with_cycles_paid
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.conditions import inputs_of
 from sbml2circuit.thermo.dissipation import entropy_production
@@ -24,7 +25,7 @@ from sbml2circuit.thermo.flows import Flow
 from sbml2circuit.thermo.fuel_use import fuel_flows
 from sbml2circuit.thermo.measured import measured_flows
 from sbml2circuit.thermo.point import operating_point
-from sbml2circuit.thermo.structure import find_structure
+from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.wording import listing
 
 if TYPE_CHECKING:
@@ -58,7 +59,9 @@ def sensitivity_table(network: Network, parameters: Collection[str] | None, assu
         *(p for p in network.parameters if p in network.rules or p in network.rate_rules),
     ]
     outputs = {key: (values[key], now.get(key, {})) for key in (*keys, *network.reactions)}
-    outputs |= {name: output for name, output in _costs(network, values, now, assumptions) if name not in outputs}
+    outputs |= {
+        name: output for name, output in _costs(network, values, start, count, assumptions) if name not in outputs
+    }
     partials = matrix_of((tangent for _, tangent in outputs.values()), count + len(amounts))
     sizes = np.array([value for value, _ in outputs.values()])
     gross = abs(partials[:, count:]) @ np.abs(amounts)
@@ -95,47 +98,67 @@ def _inputs(network: Network, asked: Collection[str] | None) -> list[str]:
 
 
 def _costs(
-    network: Network, values: Mapping[str, float], now: Mapping[str, Tangent], assumptions: Assumptions
+    network: Network, values: Mapping[str, float], start: Mapping[str, Tangent], count: int, assumptions: Assumptions
 ) -> Iterator[tuple[str, tuple[float, Tangent]]]:
     """The dissipation, the bill and each fuel's use, with their partial derivatives, where they are above zero."""
+    if not network.reactions:
+        return
+    samples = one_instant("steady", values)
+    assumptions = with_cycles_paid(network, assumptions, samples)
     structure = find_structure(network, assumptions)
     point = operating_point(network, structure, assumptions, values)
-    measured, transitions = measured_flows(point), structure.transitions
-    flows: dict[str, Flow] = {**(point.flows or {}), **measured.flows}
-    bill = bill_over(network, structure, point, measured, assumptions, one_instant("steady", values))
-    order = {key: i for i, key in enumerate(network.rules)}
+    measured = measured_flows(point)
+    production = entropy_production(network, point, measured)
+    slopes = _Slopes(network, structure, {**(point.flows or {}), **measured.flows}, values, start, count)
+    if production and production.value and (tangent := slopes.of(direct_margins(slopes.flows))) is not None:
+        yield "entropy_production", (production.value, tangent)
+    billed = billed_stretch(network, structure, assumptions, samples, point)
+    bill, _ = energy_bill(billed, assumptions)
+    if billed.network is not network:
+        slopes = _Slopes(billed.network, billed.structure, billed.flows or {}, billed.point.values, start, count)
+    if bill.power and (tangent := slopes.of(bill_margins(billed, bill))) is not None:
+        yield "energy.power", (bill.power, tangent)
+    currents = {name: flow.current for name, flow in slopes.flows.items()}
+    for name, fuel in bill.fuels.items():
+        rates, unspent = fuel_flows(name, billed.structure, currents)
+        uptakes = {step: rate / currents[step] for step, rate in rates.items() if rate > 0 or step in unspent}
+        if fuel.used:
+            yield f"energy.fuels.{name}.used", (fuel.used, slopes.of(Margins(uptakes, {})) or {})
 
-    def combined(margins: Margins | None) -> Tangent | None:
+
+class _Slopes:
+    """Partial derivatives of weighted sums of currents and affinities."""
+
+    def __init__(
+        self,
+        network: Network,
+        structure: Structure,
+        flows: Mapping[str, Flow],
+        values: Mapping[str, float],
+        start: Mapping[str, Tangent],
+        count: int,
+    ) -> None:
+        self._network, self._transitions, self.flows, self._values = network, structure.transitions, flows, values
+        self._now = at_a_state(network, values, start, count)
+        self._order = {key: i for i, key in enumerate(network.rules)}
+
+    def of(self, margins: Margins | None) -> Tangent | None:
         if margins is None:
             return None
-        terms = [
-            (w * sign, now.get(r, {}))
-            for name, w in margins.by_current.items()
-            for r, sign in transitions[name].reactions.items()
-        ]
-        total: Tangent = {}
+        terms = []
+        for name, weight in margins.by_current.items():
+            for reaction, sign in self._transitions[name].reactions.items():
+                terms.append((weight * sign, self._now.get(reaction, {})))
         for name, weight in margins.by_affinity.items():
-            slope = (
-                affinity_tangent(network, transitions[name], flows[name].affinity or 0.0, values, now, order)
-                if weight
-                else {}
-            )
+            if not weight:
+                continue
+            step, affinity = self._transitions[name], self.flows[name].affinity or 0.0
+            slope = affinity_tangent(self._network, step, affinity, self._values, self._now, self._order)
             if slope is None:
                 return None
             terms.append((weight, slope))
+        total: Tangent = {}
         for weight, tangent in terms:
             for position, value in tangent.items():
                 total[position] = total.get(position, 0.0) + weight * value
         return total
-
-    production = entropy_production(network, point, measured)
-    if production and production.value and (tangent := combined(direct_margins(flows))) is not None:
-        yield "entropy_production", (production.value, tangent)
-    if bill.power and (tangent := combined(bill_margins(network, structure, point, flows, bill))) is not None:
-        yield "energy.power", (bill.power, tangent)
-    currents = {name: flow.current for name, flow in flows.items()}
-    for name, fuel in bill.fuels.items():
-        rates, unspent = fuel_flows(name, structure, currents)
-        uptakes = {step: rate / currents[step] for step, rate in rates.items() if rate > 0 or step in unspent}
-        if fuel.used:
-            yield f"energy.fuels.{name}.used", (fuel.used, combined(Margins(uptakes, {})) or {})

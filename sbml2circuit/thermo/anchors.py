@@ -139,11 +139,16 @@ def absent_species(measurement: Measurement, network: Network) -> list[str]:
     return [s for s in held if not network.values[concentration_key(s)] > 0]
 
 
+def is_possible_level(molar: float) -> bool:
+    """Only water is more concentrated than a few molar."""
+    return not molar > _MOST_MOLAR or 50 < molar < 60
+
+
 def _believable_molar(network: Network) -> float | None:
-    """Some files declare mol/L and are written in mM. Only water is more concentrated than a few molar."""
+    """Some files declare mol/L and are written in mM."""
     levels = (network.values[concentration_key(s)] for s, role in network.roles.items() if role == "dynamic")
     molar = network.units.molar
-    return None if molar and any(molar * x > _MOST_MOLAR and not 50 < molar * x < 60 for x in levels) else molar
+    return molar if molar and all(is_possible_level(molar * level) for level in levels) else None
 
 
 def _fuel_anchors(

@@ -109,7 +109,8 @@ class Assumptions:
 
     Attributes:
         fuels: Overrules the fuel calls. A species or reaction id maps to a fuel's name, or to
-            None for "not a fuel": `{"NADH": "NADH", "J3": "ATP", "J7": None}`.
+            None for "not a fuel": `{"NADH": "NADH", "J3": "ATP", "J7": None}`. A reaction may use any amount, as in
+            `"2 ATP"` or `"1/3 ATP"`. `{"*": "ATP"}` pays one ATP for each turn that is unaccounted.
         driven: Reactions with an energy source that the model leaves out.
         undriven: Reactions that must carry no battery.
         unpaired: One-way reactions that must not be paired with their opposites. `["*"]` is all.

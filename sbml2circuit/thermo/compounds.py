@@ -61,6 +61,11 @@ def is_macromolecule(species: Species) -> bool:
     return any(_MACROMOLECULE.search(a.uri) and a.qualifier != "isDescribedBy" for a in species.annotations)
 
 
+def is_water(species: Species) -> bool:
+    named = any(re.fullmatch(r"(?i:h2o|water)(_\w{1,4})?", label) for label in (species.id, species.name))
+    return named or not {"CHEBI:15377", "C00001"}.isdisjoint(compound_ids(species))
+
+
 def compound_ids(species: Species) -> list[str]:
     """The ChEBI and KEGG compounds that a species is said to be, other than "a protein"."""
     uris = (unquote(a.uri).strip() for a in species.annotations if a.qualifier in ("is", "isVersionOf"))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from sbml2circuit.network.expression import evaluate
 from sbml2circuit.thermo.anchors import hydrolysis_vectors, log_levels, weighted_mean
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.compounds import SPENT
@@ -66,6 +67,10 @@ def _turnover(fuel: str, point: OperatingPoint, structure: Structure) -> float |
     if point.flows is None:
         return None
     currents = {name: flow.current for name, flow in point.flows.items()}
+    for name, halves in structure.lumped.items():
+        if coupling := structure.transitions[name].coupling:
+            spending = halves.forward if coupling.uptake > 0 else halves.backward
+            currents[name] = math.copysign(evaluate(spending, point.values), coupling.uptake)
     coupled = (t for t in point.transitions.values() if t.coupling and t.coupling.fuel == fuel)
     if any(uptake_rate(t, currents[t.id]) is None for t in coupled):
         return None

@@ -9,6 +9,7 @@ from sbml2circuit.thermo.composition import with_open_steps
 from sbml2circuit.thermo.cycles import Balance, check_balance, cycle_basis
 from sbml2circuit.thermo.fuels import Fuels, find_fuels
 from sbml2circuit.thermo.laws import Law, recognise_laws
+from sbml2circuit.thermo.lumped import Halves, lumped_laws
 from sbml2circuit.thermo.transitions import Transition, find_transitions
 
 
@@ -20,6 +21,7 @@ class Structure:
     balance: Balance
     basis: list[dict[str, int]] = field(repr=False)
     values: Mapping[str, float] = field(repr=False)
+    lumped: Mapping[str, Halves] = field(repr=False)
 
 
 def find_structure(
@@ -29,17 +31,28 @@ def find_structure(
 
     No form is claimed for the `refuted` reactions.
     """
-    fresh = with_open_steps(network, recognise_laws(network, _affected(network, like)))
-    laws = {**(like.laws if like else {}), **fresh}
+    laws = {**(like.laws if like else {}), **read_laws(network, _affected(network, like))}
     laws |= {name: Law("other", laws[name].reactants, laws[name].products) for name in refuted}
-    same = like and all(_shape(law) == _shape(like.laws[name]) for name, law in laws.items())
-    fuels = like.fuels if like and same else find_fuels(network, laws, assumptions.fuels)
+    if like and all(_shape(law) == _shape(like.laws[name]) for name, law in laws.items()):
+        return structure_of(network, laws, like.fuels, assumptions, like)
+    return structure_of(network, laws, find_fuels(network, laws, assumptions.fuels), assumptions)
+
+
+def read_laws(network: Network, reactions: Collection[str]) -> dict[str, Law]:
+    return with_open_steps(network, recognise_laws(network, reactions))
+
+
+def structure_of(
+    network: Network, laws: Mapping[str, Law], fuels: Fuels, assumptions: Assumptions, like: Structure | None = None
+) -> Structure:
     transitions = find_transitions(network, laws, fuels, assumptions)
-    same = like and same and _columns(transitions) == _columns(like.transitions)
-    basis = like.basis if like and same else cycle_basis(transitions)
-    return Structure(
-        laws, fuels, transitions, check_balance(transitions, basis, assumptions.tolerance), basis, network.values
-    )
+    if like and _columns(transitions) == _columns(like.transitions):
+        basis, lumped = like.basis, like.lumped
+    else:
+        basis = cycle_basis(transitions)
+        lumped = lumped_laws(network, transitions, basis)
+    balance = check_balance(transitions, basis, assumptions.tolerance)
+    return Structure(laws, fuels, transitions, balance, basis, network.values, lumped)
 
 
 def _affected(network: Network, like: Structure | None) -> list[str]:

@@ -32,7 +32,7 @@ _ENZYMES: tuple[tuple[str, Kind, str], ...] = (
 _GO_TERMS: tuple[tuple[str, Kind, str], ...] = (
     ("4672 4674 4707 4708 4709 4713 4714 6468 16310 18108 46777", "phosphorylation", "phosphorylation"),
     ("16301", "kinase", "a kinase"),
-    ("5388 6200 16887 42626", "ATPase", "an ATPase"),
+    ("5388 5391 6200 16887 42626", "ATPase", "an ATPase"),
     ("3924 6184", "GTPase", "a GTPase"),
     ("4721 4722 4725 6470 16311 16791", "phosphatase", "dephosphorylation"),
 )
@@ -43,10 +43,13 @@ _TERMS: dict[str, tuple[Kind, str]] = {
 }
 _OTHER_PROCESS = (
     r"bind|associat|unbind|releas|transport|translocat|import|export|shuttl|diffus|degrad|decay|synthes|translat"
-    r"|transcri|express|product|formation|dilut|turnover|exchang"
+    r"|transcri|express|product|(?<!trans)formation|dilut|turnover|exchang"
 )
+_PUMP = r"serca|pmca|na ?k ?(pump|atpase)|ca( \d)? ?atpase"
+_ABOUT_A_PROTEIN = r"bind|associat|degrad|synthes|express|activat|inhibit|phosphoryl"
 # The first that matches decides.
 _NAMES: tuple[tuple[re.Pattern[str], Kind], ...] = (
+    (re.compile(rf"^(?!.*({_ABOUT_A_PROTEIN}|leak))(.* )?[jv]?({_PUMP})\b"), "ATPase"),
     (re.compile(r"phospho ?(transfer|relay)|(phosphoryl|phosphate) transfer"), "transfer"),
     (re.compile(r"(oxidative|photo|level) ?phosphorylation|ox ?phos"), "other"),
     (re.compile(r"\b(de|un) ?phos(?!\w*ated\b)|phosph[ao]tase|\bp?pase\b"), "phosphatase"),
@@ -55,7 +58,7 @@ _NAMES: tuple[tuple[re.Pattern[str], Kind], ...] = (
     (re.compile(r"\b(auto)?phos(ph)?( \d+)*$|\bphosphorylated (by|to)\b"), "phosphorylation"),
     (re.compile(r"^(?!.*(\b(of|by)\b|activ|inhib)).*kinase( (\d+|[ivx]+|react\w*))*$"), "kinase"),
 )
-_ANY_NAME = re.compile(rf"phos|ase|{_OTHER_PROCESS}")
+_ANY_NAME = re.compile(rf"phos|ase|{_PUMP}|{_OTHER_PROCESS}")
 
 
 def annotated_as(reaction: Reaction) -> Hint | None:
@@ -80,7 +83,7 @@ def named_as(reaction: Reaction) -> Hint | None:
             continue
         for pattern, kind in _NAMES:
             if pattern.search(text):
-                return Hint(kind, f"named as a {kind}")
+                return Hint(kind, f"named as {'an' if kind == 'ATPase' else 'a'} {kind}")
     return None
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 
+from sbml2circuit.network.differences import differences, species_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.compounds import SPENT, Identity, is_macromolecule
@@ -10,7 +11,8 @@ from sbml2circuit.thermo.evidence.complexes import Complexes
 from sbml2circuit.thermo.evidence.hints import Hint, annotated_as, named_as, words_of
 from sbml2circuit.thermo.evidence.hydrolysis import Nucleotides
 from sbml2circuit.thermo.evidence.metabolites import abbreviates_a_kinase, is_metabolic, phosphates_gained
-from sbml2circuit.thermo.evidence.phosphorylation import Phosphorylations
+from sbml2circuit.thermo.evidence.phosphorylation import Phosphorylations, is_a_phosphatase
+from sbml2circuit.thermo.evidence.pumps import moved_ion, per_ion
 from sbml2circuit.thermo.evidence.steps import Step, Steps, Use
 from sbml2circuit.thermo.laws import Law
 
@@ -29,8 +31,12 @@ def implied_uses(
     """`paid` are the reactions whose fuel is known already. Uptakes are for reactions as they are written."""
     steps = Steps(network, laws)
     evidence = _Evidence(steps, compounds, paid, overruled)
-    found = ((step, evidence.weigh(step)) for step in steps.all if step.id not in paid)
-    return {step.id: use._replace(uptake=use.uptake * step.sign) if use.directed else use for step, use in found if use}
+    uses = {}
+    for step in steps.all:
+        if step.id not in paid and (use := evidence.weigh(step)):
+            use = per_ion(step, use)
+            uses[step.id] = use._replace(uptake=use.uptake * step.sign) if use.directed else use
+    return uses
 
 
 class _Evidence:
@@ -150,6 +156,9 @@ class _Evidence:
         hydrolase = hint.kind in ("ATPase", "GTPase")
         if self._only_binds(step) or step.sign < 0 or self._is_second_half(step):
             return None
+        # A pump's name says what it moves, and nothing of the states of the pump itself.
+        if hint.kind == "ATPase" and not hint.annotated and not moved_ion(step):
+            return None
         if hydrolase:
             before, after = self._nucleotides.on(step.start), self._nucleotides.on(step.end)
             if before.get(fuel, 0) <= after.get(fuel, 0) and {fuel, SPENT[fuel]} & {*before}:
@@ -168,6 +177,8 @@ class _Evidence:
         # Of two opposite steps that are both called phosphorylations, one is probably the way back.
         rivals = [] if hydrolase else [other for other in self._steps.opposites(step) if self._claims(other)]
         directed = not (rivals and step.start and step.end)
+        if directed and not hydrolase and _phosphatase_comes_first(step):
+            return Use(fuel, -1, f"{hint.evidence}, on its second term, since the first needs a phosphatase")
         return Use(fuel, 1, hint.evidence, directed, regenerates=hint.kind == "ATPase" or not directed)
 
     def _only_binds(self, step: Step) -> bool:
@@ -222,6 +233,17 @@ class _Evidence:
             return self._compounds[key].compound if key in self._compounds else None
         label = key.rpartition(".")[2]
         return None if label in self._overruled else label
+
+
+def _phosphatase_comes_first(step: Step) -> bool:
+    """A law for both enzymes has the annotations of both, whichever is written first."""
+    network = step.network
+    for _, *terms in differences(network, network.rules[step.id]) if step.two_way else ():
+        catalysts = (species_in(network, term).difference(step.start, step.end) for term in terms)
+        first, second = (any(is_a_phosphatase(network.species[s]) for s in found) for found in catalysts)
+        if first and not second:
+            return True
+    return False
 
 
 def _hint(step: Step) -> Hint | None:

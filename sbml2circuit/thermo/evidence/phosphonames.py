@@ -18,6 +18,7 @@ _WORD = re.compile(
     r"(?:phosphorylated|phospho(?![a-z]*(?:ase|lipid))|phosph?\b)",
     re.I,
 )
+_HYPHENATED = re.compile(r"(?<![\w-])p-(?=[A-Z][A-Za-z\d])")
 _DIGITS = re.compile(r"\d+")
 _NUMBERED = re.compile(r"p\d(?!\d)")
 # Their P is their own.
@@ -44,7 +45,8 @@ class Reading(NamedTuple):
 @lru_cache(maxsize=1 << 15)
 def _tokens(label: str) -> tuple[tuple[str, ...], int]:
     """The words of a name, and the phosphates that it spells out."""
-    label = label.replace("_", " ")
+    # A hyphen after a leading p, as in p-MET, is how a phosphate is written in papers.
+    label = _HYPHENATED.sub("phospho ", label).replace("_", " ")
     spelt = sum(0 if m["none"] else 2 if m["two"] else 1 for m in _WORD.finditer(label))
     if spelt and (sites := len(re.findall(r"(?i)\b(?:ser|thr|tyr|[sty])\d+", label))) > spelt:
         spelt = sites

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from itertools import product
 from typing import NamedTuple
 
 from sbml2circuit.network.records import Species
@@ -33,6 +34,10 @@ class Gain(NamedTuple):
 
 
 NONE = Gain(0, {}, {})
+
+
+def is_a_phosphatase(species: Species) -> bool:
+    return bool(_PHOSPHATASE.search(species.name.replace("_", " ")))
 
 
 class Phosphorylations:
@@ -101,7 +106,7 @@ class Phosphorylations:
     def _said(self, step: Step) -> int:
         if hint := self._hints.get(step.id):
             return (hint.kind in ("phosphorylation", "kinase")) - (hint.kind == "phosphatase")
-        return -any(_PHOSPHATASE.search(self._species[s].name.replace("_", " ")) for s in step.modifiers)
+        return -any(is_a_phosphatase(self._species[s]) for s in step.modifiers)
 
     def _gain(self, step: Step) -> Gain | None:
         if not step.start or not step.end:
@@ -145,11 +150,21 @@ class Phosphorylations:
         for labels in (names, ids)[: 1 + (names != ids)] if old and new else ():
             reading = compare(*labels)
             if reading and (reading.exact or not exact) and self._is_credible(step, reading, before, after):
+                if reading.gain < 0 and self._claims(step) and (alone := self._gained_beside_a_loss(before, after)):
+                    return alone
                 # A second reactant that changes in some unread way may be the donor.
                 if reading.gain > 0 and not reading.exact and len(before) > 1 < len(after) and not self._claims(step):
                     return None
                 # Run backward, a step that lists where its phosphate goes takes it from there.
                 return Gain(0 if accepted and step.two_way and reading.gain < 0 else reading.gain, before, after)
+        return None
+
+    def _gained_beside_a_loss(self, before: Side, after: Side) -> Gain | None:
+        """A kinase may be reset as it acts, as in ERKPP + RKIP → ERK + RKIPP. A transfer would keep the count."""
+        for old, new in product(sorted(before), sorted(after)) if len(before) > 1 < len(after) else ():
+            reading = compare([self._species[old].name], [self._species[new].name])
+            if reading and reading.exact and reading.gain > 0:
+                return Gain(reading.gain, {old: 1}, {new: 1})
         return None
 
     def _molecules(self, side: Side) -> list[Species]:

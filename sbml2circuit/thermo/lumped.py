@@ -1,0 +1,137 @@
+"""Rate laws that hold two processes, such as a kinase minus a phosphatase."""
+
+from collections import ChainMap
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
+
+from sbml2circuit.network.differences import differences, species_in
+from sbml2circuit.network.exact import Echelon, echelon_of
+from sbml2circuit.network.expression import Expression, evaluate, keys_in, multiply
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.thermo.transitions import Transition
+
+
+class Halves(NamedTuple):
+    """The rate is `forward` − `backward`."""
+
+    forward: Expression
+    backward: Expression
+
+
+def lumped_laws(
+    network: Network, transitions: Mapping[str, Transition], cycles: Iterable[Collection[str]]
+) -> dict[str, Halves]:
+    """The steps whose second term is a process of its own, and gives no fuel back.
+
+    The constants of a step on one of the `cycles` of two-way steps have a meaning of their own, so it stays whole.
+    """
+    whole = {name for cycle in cycles for name in cycle}
+    candidates = [t for name, t in transitions.items() if name not in whole and _may_be_lumped(network, t)]
+    if not candidates:
+        return {}
+    # A rate that another formula uses has to stay whole.
+    used = {key for keys in network.uses.values() for key in keys}
+    used.update(key for formula in network.rate_rules.values() for key in keys_in(formula))
+    routes = _Routes(transitions)
+    found = {}
+    for step in candidates:
+        halves = None if step.id in used else _halves(network, step)
+        if halves is None:
+            continue
+        plain = step.law.two_way and not _catalysed_differently(network, step, halves)
+        if not plain or (routes.lack(step) and not routes.release_product_of(step)):
+            found[step.id] = halves
+    return found
+
+
+def changes_form(network: Network, step: Transition) -> bool:
+    """Whether it turns one species into one other in the same compartment, as an activation does."""
+    if sorted(step.stoichiometry.values()) != [-1, 1]:
+        return False
+    first, second = (network.species[name] for name in step.stoichiometry)
+    return first.compartment == second.compartment
+
+
+def _may_be_lumped(network: Network, step: Transition) -> bool:
+    law, coupling = step.law, step.coupling
+    if step.paired or not (law.form == "other" or (law.forward and law.backward)):
+        return False
+    if coupling is None:
+        return law.form == "other" and not law.open and changes_form(network, step)
+    if coupling.basis == "user":
+        return not law.open and changes_form(network, step)
+    if coupling.basis == "species" or coupling.regenerates or not coupling.directed:
+        return False
+    # Where an enzyme lets its product go, the second term is the product binding again.
+    return law.open or sum(law.reactants.values()) == sum(law.products.values())
+
+
+class _Routes:
+    """What the steps without a fuel can do between them."""
+
+    def __init__(self, transitions: Mapping[str, Transition]) -> None:
+        self._unfuelled = [t for t in transitions.values() if not t.coupling]
+        self._spans: dict[bool, Echelon[str]] = {}
+
+    def lack(self, step: Transition) -> bool:
+        """Whether nothing else undoes the step. One that the user gave a fuel may also pass a flow along."""
+        through = bool(step.coupling and step.coupling.basis == "user")
+        if through not in self._spans:
+            self._spans[through] = echelon_of([t.change for t in self._unfuelled if through or not t.law.open])
+        return not self._spans[through].spans(step.change)
+
+    def release_product_of(self, step: Transition) -> bool:
+        """Whether its product is a complex that comes apart. It is then one step of an enzyme, and can run back."""
+        assert step.coupling
+        made = {name for name, c in step.change.items() if c * step.coupling.uptake > 0}
+        for other in self._unfuelled:
+            for sign, constant in (1, other.law.forward), (-1, other.law.backward):
+                used = {name for name, c in other.stoichiometry.items() if sign * c < 0}
+                if constant and len(used) == 1 and used <= made and len(other.stoichiometry) > 2:
+                    return True
+        return False
+
+
+def _catalysed_differently(network: Network, step: Transition, halves: Halves) -> bool:
+    """A held kinase and a held phosphatase vanish into the constants of what then looks like one two-way step."""
+    if not step.implied_fuel:
+        return False
+    forward, backward = (species_in(network, half) - step.stoichiometry.keys() for half in halves)
+    return bool(forward - backward and backward - forward)
+
+
+def _halves(network: Network, step: Transition) -> Halves | None:
+    reactants = [name for name, c in step.change.items() if c < 0]
+    products = [name for name, c in step.change.items() if c > 0]
+    for factor, first, second in differences(network, network.rules[step.id]):
+        if _draws_on(network, factor, first, reactants, products) and _draws_on(
+            network, factor, second, products, reactants
+        ):
+            return Halves(multiply(factor, first), multiply(factor, second))
+    return None
+
+
+def _draws_on(network: Network, factor: Expression, term: Expression, source: list[str], target: list[str]) -> bool:
+    """Whether a term stops when its source runs out. With no source, it has to use the remainder of a total."""
+    if not source:
+        return not species_in(network, term).isdisjoint(target)
+    flux = multiply(factor, term)
+    return _value_without(network, flux, source) == 0 and _value_without(network, flux, target) != 0
+
+
+def _value_without(network: Network, term: Expression, absent: Collection[str]) -> float:
+    """With every other species present."""
+    needed = network.ingredients(keys_in(term))
+    probe: dict[str, float] = {}
+    for key in needed:
+        name = bare_id(key)
+        if name in absent:
+            probe[key] = 0.0
+        elif name in network.species and not network.values[concentration_key(name)] > 0:
+            probe[key] = 1.0
+    values = ChainMap(probe, network.values)
+    for key, formula in network.rules.items():
+        if key in needed and bare_id(key) not in network.species:
+            probe[key] = evaluate(formula, values)
+    return evaluate(term, values)
