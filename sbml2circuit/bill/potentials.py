@@ -52,7 +52,7 @@ class Potentials:
                 if declared_source(fuel) not in vector:
                     key = declared_source(f"{fuel} pool")
                     self.fuel_of[key], self.pools[key] = fuel, vector
-        self._echelon: Echelon[str] = Echelon(parameters=self.fuel_of.keys())
+        self._echelon: Echelon[str] = Echelon(parameters=self.fuel_of)
         self._used: dict[str, Vector] = {}
         # What each left-out equation would need of its battery, or of the fuel's energy.
         self.leftover: dict[str, Reduced] = {}

@@ -117,8 +117,9 @@ def regime_sentences(result: Result) -> Iterator[str]:
 def _more_about_fuels(result: Result) -> Iterator[str]:
     bill, units = result.bill, result.network.units
     used = {name: fuel for name, fuel in bill.fuels.items() if fuel.used}
-    if molecules := [f"{f.molecules_per_second:.3g} of {name}" for name, f in used.items() if f.molecules_per_second]:
-        yield f"In molecules a second, that is {listing(molecules)}."
+    molecules = [f"{fuel.molecules_per_second:.3g}" for fuel in used.values() if fuel.molecules_per_second]
+    if molecules:
+        yield f"That is {listing(molecules)} molecules a second."
     amount = units.extent or "amount"
     if totals := [f"{f.total_used:.4g} {amount} of {name}" for name, f in used.items() if f.total_used]:
         span = "Each period" if bill.regime == "oscillation" else "The whole response"

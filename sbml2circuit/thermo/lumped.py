@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from sbml2circuit.network.differences import differences, species_in
-from sbml2circuit.network.exact import Echelon, echelon_of
+from sbml2circuit.network.exact import dependencies
 from sbml2circuit.network.expression import Expression, evaluate, keys_in, multiply
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
@@ -68,24 +68,25 @@ def _may_be_lumped(network: Network, step: Transition) -> bool:
 
 
 class _Routes:
-    """What the steps without a fuel can do between them."""
+    """What the other steps can do with a step's product."""
 
     def __init__(self, transitions: Mapping[str, Transition]) -> None:
-        self._unfuelled = [t for t in transitions.values() if not t.coupling]
-        self._spans: dict[bool, Echelon[str]] = {}
+        self._steps = list(transitions.values())
+        self._on_routes: dict[bool, set[str]] = {}
 
     def lack(self, step: Transition) -> bool:
         """Whether nothing else undoes the step. One that the user gave a fuel may also pass a flow along."""
         through = bool(step.coupling and step.coupling.basis == "user")
-        if through not in self._spans:
-            self._spans[through] = echelon_of([t.change for t in self._unfuelled if through or not t.law.open])
-        return not self._spans[through].spans(step.change)
+        if through not in self._on_routes:
+            routes = dependencies({t.id: t.change for t in self._steps if through or not t.law.open})
+            self._on_routes[through] = {name for route in routes for name in route}
+        return step.id not in self._on_routes[through]
 
     def release_product_of(self, step: Transition) -> bool:
         """Whether its product is a complex that comes apart. It is then one step of an enzyme, and can run back."""
         assert step.coupling
         made = {name for name, c in step.change.items() if c * step.coupling.uptake > 0}
-        for other in self._unfuelled:
+        for other in self._steps:
             for sign, constant in (1, other.law.forward), (-1, other.law.backward):
                 used = {name for name, c in other.stoichiometry.items() if sign * c < 0}
                 if constant and len(used) == 1 and used <= made and len(other.stoichiometry) > 2:

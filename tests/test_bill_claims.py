@@ -1,0 +1,290 @@
+"""A bill says what it counted and what it could not."""
+
+import json
+import math
+import pickle
+import re
+
+import pytest
+from helpers import command
+from pytest import approx
+
+import sbml2circuit as s2c
+
+KINASE = "k: X => Xp; X*{by}; p: Xp => X; Xp; X = 2; Xp = 0"
+ACTIVATION = (
+    "on: Raf => RafActive; 1000*Raf; off: RafActive => Raf; 1000*RafActive; Raf = 2; RafActive = 0; "
+    + KINASE.format(by="RafActive")
+)
+
+
+def found(model, **options):
+    return s2c.analyze(model, check=False, **options).to_dict()
+
+
+def words(thing):
+    return " ".join(str(thing).split())
+
+
+def codes(result):
+    return [finding["code"] for finding in result["findings"]]
+
+
+def test_an_activation_of_unknown_cost_is_counted_apart():
+    energy = found(ACTIVATION)["energy"]
+    assert (energy["fuels"]["ATP"]["used"], energy["unaccounted"], energy["exact"]) == (approx(1), approx(1000), False)
+    assert re.search(r"at least 1 \S+ of ATP", words(s2c.analyze(ACTIVATION, check=False)))
+
+
+def test_an_unpaid_cycle_is_counted_apart():
+    model = "on: R => Ra; 100*R/(1 + R); off: Ra => R; 100*Ra/(1 + Ra); R = 2; Ra = 0; " + KINASE.format(by="Ra")
+    assert found(model)["energy"]["unaccounted"] == approx(50)
+
+
+def test_the_user_can_pay_for_every_such_cycle_at_once():
+    energy = found(ACTIVATION, fuels={"*": "ATP"})["energy"]
+    assert (energy["fuels"]["ATP"]["used"], energy["unaccounted"]) == (approx(1001), 0)
+    assert s2c.analyze(s2c.make_reversible(ACTIVATION, fuels={"*": "ATP"}), check=False).entropy_production.complete
+
+
+@pytest.mark.parametrize(
+    "model, used",
+    [
+        ("J: S -> Sp; 10*S/(1 + S) - 9*Sp/(1 + Sp); leak: Sp => S; 0.5*Sp; S = 2; Sp = 0", 5),
+        ("J: S -> Sp; 2*S - Sp; S = 3; Sp = 0", 2),
+        # A separate phosphatase shows that the second term is a true reverse flux, which gives the ATP back.
+        ("J: S -> Sp; 3*S - Sp; p: Sp => S; Sp; S = 5; Sp = 0", 3),
+    ],
+)
+def test_a_law_that_is_a_kinase_minus_a_phosphatase_counts_the_kinase(model, used):
+    assert found(model)["energy"]["fuels"]["ATP"]["used"] == approx(used)
+
+
+def test_a_named_phosphorylation_is_no_transfer():
+    model = "mek: ERK => ERKPP; ERK; rkip_phosphorylation: ERKPP + RKIP => ERK + RKIPP; ERKPP*RKIP; rp: RKIPP => RKIP; RKIPP; ERK = 2; ERKPP = 0; RKIP = 2; RKIPP = 0"
+    assert found(model)["energy"]["fuels"]["ATP"]["used"] == approx(3)
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        "kin: ERK => pERK; 2*ERK; pho: pERK => ERK + $Pi; pERK; Pi = 1",
+        "kin: ERK => pERK + $ADP; 2*ERK; pho: pERK => ERK; pERK; ADP = 1",
+    ],
+)
+def test_listing_a_part_of_the_hydrolysis_keeps_the_bill(steps):
+    assert found(f"{steps}; ERK = 3; pERK = 0")["energy"]["power"] == approx(40)
+
+
+def test_serca_moves_two_ions_for_each_atp():
+    model = 'SERCA: Ca_cyt => Ca_ER; 10*Ca_cyt; leak: Ca_ER -> Ca_cyt; 0.001*(Ca_ER - Ca_cyt); Ca_cyt = 1; Ca_ER = 1000; SERCA identity "http://identifiers.org/go/GO:0005388"'
+    result = found(model)
+    assert result["energy"]["fuels"]["ATP"]["used"] == approx(result["reactions"]["SERCA"]["rate"] / 2)
+
+
+def test_the_limiting_cycle_comes_with_its_share():
+    model = "k: S => Sp; S; p: Sp => S; Sp; b: Sp + B -> C; 1e-9*Sp*B - 1e-12*C; r: C => S + B; C; S = 2; Sp = 0; B = 1; C = 0"
+    assert found(model)["energy"]["limiting_share"] == approx(1e-9, rel=1e-3)
+
+
+def test_a_pathway_that_has_stopped_says_so():
+    model = "dec: L => ; 0.001*L; k1: ERK => pERK; 100*L*ERK; p1: pERK => ERK; 100*pERK; k: A => Ap; 0.001*A; p: Ap => A; 0.001*Ap; L = 1; ERK = 2; pERK = 0; A = 2; Ap = 0"
+    assert "stimulus-spent" in codes(found(model))
+
+
+def test_no_watts_from_units_that_cannot_be_meant():
+    model = "unit substance = mole; unit extent = mole; unit time_unit = second; unit volume = litre; compartment c = 1; species S in c, Sp in c; k: S => Sp; c*2*S; p: Sp => S; c*Sp; S = 3; Sp = 0"
+    result = found(model)
+    assert result["energy"]["watts"] is None and "units-implausible" in codes(result)
+    assert found(model.replace("S = 3", "S = 3e-6"))["energy"]["watts"] == approx(0.1031, rel=1e-3)
+
+
+def test_an_epidemic_is_sent_no_bill():
+    model = "birth: => S; 10; catch: S => I; 0.01*S*I; rec: I => R; I; wane: R => S; 0.1*R; vacc: S => R; 0.05*S; d1: S => ; 0.01*S; d2: I => ; 0.01*I; d3: R => ; 0.01*R; S = 990; I = 10; R = 0"
+    assert "At least" not in str(s2c.analyze(model, check=False))
+
+
+def test_a_closed_switch_does_not_survive_without_energy():
+    try:
+        cost = s2c.behaviour_cost("J: S -> Sp; (0.01 + 10*Sp^2)*S - 1.5*Sp/(0.05 + Sp); S = 1; Sp = 0", "bistability")
+    except s2c.ModelError:
+        return
+    assert cost.energy
+
+
+def test_a_threshold_says_how_far_it_follows_the_assumed_energy():
+    """The threshold is E/2 - ln 3, for an assumed energy E."""
+    assert s2c.behaviour_cost("k: S => Sp; 2*S; p: Sp => S; Sp; S = 3; Sp = 0", "[Sp]").slope == approx(0.5, abs=0.03)
+
+
+def used(model, **options):
+    return found(model, **options)["energy"]["fuels"]["ATP"]["used"]
+
+
+LUMPED = "J: S -> Sp; V*S/(1 + S) - 10*Sp/(1 + Sp); S = 2; Sp = 0; V = 10"
+
+
+@pytest.mark.parametrize(
+    "model, expected",
+    [
+        (LUMPED, 5),
+        ("J: Sp -> S; 10*Sp/(1 + Sp) - 10*S/(1 + S); S = 2; Sp = 0", 5),
+        ("J: S -> Sp; v; v := up + -1*down; up := 10*S/(1 + S); down := 10*Sp/(1 + Sp); S = 2; Sp = 0", 5),
+        # Held enzymes, beside a second phosphatase.
+        ("species $K = 3, $PP = 1; J: S -> Sp; K*S - PP*Sp; p: Sp => S; Sp; S = 5; Sp = 0", 6),
+        ("X_phosphorylation: -> X; 2*(3 - X) - X; X = 0", 2),
+        # The remainder of a total is no phosphatase.
+        ("X_phosphorylation: -> X; 2*(3 - X)/(4 - X); off: X => ; X/2; X = 0", 1),
+        # The law is named after the kinase, but written from the phosphatase.
+        (
+            "species PTP = 1, Csk = 1; src_phosphorylation: A -> B; 3*PTP*A/(1 + A) - Csk*B; back: B => A; B/2; A = 2; B = 0",
+            1,
+        ),
+        ('J: A -> B; 2*A - B; A = 3; B = 0; A is "X_7(MET/MET)"; B is "X_10(p-MET/MET)"; J is "transformation"', 2),
+    ],
+)
+def test_the_kinase_term_is_found_however_the_law_is_written(model, expected):
+    result = found(model)
+    assert result["energy"]["fuels"]["ATP"]["used"] == approx(expected)
+    assert result["entropy_production"]["fuels"]["ATP"]["turnover"] == approx(expected)
+
+
+def test_a_step_on_an_enzyme_is_truly_two_way():
+    model = (
+        "b: E + S -> C; E*S - C; c: C -> Cp; 5*C - Cp; r: Cp -> E + Sp; Cp - E*Sp; E = 1; S = 1; C = 0; Cp = 0; Sp = 0"
+    )
+    assert not found(model)["energy"]["power"]
+
+
+def test_the_sensitivity_of_a_lumped_bill_is_that_of_its_kinase():
+    step = 1e-5
+    change = math.log(used(LUMPED.replace("V = 10", f"V = {10 * math.exp(step)}")) / 5) / step
+    table = s2c.sensitivities(LUMPED, parameters=["V"])
+    assert table.loc[["energy.fuels.ATP.used", "energy.power"], "V"].tolist() == approx([change] * 2, rel=1e-4)
+
+
+def test_a_lumped_law_without_a_known_fuel_is_unaccounted():
+    model = LUMPED.replace("Sp", "Sa")
+    assert found(model)["energy"]["unpaid_cycles"] == [{"transitions": ["J"], "current": approx(5)}]
+    assert (used(model, fuels={"*": "ATP"}), used(model, fuels={"J": "2 ATP"})) == approx((5, 10))
+
+
+def test_a_pair_on_a_balanced_cycle_is_a_true_pair():
+    ring = "; ".join(f"{a}{b}: {a} => {b}; {a}" for a, b in ("AB", "BA", "BC", "CB", "CA", "AC"))
+    assert found(f"{ring}; A = 3; B = 0; C = 0; " + KINASE.format(by="A"))["energy"]["exact"]
+
+
+def test_parallel_routes_are_paid_once_a_turn_on_the_activations():
+    model = """a1: R => Rx; 5*R/(1 + R); a2: R => Rx; R/(0.5 + R); d1: Rx => R; 3*Rx^2; d2: Rx => R; 3*Rx^3
+    R = 2; Rx = 0; a1 is "activation by A"; a2 is "activation by B" """
+    before, after = found(model), found(model, fuels={"*": "ATP"})["energy"]
+    turnover = before["reactions"]["a1"]["rate"] + before["reactions"]["a2"]["rate"]
+    assert (before["energy"]["unaccounted"], after["fuels"]["ATP"]["used"]) == approx((turnover, turnover))
+    assert set(after["fuels"]["ATP"]["steps"]) == {"a1", "a2"}
+
+
+def test_every_one_of_many_cycles_is_counted():
+    cycles = (f"a{i}: A{i} => B{i}; A{i}^2; b{i}: B{i} => A{i}; B{i}^3; A{i} = 2; B{i} = 0" for i in range(15))
+    assert found("; ".join(cycles))["energy"]["unaccounted"] == approx(15)
+
+
+def test_a_step_that_is_said_to_have_no_fuel_is_not_paid_for():
+    steps = found(ACTIVATION, fuels={"*": "ATP", "on": None})["energy"]["fuels"]["ATP"]["steps"]
+    assert set(steps) == {"off", "k"}
+
+
+@pytest.mark.parametrize("entry, expected", [("2 ATP", 2), ("2ATP", 2), ("1/3 ATP", 1 / 3), ("0.5*ATP", 0.5)])
+def test_a_step_can_use_any_amount_of_a_fuel(entry, expected):
+    assert used(KINASE.format(by=1), fuels={"k": entry}) == approx(expected)
+
+
+@pytest.mark.parametrize(
+    "fuels", [{"k": "0 ATP"}, {"k": "1/0 ATP"}, {"k": "2"}, {"k": 2}, {"X": "2 ATP"}, {"*": "NADH"}]
+)
+def test_an_amount_that_makes_no_sense_is_refused(fuels):
+    with pytest.raises(s2c.ModelError):
+        found(KINASE.format(by=1), fuels=fuels)
+
+
+@pytest.mark.parametrize(
+    "pump, ion, each", [("J_SERCA", "Ca", 2), ("PMCA", "Ca", 1), ("NaK_pump", "Na", 3), ("SERCA_leak", "Ca", math.inf)]
+)
+def test_a_pump_is_known_by_its_name(pump, ion, each):
+    result = found(f"{pump}: {ion}i => {ion}e; {ion}i^2; back: {ion}e => {ion}i; {ion}e^3; {ion}i = 2; {ion}e = 0")
+    assert sum(fuel["used"] for fuel in result["energy"]["fuels"].values()) == approx(1 / each)
+
+
+def test_a_listed_phosphate_does_not_add_to_the_energy_that_is_shared_out():
+    made = s2c.make_reversible("kin: ERK => pERK; 2*ERK; pho: pERK => ERK + $Pi; pERK; Pi = 1; ERK = 3; pERK = 0")
+    assert list(made.affinities.values()) == approx([10, 10], abs=1e-3)
+
+
+def test_cost_refuses_a_fuelled_step_that_it_cannot_weaken():
+    with pytest.raises(s2c.ModelError, match="J uses it"):
+        s2c.behaviour_cost(LUMPED + "; " + KINASE.format(by="Sp"), "[Xp]")
+
+
+def test_a_cost_can_be_pickled_with_its_models():
+    cost = pickle.loads(pickle.dumps(s2c.behaviour_cost(KINASE.format(by=1), "[Xp]")))
+    assert cost.model_at(7)["ATP_energy"] == 7 and "for each kT" in str(cost)
+
+
+UNITS = "unit substance = 1e-6 mole; unit extent = {extent} mole; unit time_unit = second; unit volume = litre; compartment c = {c}; species S in c, Sp in c; k: S => Sp; c*r*S; p: Sp => S; c*r*Sp; S = {S}; Sp = 0; r = {r}; "
+
+
+@pytest.mark.parametrize(
+    "changes, more, reason",
+    [
+        ({"S": 1e5}, "", "S would be at 0.1 mol/L"),
+        ({"c": 1e-20}, "", "even one molecule"),
+        ({"r": 1e7}, "", "W in each litre"),
+        ({"extent": 1e-3}, "", "count in mmol"),
+        ({}, "unit per_minute = 1/(60 second); r has per_minute", "per min"),
+    ],
+)
+def test_units_that_cannot_be_meant_are_named(changes, more, reason):
+    result = found(UNITS.format(**{"extent": 1e-6, "c": 1, "S": 2, "r": 1} | changes) + more)
+    assert result["energy"]["watts"] is result["energy"]["fuels"]["ATP"]["molecules_per_second"] is None
+    assert [f["code"] for f in result["findings"] if reason in f["message"]] == ["units-implausible"]
+
+
+def test_what_is_only_made_and_lost_is_no_conversion():
+    model = (
+        KINASE.format(by=1)
+        + "; feed: $A => B; A; lose: B => ; B; make: => C; 1; out: C => $D; C; A = 1; B = 0; C = 0; D = 0"
+    )
+    assert "converts" not in str(s2c.analyze(model, check=False))
+    assert "converts A → D" in words(s2c.analyze(KINASE.format(by=1) + "; J: $A => $D; A; A = 1; D = 0", check=False))
+
+
+def test_a_file_holds_every_assumption(tmp_path):
+    path = tmp_path / "assumed.toml"
+    path.write_text('temperature = 300\n[fuels]\n"*" = "2 ATP"\nk = false\n[fuel_energy]\nATP = 24\n[set]\nRaf = 4\n')
+    result = found(ACTIVATION, assumptions=path, fuels={"k": "ATP"})
+    assert result["energy"]["power"] == approx(24 * (2 * 2000 + 4 / 3))
+    assert result["assumptions"]["temperature"] == 300
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("temprature = 3", "temperature"),
+        ("fuels = 3", "section"),
+        ("[fuels", "line"),
+        ("{", "line"),
+        ('{"format_version": 1}', "analyze"),
+    ],
+)
+def test_a_faulty_file_is_refused_with_its_cause(text, cause, tmp_path):
+    (path := tmp_path / "assumed.toml").write_text(text + "\n")
+    with pytest.raises(s2c.ModelError, match=f"assumed.toml.*{cause}"):
+        found(ACTIVATION, assumptions=path)
+
+
+@pytest.mark.parametrize("time", [("--over", 3), ("--at-time", 2)])
+def test_an_export_repeats_its_run(time, tmp_path):
+    (model := tmp_path / "model.ant").write_text(ACTIVATION + "; at time > 1: X = X + 1")
+    export, options = tmp_path / "out.xml", ("--fuel", "*", "--fuel-energy", "ATP=24", "--set", "Raf=3", *time)
+    first = json.loads(command("analyze", model, *options, "--no-check", "--export", export, "--json").stdout)["energy"]
+    again = found(export, assumptions=export)["energy"]
+    assert (again["power"], again["regime"], again["gaps"]) == (approx(first["power"]), first["regime"], first["gaps"])
