@@ -34,7 +34,7 @@ def analyze(
     Args:
         source: Anything that `load` takes, or a `Network`.
         check: Whether libRoadRunner confirms the steady state and the equilibrium constants.
-        at_time: Lets libRoadRunner run the full model, with its events, to this time first.
+        at_time: Runs the full model, with its events, to this time first, as `simulate` does.
         over: Gives the bill and the mean rates for the response from the start for this long, with
             events and timed inputs. Without it, they are for the long run.
         assumptions: The fields of `Assumptions`, such as `fuels={"NADH": "NADH"}`. `energies`
@@ -48,8 +48,8 @@ def analyze(
     'driven'
     """
     from sbml2circuit.analysis import Analysis
-    from sbml2circuit.reference.runner import run_to
     from sbml2circuit.study.build import build_result
+    from sbml2circuit.study.response import run_to
 
     network, chosen, over, at_time = _job(source, assumptions, over, at_time)
     if at_time is not None:

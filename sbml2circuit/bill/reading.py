@@ -40,7 +40,7 @@ def as_billed(
         reactions[name + _BACK], rules[name + _BACK] = replace(turned, id=name + _BACK), second
     halves = [name + end for name in structure.lumped for end in ("", _BACK)]
     network = replace(network, reactions=reactions, rules=rules)
-    laws = {**structure.laws, **read_laws(network, halves)}
+    laws = {**structure.laws, **read_laws(network, halves, assumptions)}
     apart = replace(assumptions, unpaired=(*assumptions.unpaired, *halves))
     structure = structure_of(network, laws, replace(structure.fuels, couplings=couplings), apart)
     rates = table_of((rules[name] for name in halves), samples.values, len(samples.weights))
@@ -62,7 +62,7 @@ def without_hydrolysis_parts(
     if not trimmed:
         return network, structure
     network = replace(network, reactions={**network.reactions, **trimmed})
-    laws = {**structure.laws, **read_laws(network, trimmed)}
+    laws = {**structure.laws, **read_laws(network, trimmed, assumptions)}
     return network, structure_of(network, laws, structure.fuels, assumptions)
 
 

@@ -1,11 +1,11 @@
 """eQuilibrator, with only the data that its wheels bring. Nothing here can download."""
 
-import warnings
 from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 from sbml2circuit.errors import ModelError
+from sbml2circuit.quiet import alone_and_quiet
 
 
 class Conditions(NamedTuple):
@@ -20,7 +20,7 @@ class Conditions(NamedTuple):
 def _calculator() -> Any:
     """A bare `ComponentContribution()` would fetch 1.3 GB on meeting a compound that the wheels lack."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with alone_and_quiet():
             import equilibrator_cache_data as bundled
             from component_contribution.predict import CCModelParameters, GibbsEnergyPredictor
             from equilibrator_api import ComponentContribution
@@ -61,8 +61,7 @@ def transformed_energy(stoichiometry: Mapping[Any, float], conditions: Condition
         Q_(conditions.ionic_strength, "M"),
         Q_(conditions.temperature, "K"),
     )
-    with warnings.catch_warnings():
-        # It warns of every temperature but 298.15 K, which the manual explains once.
-        warnings.simplefilter("ignore")
+    # It warns of every temperature but 298.15 K, which the manual explains once.
+    with alone_and_quiet():
         energy = calculator.standard_dg_prime(Reaction(dict(stoichiometry)))
     return float(energy.value.m_as("kJ/mol")), float(energy.error.m_as("kJ/mol"))

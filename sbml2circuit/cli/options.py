@@ -21,9 +21,7 @@ if TYPE_CHECKING:
     from sbml2circuit.network.network import Network
 
 Json = Annotated[bool, Option("--json", help="Print strict JSON instead.")]
-AtTime = Annotated[
-    float | None, Option(metavar="T", help="Let libRoadRunner run the full model, with its events, to time T first.")
-]
+AtTime = Annotated[float | None, Option(metavar="T", help="Run the full model, with its events, to time T first.")]
 TableOutput = Annotated[Path | None, Option("--output", "-o", metavar="TABLE.csv", help="Write the table to a file.")]
 Plot = Annotated[Path | None, Option(metavar="OUT.png", help="Draw it as PNG, SVG or PDF.")]
 
@@ -111,6 +109,14 @@ class ModelWithAssumptions(Model):
             "--exchange", metavar="REACTION", help="A step with an empty side that truly exchanges with a reservoir."
         ),
     ] = None
+    constants: Annotated[
+        list[str] | None,
+        _assumption("--constant", metavar="PARAMETER", help="A plain rate constant, whatever its name suggests."),
+    ] = None
+    levels: Annotated[
+        list[str] | None,
+        _assumption("--level", metavar="PARAMETER", help="A parameter that is a concentration or a voltage."),
+    ] = None
     fuel_energy: Annotated[
         list[str] | None, _assumption(metavar="FUEL=KT", help="What one molecule of a fuel releases. Default: ATP=20.")
     ] = None
@@ -151,7 +157,11 @@ class ModelWithAssumptions(Model):
                 raise ModelError(f"Say which fuel the reaction uses, as in --fuel {name}=ATP.")
             fuels[name] = fuel or ("ATP" if name == "*" else name)
         plain = "driven", "undriven", "unpaired", "exchanges", "standard_concentration", "temperature", "tolerance"
-        chosen = {name: value for name in (*plain, "effort") if (value := getattr(self, name)) is not None}
+        chosen = {
+            name: value
+            for name in (*plain, "effort", "constants", "levels")
+            if (value := getattr(self, name)) is not None
+        }
         if self.stored:
             chosen["assumptions"] = self.stored
         table = read_energies(self.energies, self.energy_unit) if self.energies else ()

@@ -32,7 +32,7 @@ def differences(network: Network, formula: Expression) -> Iterator[Difference]:
             for inner in differences(network, argument):
                 yield inner._replace(factor=multiply(*size.args[:i], inner.factor, *size.args[i + 1 :]))
     elif isinstance(size, Apply) and size.op == "plus":
-        terms = list(_signed_terms(size, 1))
+        terms = list(signed_terms(size))
         added, taken = ([term for sign, term in terms if sign == side] for side in (1, -1))
         if added and taken:
             yield Difference(1.0, add(*added), add(*taken))
@@ -43,11 +43,12 @@ def species_in(network: Network, formula: Expression) -> set[str]:
     return {bare_id(key) for key in network.ingredients(keys_in(formula))} & network.species.keys()
 
 
-def _signed_terms(formula: Expression, sign: int) -> Iterator[tuple[int, Expression]]:
+def signed_terms(formula: Expression, sign: int = 1) -> Iterator[tuple[int, Expression]]:
+    """The terms of a sum, each as 1 or -1 and what is left without its minus signs."""
     own, size = _sign_and_size(formula)
     if isinstance(size, Apply) and size.op == "plus":
         for term in size.args:
-            yield from _signed_terms(term, sign * own)
+            yield from signed_terms(term, sign * own)
     else:
         yield sign * own, size
 

@@ -40,7 +40,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "log10": (math.log10, np.log10),
     "abs": (abs, abs),
     "floor": (lambda x: float(math.floor(x)), np.floor),
-    "factorial": (_factorial, lambda x: np.float64(_ieee_factorial(x))),
+    "factorial": (_factorial, lambda x: np.vectorize(_ieee_factorial, otypes=[float])(x)[()]),
     "min": (min, min),
     "max": (max, max),
     **{name: (getattr(math, name), getattr(np, name)) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},

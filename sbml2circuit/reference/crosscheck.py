@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from time import thread_time
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -19,6 +20,10 @@ TOLERANCE = 1e-4
 _FLOOR = 1e-5
 # Steps times states, so that a small model may take more steps.
 _WORK = 5_000_000
+# All the integrations of one check get this many seconds of the processor, and this many for each reaction or rule.
+_SECONDS, _SECONDS_EACH = 6.0, 0.02
+# After this many steps in a row that are too short to move the clock, it will not move again.
+_STANDING_STEPS = 2_000
 _NUDGE = 1e-6
 # The relative and absolute tolerances of each try, and whether it does without the analytic, sparse Jacobian.
 # The looser one gets through most models where the first fails.
@@ -84,12 +89,16 @@ def _reference(make_runner: Callable[[], Any], network: Network, state: SteadySt
     ours = np.array([state.values[key] for key in network.states])
     differing: _Run | None = None
     failures, came_to_rest = [], False
+    deadline = thread_time() + _SECONDS + _SECONDS_EACH * (len(network.rules) + len(network.rate_rules))
     for rtol, atol, plain_algebra in _ATTEMPTS:
+        # Compiling the model takes as long as its size asks, and is not counted.
+        deadline -= thread_time()
         runner = make_runner()
+        deadline += thread_time()
         for setting, value in ("jacobian", "difference_quotient"), ("linear_solver", "dense"):
             if plain_algebra and setting in runner.integrator.getSettings():
                 runner.integrator.setValue(setting, value)
-        run = _integrate(runner, network.states, ours, rtol, atol)
+        run = _integrate(runner, network.states, ours, rtol, atol, deadline)
         if run.errors is None:
             failures.append(run.failure)
             # Where even the looser try fails, a tighter one would only take longer.
@@ -114,7 +123,7 @@ def _reference(make_runner: Callable[[], Any], network: Network, state: SteadySt
     return _Run(None, run.peak, unconfirmed if differing else failures[0])
 
 
-def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float, atol: float) -> _Run:
+def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float, atol: float, deadline: float) -> _Run:
     if not keys:
         return _Run(ours, ours)
     start = np.array([runner[key] for key in keys])
@@ -130,7 +139,7 @@ def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float
     history, time, failure = [start], 0.0, ""
     errors, at_rest = np.full(len(keys), np.inf), False
     try:
-        for time in _decades(runner, max(100_000, _WORK // (len(keys) + 5))):
+        for time in _decades(runner, max(100_000, _WORK // (len(keys) + 5)), deadline):
             if not np.isfinite(theirs := np.array([runner[key] for key in keys])).all():
                 raise RuntimeError("its state is no longer finite")
             history.append(theirs)
@@ -147,15 +156,26 @@ def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float
     return _Run(None, peak, f"libRoadRunner had not settled by t = {time:g}{failure}.")
 
 
-def _decades(runner: Any, most_steps: int) -> Iterator[float]:
+def _decades(runner: Any, most_steps: int, deadline: float) -> Iterator[float]:
     """Step by step, since libRoadRunner's own limit starts afresh at every switch of a piecewise formula."""
-    runner.integrator.variable_step_size = True
-    time, steps = 0.0, 0
+    integrator, model = runner.integrator, runner.model
+    integrator.variable_step_size = True
+    integrator.restart(0.0)
+    time, steps, standing = 0.0, 0, 0
     for exponent in range(-6, 25):
-        while time < (end := 10.0**exponent) * (1 - 1e-12):
-            time = runner.oneStep(time, end - time, not steps)
-            if (steps := steps + 1) > most_steps:
+        end = 10.0**exponent
+        while time < end * (1 - 1e-12):
+            # It steps until the time is past the start that it is given, which may be never. An early start brings
+            # back every step.
+            integrator.integrate(-end, 2 * end)
+            standing = standing + 1 if model.getTime() == time else 0
+            time, steps = model.getTime(), steps + 1
+            if standing > _STANDING_STEPS:
+                raise RuntimeError(f"its steps became too short to pass t = {time:.6g}")
+            if steps > most_steps:
                 raise RuntimeError(f"it took more than {most_steps:,} steps")
+            if thread_time() > deadline:
+                raise RuntimeError("it took too long")
         yield end
 
 

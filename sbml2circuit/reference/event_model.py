@@ -38,6 +38,8 @@ class EventModel:
         reader = MathReader(model, self._symbols)
         self._triggers: dict[str, Expression] = {}
         self.delayed = []
+        # The difference of the two sides of each equality that the state could pass through, with its event.
+        self.equalities: dict[Expression, str] = {}
         for name, event in zip(network.events, members(model, "listOfEvents", "event")):
             if (formula := formula_of(child(event, "trigger"))) is not None:
                 trigger = reader.read(formula, f"trigger of {name}")
@@ -73,6 +75,8 @@ class EventModel:
                     f"The trigger of {event} tests a function of time for equality. That holds only for an instant, "
                     "which libRoadRunner would miss. Write it with >= or <."
                 )
+            if node.op == "==" and not self._network.varying.isdisjoint(keys_in(node)):
+                self.equalities[call("plus", node.args[0], call("negate", node.args[1]))] = event
 
     def _flows_with_time(self, formula: Expression) -> bool:
         if isinstance(formula, Apply) and formula.op == "piecewise":

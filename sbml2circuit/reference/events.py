@@ -21,7 +21,7 @@ from sbml2circuit.reference.runner import first_line, silent_roadrunner, state_i
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
 from sbml2circuit.solve.quadrature import GAUSS
-from sbml2circuit.solve.series import values_over
+from sbml2circuit.solve.series import table_of, values_over
 from sbml2circuit.solve.steady import quietly
 from sbml2circuit.solve.stretch import Stretch
 from sbml2circuit.wording import listing
@@ -170,6 +170,7 @@ class _Run:
         timing = [i for i, key in enumerate(self.keys[:-1]) if i >= size and key in self._model.timing]
         row, time = runner.getSelectedValues(), self._start
         times, peak = [time], np.abs(row[:size])
+        rows = [row]
         events: list[float] = []
         self._stops: list[float] = []
         ahead = self._jumps(row, time)
@@ -192,6 +193,9 @@ class _Run:
                 ahead = self._jumps(row, time)
             peak = np.maximum(peak, np.abs(row[:size]))
             self._check_steps(times, row)
+            if self._model.equalities:
+                rows.append(row)
+        self._check_equalities(np.array(rows).T)
         self.edges = np.unique(np.minimum([*times, self._end], self._end))
         return peak
 
@@ -200,6 +204,21 @@ class _Run:
         changed = dict(zip(self._held, row[len(self._scale) :].tolist()))
         gaps = self._model.switches(changed).in_time(time, self._end)
         return [right for _, right in reversed(gaps) if right < self._end and right > _SAME_TIME * self._end]
+
+    def _check_equalities(self, table: np.ndarray) -> None:
+        """A level that passes through a value equals it for an instant, on which no step lands."""
+        if not self._model.equalities:
+            return
+        values = values_over(self._network, dict(zip(self.keys, table)))
+        times = table[-1]
+        flowing = np.diff(times) > _SAME_TIME * times[1:]
+        for gap, event in zip(table_of(self._model.equalities, values, len(times)), self._model.equalities.values()):
+            crossed = flowing & (gap[:-1] != 0) & (np.sign(gap[:-1]) == -np.sign(gap[1:]))
+            if crossed.any():
+                raise UnsupportedError(
+                    f"The trigger of {event} tests for an equality that holds only for an instant, near "
+                    f"t = {times[np.argmax(crossed)]:.4g}, which libRoadRunner would miss. Write it with >= or <."
+                )
 
     def _check_events(self, events: list[float]) -> None:
         pauses = np.diff(events[-_SHRINKING - 1 :])

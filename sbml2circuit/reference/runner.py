@@ -3,28 +3,18 @@
 import math
 import re
 import sys
-import threading
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from sbml2circuit.errors import ModelError
-from sbml2circuit.findings import Finding
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
+from sbml2circuit.quiet import alone_and_quiet
 from sbml2circuit.sbml.edit import simulator_sbml
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.solve.switches import Switches
-from sbml2circuit.sources.live import with_current_values
 
-# Two threads would otherwise restore each other's temporary settings.
-_GLOBAL_SETTINGS = threading.RLock()
 # The settings that change a result, for the releases of libRoadRunner that cannot reset them.
 _DEFAULTS = {
     "LOADSBMLOPTIONS_CONSERVED_MOIETIES": False,
@@ -50,8 +40,7 @@ def silent_roadrunner() -> Iterator[Any]:
     """The module, with default settings and its logger off for a while. Its failures are reported as results."""
     import roadrunner
 
-    with _GLOBAL_SETTINGS, _default_settings(roadrunner.Config), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Model id .* matches an attribute")
+    with alone_and_quiet("Model id .* matches an attribute"), _default_settings(roadrunner.Config):
         level = roadrunner.Logger.getLevel()
         roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
         try:
@@ -119,31 +108,3 @@ def runner_of(network: Network) -> Any:
             raise ModelError(f"libRoadRunner cannot load the model: {first_line(error)}.") from None
     runner.model.setTime(network.values[TIME])
     return runner
-
-
-def _stops(network: Network, start: float, end: float) -> list[float]:
-    """Output times, with one between each two jumps: libRoadRunner looks for a change of piece at each."""
-    jumps = [left for left, _ in Switches(network).in_time(start, end)]
-    middles = [(a + b) / 2 for a, b in pairwise(jumps)]
-    return sorted({*np.linspace(start, end, 101).tolist(), *(t for t in middles if start < t < end)})
-
-
-def run_to(network: Network, time: float) -> Network:
-    """The model as libRoadRunner leaves it at `time`, after its events and timed inputs."""
-    start = network.values[TIME]
-    if not start <= time < math.inf:
-        raise ModelError(f"The time to run to must be a number from {start:g} up, not {time}.")
-    with silent_roadrunner() as roadrunner:
-        try:
-            runner = roadrunner.RoadRunner(simulator_sbml(network))
-            runner.integrator.relative_tolerance = 1e-10
-            runner.integrator.absolute_tolerance = 1e-14
-            runner.integrator.maximum_num_steps = 100_000
-            if time > start:
-                # A long step could pass over a short pulse.
-                runner.integrator.maximum_time_step = (time - start) / 10_000
-                runner.simulate(times=_stops(network, start, time))
-        except RuntimeError as error:
-            raise ModelError(f"libRoadRunner cannot run the model to t = {time:g}: {first_line(error)}.") from None
-    message = f"libRoadRunner ran the full model to t = {time:g}, and the analysis starts from there."
-    return replace(with_current_values(network, runner), findings=(*network.findings, Finding("run-to-time", message)))

@@ -101,7 +101,12 @@ def states_dict(network: Network, found: SteadyStates) -> dict[str, Any]:
 def repair_dict(repair: Repair) -> dict[str, Any]:
     changes = [change._asdict() for change in repair.changes]
     balances = {"before": _balance(repair.before), "after": _balance(repair.after)}
-    effects = {"statuses": repair.statuses, "shifts": repair.shifts, "conditions": repair.conditions}
+    effects = {
+        "statuses": repair.statuses,
+        "shifts": repair.shifts,
+        "conditions": repair.conditions,
+        "kept": repair.kept,
+    }
     return versioned({"changes": changes, **balances, **effects})
 
 

@@ -1,9 +1,9 @@
 """Figures made and saved without pyplot, so that no window opens and no global state changes."""
 
 import io
-import warnings
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import PathLike, write_atomically
+from sbml2circuit.quiet import alone_and_quiet
 
 INK, MUTED, FAINT = "#1f2933", "#66727f", "#d5dbe1"
 BLUE, ORANGE, RED = "#1f6fb2", "#d9730d", "#c0262d"
@@ -27,8 +28,8 @@ def plotted(draw: Callable[[Axes], object], size: tuple[float, float] = (6.4, 4.
 def render(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     undated = {"svg": {"Date": None, "Creator": None, "Format": None, "Type": None}, "pdf": {"CreationDate": None}}
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "sbml2circuit"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "sbml2circuit"}
+    with alone_and_quiet("Glyph .* missing"), matplotlib.rc_context(settings):
         figure.savefig(buffer, format=kind, dpi=150, facecolor="white", metadata=undated.get(kind))
     return buffer.getvalue()
 

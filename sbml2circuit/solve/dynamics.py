@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sbml2circuit.network.differences import signed_terms
 from sbml2circuit.network.exact import Rational, combine, echelon_of, null_space, rational
 from sbml2circuit.network.expression import TIME, Apply, Expression, evaluate, keys_in, multiply, negate
 from sbml2circuit.network.network import Network
@@ -91,6 +92,10 @@ class Dynamics:
             return self.stoichiometry.dot(buffer)
 
         return rates
+
+    @property
+    def has_jumps(self) -> bool:
+        return bool(self._values.switches)
 
     def switches(self, state: np.ndarray) -> list[float]:
         """Which side of each jump in the formulas a state is on."""
@@ -181,12 +186,12 @@ class Dynamics:
                         else:
                             self._add(multiply(c, name), index[participant], 1.0, name)
         for key, formula in network.rate_rules.items():
-            for term in formula.args if isinstance(formula, Apply) and formula.op == "plus" else [formula]:
-                self._add(term, index[key], 1.0, None)
+            for sign, term in signed_terms(formula):
+                if isinstance(term, Apply) and term.op == "times":
+                    term = Apply("times", tuple(sorted(term.args, key=str)))
+                self._add(term, index[key], float(sign), None)
 
     def _add(self, flux: Expression, state: int, coefficient: Expression, owner: str | None) -> int:
-        if isinstance(flux, Apply) and flux.op == "negate" and self.network.states[state] in self.network.rate_rules:
-            flux, coefficient = flux.args[0], negate(coefficient)
         column = self._fluxes.setdefault(flux, len(self._fluxes))
         if column == len(self._entries):
             self._entries.append([])

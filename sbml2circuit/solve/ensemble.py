@@ -42,8 +42,7 @@ _JUMPS = (*RELATIONS, "piecewise", "floor", "abs", "min", "max", "and", "or")
 
 class Ensemble(NamedTuple):
     solved: np.ndarray
-    # Each key's value at the start, and at the steady state: an array over the points, or one number for all.
-    start: dict[str, Any]
+    # Each key's value: an array over the points, or one number for all.
     steady: dict[str, Any]
 
 
@@ -67,7 +66,7 @@ def solve_together(dynamics: Dynamics, key: str, values: np.ndarray) -> Ensemble
         network, {**{k: v for k, v in start.items() if np.ndim(v)}, **dict(zip(network.states, states.T))}
     )
     steady |= {name: fluxes[:, j] for name, j in dynamics.reaction_flux.items()}
-    return Ensemble(solved, start, steady)
+    return Ensemble(solved, steady)
 
 
 def _has_jumps(network: Network) -> bool:

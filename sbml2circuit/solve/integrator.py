@@ -2,11 +2,12 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.integrate import BDF, LSODA, OdeSolver, ode
+from scipy.integrate import BDF, LSODA, ode
 
 from sbml2circuit.solve.dynamics import Dynamics
 
@@ -18,16 +19,10 @@ DENSE_STATES = 400
 _MANY_STEPS, _MANY_SPARSE_STEPS = 1_000, 150
 # The first doubling ends after the fastest time scale, or that of this rate if it is sooner.
 _SLOW_RATE = 1e-3
-
-
-class _Unwrapped(OdeSolver):
-    def __init__(self, fun: Callable[[float, np.ndarray], np.ndarray], *arguments: Any, **options: Any) -> None:
-        super().__init__(fun, *arguments, **options)
-        self.fun = fun
-
-
-class Lsoda(LSODA, _Unwrapped):
-    """SciPy's LSODA, less the wrappers that check and count each call to the rates, which cost as much as it does."""
+# After a jump in a rate, LSODA can keep one tiny step for good. This many equal steps are taken as a sign of that.
+_EQUAL_STEPS = 30
+# Before SciPy 1.17 only the latest LSODA can take steps. The earlier one has to start again.
+DISPLACED = "another integration has used LSODA meanwhile"
 
 
 def jacobian_of(dynamics: Dynamics) -> Callable[[float, np.ndarray], Any]:
@@ -48,7 +43,9 @@ def take_step(solver: Any) -> str:
     """Advance an `OdeSolver`. Gives the reason if it fails."""
     try:
         message = solver.step()
-    except (ValueError, RuntimeError):
+    except (ValueError, RuntimeError) as error:
+        if type(error).__name__ == "IntegratorConcurrencyError":
+            return DISPLACED
         # BDF's factorisation raises these.
         return "the Jacobian is singular or not finite"
     if solver.status != "failed":
@@ -67,15 +64,24 @@ def solver_steps(
     max_step: float = np.inf,
 ) -> Iterator[Any]:
     """The `OdeSolver` after each step, up to `end` or to a failure. The `careful` one is slower, and hardier."""
-    method = Lsoda if dynamics.size <= DENSE_STATES and not careful else BDF
-    solver = method(
-        dynamics.rates_of_change, time, state, end, rtol=rtol, atol=atol, jac=jacobian_of(dynamics), max_step=max_step
+    method = LSODA if dynamics.size <= DENSE_STATES and not careful else BDF
+    start = partial(
+        method, dynamics.rates_of_change, rtol=rtol, atol=atol, jac=jacobian_of(dynamics), max_step=max_step
     )
+    solver, equal, size = start(time, state, end), 0, 0.0
+    patience = _EQUAL_STEPS if method is LSODA and dynamics.has_jumps else np.inf
     while solver.status == "running":
-        if failure := take_step(solver):
+        failure = take_step(solver)
+        if failure and failure != DISPLACED:
             _log.debug("%s stops at t = %.6g: %s", method.__name__, solver.t, failure)
             return
-        yield solver
+        if not failure:
+            yield solver
+            # The size of a tiny step is known only to the last digits of the time.
+            same = abs(solver.step_size - size) <= 4 * np.spacing(solver.t) and size < max_step / 2
+            equal, size = equal + 1 if same else 0, solver.step_size
+        if solver.status == "running" and (failure or equal >= patience):
+            solver, equal = start(solver.t, solver.y, end), 0
 
 
 def doublings(dynamics: Dynamics, state: np.ndarray, end: float, rtol: float, atol: np.ndarray) -> Iterator[np.ndarray]:

@@ -19,6 +19,7 @@ from sbml2circuit.solve.rest import (
 )
 from sbml2circuit.solve.spiral import spiralling_in
 from sbml2circuit.solve.switches import Switches
+from sbml2circuit.solve.totals import held_by_totals
 from sbml2circuit.solve.trajectory import LAST_TIME, Trajectory
 from sbml2circuit.wording import listing, option
 
@@ -160,6 +161,9 @@ def _decayed(trajectory: Trajectory) -> Outcome | None:
 
 
 def _unbounded(trajectory: Trajectory, growing: np.ndarray, test: str) -> Outcome | None:
+    # A store that drains at a steady rate looks like an endless supply until it is empty.
+    if growing.any():
+        growing = growing & ~held_by_totals(trajectory.dynamics, trajectory.state, trajectory.peak)
     if not growing.any():
         return None
     _log.debug("Unbounded by t = %.3g: %s", trajectory.time, test)

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import DENSE_STATES
 from sbml2circuit.solve.stability import stability_of
-from sbml2circuit.solve.totals import conservation_laws, pivot_on_largest
+from sbml2circuit.solve.totals import SAME_TOTAL, conservation_laws, pivot_on_largest
 
 # Amounts below this share of their own peak are measured against that share.
 FLOOR = 1e-6
@@ -26,8 +26,6 @@ _CONVERGED, _STAGNATED = 1e-10, 1e-7
 _REFINEMENTS, _RESOLVED = 4, 1e-8
 # Where an amount is zero, this share of its peak stands for its size.
 _TRACE = 1e-20
-# A total that is within this share of its value at the start has been conserved all the way.
-_SAME_TOTAL = 1e-5
 
 
 @dataclass(frozen=True)
@@ -70,7 +68,7 @@ class Reduced:
         self.free[self.dependent] = False
         # The totals at the start are exact, but hold only for laws that held all the way here.
         now, at_start = self.laws @ state, self.laws @ dynamics.start
-        held = np.abs(now - at_start) <= _SAME_TOTAL * (np.abs(self.laws) @ peak)
+        held = np.abs(now - at_start) <= SAME_TOTAL * (np.abs(self.laws) @ peak)
         self.totals, self.totals_are_exact = np.where(held, at_start, now), bool(held.all())
 
     def step(self, state: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:

@@ -33,7 +33,7 @@ class Rodas:
         tolerance: Tolerance,
     ) -> None:
         self.t, self.y, self.status, self.stop = 0.0, state, "running", np.inf
-        self.nlu = 0
+        self.t_old, self._y_old, self.nlu = 0.0, state, 0
         self._rates, self._jacobian, self._tolerance = rates, jacobian_of(dynamics), tolerance
         self._totals = Totals(dynamics)
         self._size = FIRST_STEP / (np.abs(dynamics.own_rates(0.0, state)).max() or 1.0)
@@ -51,6 +51,7 @@ class Rodas:
             ratio = np.abs(error / self._tolerance.at(np.maximum(np.abs(self.y), np.abs(ahead)))).max()
             factor = min(max(SAFETY * ratio ** (-1 / _ORDER), SHRINK), GROW) if np.isfinite(ratio) else SHRINK
             if ratio <= 1:
+                self.t_old, self._y_old = self.t, self.y
                 self.t, self.y = (self.t + size if size == self._size else self.stop), ahead
                 self._size = max(size * factor, self._size * (size < self._size))
                 return None
@@ -59,6 +60,10 @@ class Rodas:
         return (
             "no step is short enough to meet the tolerance" if np.isfinite(ratio) else "a rate is infinite or undefined"
         )
+
+    def dense_output(self) -> Callable[[float], np.ndarray]:
+        """A straight line through the last step. It keeps the totals, but not the tolerance."""
+        return lambda time: self._y_old + (time - self.t_old) / (self.t - self.t_old) * (self.y - self._y_old)
 
     def _attempt(
         self, size: float, slope: np.ndarray, jacobian: np.ndarray, laws: np.ndarray, dependent: np.ndarray

@@ -10,7 +10,7 @@ from sbml2circuit.network.expression import FUNCTIONS, RELATIONS, Expression
 from sbml2circuit.network.network import Network
 
 _ON_ARRAYS: dict[str, Any] = {name: pair[1] for name, pair in FUNCTIONS.items()}
-_ON_ARRAYS |= {"negate": np.negative, "factorial": np.vectorize(_ON_ARRAYS["factorial"], otypes=[float])}
+_ON_ARRAYS["negate"] = np.negative
 _FOLDED: dict[str, Any] = {"plus": np.add, "times": np.multiply, "min": np.minimum, "max": np.maximum}
 
 

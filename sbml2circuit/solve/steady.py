@@ -1,6 +1,5 @@
 """The steady state that a model reaches from its initial state."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,6 +9,7 @@ import numpy as np
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers, unset_species
 from sbml2circuit.network.records import bare_id
+from sbml2circuit.quiet import alone_and_quiet
 from sbml2circuit.solve.budget import Budget, check_effort
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.integrator import scales
@@ -21,6 +21,7 @@ from sbml2circuit.solve.shortcut import shortcut
 from sbml2circuit.solve.starmesh import Accumulates
 from sbml2circuit.solve.state import Method, SteadyState
 from sbml2circuit.solve.tolerance import Tolerance
+from sbml2circuit.solve.totals import moved_total
 from sbml2circuit.solve.trajectory import Trajectory
 from sbml2circuit.wording import listing
 
@@ -45,8 +46,7 @@ def steady_state(network: Network, effort: float = 1.0) -> SteadyState:
 @contextmanager
 def quietly() -> Iterator[None]:
     """Overflow and integrator failure are outcomes here, which the results report."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"), alone_and_quiet(module=r"scipy\.|numpy\.|sbml2circuit\."):
         yield
 
 
@@ -83,7 +83,15 @@ def _follow(dynamics: Dynamics, start: np.ndarray, effort: float) -> Outcome:
     if root:
         return Outcome("steady", root)
     scale = np.where(peak > 0, np.minimum(peak, np.where(start != 0, _ABOVE_SEED, _ABOVE_SMALLEST) * guess), guess)
-    return long_time_behaviour(Trajectory(dynamics, start, Tolerance(_RTOL, scale), Budget(dynamics, effort)))
+    trajectory = Trajectory(dynamics, start, Tolerance(_RTOL, scale), Budget(dynamics, effort))
+    outcome = long_time_behaviour(trajectory)
+    end = outcome.root.state if outcome.status == "steady" and outcome.root else trajectory.state
+    if outcome.status != "unresolved" and (moved := moved_total(dynamics, start, end, trajectory.peak)) is not None:
+        name = bare_id(dynamics.network.states[moved])
+        return Outcome(
+            "unresolved", reason=f"The integrator's error changed the conserved total that {name} is part of."
+        )
+    return outcome
 
 
 def state_of(dynamics: Dynamics, root: Root, method: Method) -> SteadyState:

@@ -47,19 +47,16 @@ class Sweep:
         """
         return self._carried(values) if carry else map(self._solve, values)
 
-    def together(self, values: Sequence[float]) -> tuple[Network, Ensemble] | None:
-        """The model at the middle value, and the points that can be solved at once. Elimination needs no such help."""
+    def together(self, values: Sequence[float]) -> Ensemble | None:
+        """The points that can be solved at once. Elimination needs no such help."""
         middle = values[len(values) // 2]
         if len(values) < FEWEST_POINTS or not (np.isfinite(values).all() and self._is_usable(middle)):
             return None
-        network = self._bind(middle)
+        self._bind(middle)
         with quietly():
-            ensemble = (
-                None
-                if rate_graph_of(self._dynamics, self._dynamics.start)
-                else solve_together(self._dynamics, self._key, np.array(values))
-            )
-        return ensemble and (network, ensemble)
+            if rate_graph_of(self._dynamics, self._dynamics.start):
+                return None
+            return solve_together(self._dynamics, self._key, np.array(values))
 
     def _carried(self, values: Sequence[float]) -> Iterator[Point]:
         """Newton's method carries the state between full solves. If it does not arrive, all are solved in full."""

@@ -15,6 +15,7 @@ from sbml2circuit.solve.crossings import Gap
 from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.excursions import Excursions
 from sbml2circuit.solve.integrator import scales, solver_steps
+from sbml2circuit.solve.overshoot import Overshoots
 from sbml2circuit.solve.quadrature import Path
 from sbml2circuit.solve.steady import quietly
 from sbml2circuit.solve.stretch import Stretch
@@ -94,6 +95,7 @@ class _Run:
         self._time, self._state = dynamics.start_time, dynamics.start
         self._atol = 1e-4 * _RTOL * scale
         self._excursions = Excursions(dynamics.network, switches, _RTOL, self._atol)
+        self._overshoots = Overshoots(dynamics, self._state)
         # A model at rest would take one long step over a smooth stimulus.
         span = times[-1] - self._time
         self._longest = span / max(_TIMED_STEPS, len(times)) if dynamics.network.depends_on_time else np.inf
@@ -149,11 +151,12 @@ class _Run:
         self._result[self._done : reached], self._done = state, max(reached, self._done)
 
     def _integrate(self, end: float) -> float | None:
-        for careful in False, True:
-            if self._is_at(end):
-                return None
+        # Whether each integrator that is left to try is the careful one.
+        attempts = [False, True]
+        while attempts and not self._is_at(end):
+            careful = attempts.pop(0)
             # The careful integrator's steps take ten times as long.
-            stuck, cost = 0, 10 if careful else 1
+            stuck, cost, floor = 0, 10 if careful else 1, self._overshoots.floor(self._atol)
             for solver in solver_steps(
                 self._dynamics, self._time, self._state, end, _RTOL, self._atol, careful, self._longest
             ):
@@ -165,16 +168,23 @@ class _Run:
                     self._give_up()
                 if (missed := self._excursions.passed_over(solver)) is not None:
                     return missed
-                self._accept(solver)
+                if (solver.y < floor).any():
+                    if cut := self._overshoots.cut_short(solver, self._state, self._atol):
+                        if cut[0] > self._time or (cut[1] != self._state).any():
+                            attempts = [False, True]
+                        self._accept(solver, *cut)
+                        break
+                    floor = self._overshoots.floor(self._atol)
+                self._accept(solver, solver.t, solver.y)
         return None
 
     def _is_at(self, end: float) -> bool:
         return end - self._time <= 1e-14 * abs(end)
 
-    def _accept(self, solver: Any) -> None:
-        if self._keep_path:
-            self.path.add(self._time, solver.t, solver.dense_output())
-        self._time, self._state = solver.t, solver.y
+    def _accept(self, solver: Any, time: float, state: np.ndarray) -> None:
+        if self._keep_path and time > self._time:
+            self.path.add(self._time, time, solver.dense_output())
+        self._time, self._state = time, state
         if (reached := int(np.searchsorted(self._times, self._time, side="right"))) > self._done:
             self._result[self._done : reached] = solver.dense_output()(self._times[self._done : reached]).T
             self._done = reached

@@ -1,14 +1,18 @@
 """The conservation laws of the equations, each solved for one of its members."""
 
 import numpy as np
+from scipy import sparse
 
 from sbml2circuit.network.exact import null_space
 from sbml2circuit.solve.dynamics import Dynamics
+from sbml2circuit.solve.reach import levels_within_reach
 
 # What is left of a coefficient after an elimination, below this share, is rounding.
 _CANCELLED = 1e-12
 # A law is solved for another member once that is this many times as abundant as the present one.
 _OVERTAKEN = 10
+# A total that is within this share of its members' peaks of its value at the start has been conserved all the way.
+SAME_TOTAL = 1e-5
 
 
 def conservation_laws(dynamics: Dynamics, running: np.ndarray, present: np.ndarray) -> np.ndarray:
@@ -23,6 +27,34 @@ def conservation_laws(dynamics: Dynamics, running: np.ndarray, present: np.ndarr
         for row, law in zip(laws, basis):
             row[list(law)] = list(law.values())
     return dynamics.matrix.laws[key]
+
+
+def moved_total(dynamics: Dynamics, start: np.ndarray, end: np.ndarray, peak: np.ndarray) -> int | None:
+    """A member of a total that the equations keep whichever fluxes run, and that differs between two states."""
+    laws, pivots = pivot_on_largest(_structural_laws(dynamics), peak + np.finfo(float).tiny)
+    moved = np.abs(laws @ (end - start)) > SAME_TOTAL * (np.abs(laws) @ peak)
+    return int(pivots[np.argmax(moved)]) if moved.any() else None
+
+
+def held_by_totals(dynamics: Dynamics, state: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """A mask of the states in a conserved sum of amounts that are not negative. None of them can pass that sum."""
+    from scipy.optimize import linprog
+
+    levels = levels_within_reach(dynamics, peak)
+    running = np.asarray(dynamics.fluxes(dynamics.start_time, levels)) != 0
+    running |= np.asarray(dynamics.fluxes(dynamics.start_time, state)) != 0
+    laws, size = conservation_laws(dynamics, running, state >= -SAME_TOTAL * peak), dynamics.size
+    if not len(laws):
+        return np.zeros(size, dtype=bool)
+    # The combination y of the laws that is positive at most states: maximise Σ z, with 0 ≤ z ≤ 1 and z ≤ y.
+    matrix = sparse.hstack([-sparse.csr_array(laws.T), sparse.eye_array(size)])
+    bounds = [(None, None)] * len(laws) + [(0, 1)] * size
+    result = linprog(np.append(np.zeros(len(laws)), -np.ones(size)), A_ub=matrix, b_ub=np.zeros(size), bounds=bounds)
+    return result.x[len(laws) :] > 0.5 if result.success else np.zeros(size, dtype=bool)
+
+
+def _structural_laws(dynamics: Dynamics) -> np.ndarray:
+    return conservation_laws(dynamics, np.ones(len(dynamics.columns), dtype=bool), np.ones(dynamics.size, dtype=bool))
 
 
 def pivot_on_largest(laws: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -45,8 +77,7 @@ class Totals:
     """The laws that hold whichever fluxes run, kept solved for abundant members as a trajectory moves."""
 
     def __init__(self, dynamics: Dynamics) -> None:
-        everything = np.ones(len(dynamics.columns), dtype=bool), np.ones(dynamics.size, dtype=bool)
-        self._basis = conservation_laws(dynamics, *everything)
+        self._basis = _structural_laws(dynamics)
         self._solved: tuple[np.ndarray, np.ndarray] | None = None
 
     def at(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

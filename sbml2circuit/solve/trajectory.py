@@ -5,11 +5,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.integrate import BDF
+from scipy.integrate import BDF, LSODA
 
 from sbml2circuit.solve.budget import Budget
 from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.integrator import DENSE_STATES, Lsoda, jacobian_of, take_step
+from sbml2circuit.solve.integrator import DENSE_STATES, DISPLACED, jacobian_of, take_step
 from sbml2circuit.solve.overshoot import Overshoots
 from sbml2circuit.solve.rodas import Rodas
 from sbml2circuit.solve.summation import ExactSums
@@ -78,7 +78,7 @@ class Trajectory:
             self._solver = Rodas(self.dynamics, self._rates_of_change, self.state, self.tolerance)
         else:
             options = {"rtol": rtol, "atol": atol, "jac": jacobian, "first_step": self._first_step()}
-            self._solver = (Lsoda if self.method == "LSODA" else BDF)(
+            self._solver = (LSODA if self.method == "LSODA" else BDF)(
                 self._rates_of_change, 0.0, self.state, 2 * LAST_TIME, **options
             )
 
@@ -90,7 +90,8 @@ class Trajectory:
     def advance(self, steps: int) -> bool:
         """Take some steps. Stops early at a failure, or at a new decade of time, and says whether it met one."""
         solver, times, states, known = self._solver, self.times, self.states, len(self.times)
-        decades, taken = len(self.decades), 0
+        decades, taken, cut = len(self.decades), 0, None
+        floor = self._overshoots.floor(self.tolerance.absolute)
         while taken < steps and len(self.decades) == decades:
             taken += 1
             # RODAS has no interpolant, so it must land on each decade. The others ignore this.
@@ -98,15 +99,26 @@ class Trajectory:
             if failure := take_step(solver):
                 self.failure = failure
                 break
+            if (solver.y < floor).any() and np.isfinite(solver.y).all():
+                cut = self._overshoots.cut_short(solver, states[-1], self.tolerance.absolute)
+                floor = self._overshoots.floor(self.tolerance.absolute)
+            if cut:
+                times.append(self._begun + cut[0])
+                states.append(cut[1])
+                self._mark_decades(cut[0])
+                break
             times.append(self._begun + solver.t)
             states.append(solver.y)
             if solver.t >= self._next_decade - self._begun and np.isfinite(solver.y).all():
-                self._mark_decades()
+                self._mark_decades(solver.t)
         evaluations, factorisations = self._evaluations, int(solver.nlu) - self._factorisations
         self._evaluations, self._factorisations = 0, int(solver.nlu)
         self.budget.charge(taken, evaluations, factorisations, self.method != "LSODA")
         self.budget.charge_exact_sums(evaluations * isinstance(self._rates, ExactSums))
         self._take_in(known)
+        if (cut and not self.failure) or self.failure == DISPLACED:
+            _log.debug("Starting again at t = %.6g: %s", self.time, self.failure or "an amount reaches zero")
+            self.restart(self.method)
         return len(self.decades) > decades
 
     def steps_in_last_decade(self) -> int:
@@ -147,13 +159,13 @@ class Trajectory:
         self._evaluations += 1
         return self._rates(time, state)
 
-    def _mark_decades(self) -> None:
+    def _mark_decades(self, reached: float) -> None:
         if not self.time:
             return
         if not self._next_decade:
             self._next_decade = 10.0 ** math.ceil(math.log10(self.time))
         solver = self._solver
-        while (time := self._next_decade - self._begun) <= solver.t:
+        while (time := self._next_decade - self._begun) <= reached:
             state = solver.y if time == solver.t else solver.dense_output()(time)
             self.decades.append(Decade(self._next_decade, state, len(self.times) - 1))
             self._next_decade *= 10
@@ -162,16 +174,11 @@ class Trajectory:
             self.sum_exactly()
 
     def _take_in(self, known: int) -> None:
-        """Raise the peaks by the new steps, up to any that went to infinity or NaN, or overshot zero."""
+        """Raise the peaks by the new steps, up to any that went to infinity or NaN."""
         steps = np.array(self.states[known:]).reshape(-1, self.dynamics.size)
         if not (finite := np.isfinite(steps).all(axis=1)).all():
             steps, self.failure = steps[: np.argmin(finite)], "a rate is infinite or undefined"
-        if overshoot := self._overshoots.first_in(steps, self.tolerance.absolute):
-            steps = steps[: overshoot[0] + 1]
         del self.times[known + len(steps) :], self.states[known + len(steps) :]
         while self.decades and self.decades[-1].step >= len(self.times):
             self._next_decade = self.decades.pop().time
         self.peak = np.maximum(self.peak, np.abs(steps).max(axis=0, initial=0))
-        if overshoot:
-            _log.debug("An amount overshoots zero at t = %.6g", self.time)
-            self.restart(self.method, overshoot[1])

@@ -17,7 +17,7 @@ from sbml2circuit.sources.energy_table import read_energies
 from sbml2circuit.sources.load import read_annotation
 from sbml2circuit.thermo.assumptions import Assumptions, Measurement, Measurements
 
-_LISTS = "driven", "undriven", "unpaired", "exchanges"
+_LISTS = "driven", "undriven", "unpaired", "exchanges", "constants", "levels"
 _NUMBERS = "temperature", "tolerance", "standard_concentration", "effort", "over", "at_time"
 
 
@@ -57,7 +57,7 @@ class Stored(NamedTuple):
             return Assumptions(**given)
         old, new = Assumptions(**self.keywords), Assumptions(**given)
         merged = {**self.keywords, **given, "fuels": {**old.fuels, **new.fuels}}
-        opposite = {"driven": new.undriven, "undriven": new.driven}
+        opposite = {"driven": new.undriven, "undriven": new.driven, "constants": new.levels, "levels": new.constants}
         for name in _LISTS:
             kept = [entry for entry in getattr(old, name) if entry not in opposite.get(name, ())]
             merged[name] = tuple(dict.fromkeys([*kept, *getattr(new, name)]))
@@ -108,7 +108,7 @@ def _from_results(results: Mapping[str, Any]) -> Stored:
 
 def _from_table(table: Mapping[str, Any], path: str) -> Stored:
     shapes: dict[str, tuple[Any, str]] = {
-        **dict.fromkeys(_LISTS, (list | str, "a list of reactions")),
+        **dict.fromkeys(_LISTS, (list | str, "a list of ids")),
         **dict.fromkeys(_NUMBERS, (int | float, "a number")),
         **dict.fromkeys(("fuels", "set", "fuel_energy"), (dict, "a section")),
         "energies": (dict | str, "a section, or the path of a table"),

@@ -66,7 +66,7 @@ def build_result(network: Network, stated: Assumptions, check: bool, over: float
     followable = followable_moieties(network, structure.transitions, state, moieties or [])
     comparison = comparisons(network, point, assumptions)
     findings = [
-        *energy_findings.of_balance(network, structure, point.energies),
+        *energy_findings.of_balance(network, structure, point.energies, assumptions),
         *energy_findings.of_checks(energy_check, refuted, production),
         *about_the_bill,
         *diagnosis.of_steps(network, structure, refuted),

@@ -3,8 +3,16 @@
 from typing import Any
 
 from sbml2circuit.files import PathLike, write_atomically
+from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.reference.runner import runner_of
+from sbml2circuit.sbml.reader import read_sbml
+
+
+def reread(text: str, original: Network) -> Network:
+    """An edited document as a model whose clock is where the original's is. SBML itself cannot hold a time."""
+    network = read_sbml(text, findings=tuple(f for f in original.findings if f.code == "run-to-time"))
+    return network.with_values({TIME: original.values[TIME]}) if original.values[TIME] else network
 
 
 class EditedModel:

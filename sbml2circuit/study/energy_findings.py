@@ -19,7 +19,7 @@ from sbml2circuit.thermo.measured import MeasuredFlows
 from sbml2circuit.thermo.placement import AGREEMENT
 from sbml2circuit.thermo.point import OperatingPoint
 from sbml2circuit.thermo.structure import Structure
-from sbml2circuit.wording import count, fuel_option, listing, option
+from sbml2circuit.wording import count, fuel_option, listed_option, listing, option
 
 
 def cycle_text(cycle: Cycle, most: int = 12) -> str:
@@ -33,7 +33,9 @@ def cycle_text(cycle: Cycle, most: int = 12) -> str:
     return re.sub(r"^\+ |(?<=^-) ", "", " ".join(terms[:most])) + rest
 
 
-def of_balance(network: Network, structure: Structure, energies: Energies) -> Iterator[Finding]:
+def of_balance(
+    network: Network, structure: Structure, energies: Energies, assumptions: Assumptions
+) -> Iterator[Finding]:
     transitions, balance = structure.transitions, structure.balance
 
     def about(cycle: Cycle, code: str, ending: str) -> Finding:
@@ -65,7 +67,7 @@ def of_balance(network: Network, structure: Structure, energies: Energies) -> It
             f"at most {rounded[0].affinity:.2g} kT, against a tolerance of {balance.tolerance:g}."
         )
         yield Finding("balance-rounding", message, tuple(dict.fromkeys(t for c in rounded for t in c.transitions)))
-    if keys := conditions_of_balance(network, structure, energies.preferences.folded):
+    if keys := conditions_of_balance(network, structure, energies.preferences.folded, assumptions):
         values = listing(f"{key} = {network.values[key]:g}" for key in keys)
         message = (
             f"The verdict on detailed balance holds only at {values}, since the affinity of a closed cycle changes "
@@ -106,7 +108,8 @@ def of_energies(energies: Energies, elements: Mapping[str, Element]) -> Iterator
         levels = listing(dict.fromkeys(s.strip("<>") for ids in folded.values() for s in ids), 4)
         message = (
             f"The standard energy of {listing(folded, 4)} is only apparent: the rate law does not match the "
-            f"stoichiometry in how it uses {levels}, so the figure holds only at the present values."
+            f"stoichiometry in how it uses {levels}, so the figure holds only at the present values. "
+            f"If a parameter among these is a plain constant, say {listed_option('constants', 'ID', 'constant')}."
         )
         yield Finding("apparent-energy", message, tuple(r for name in folded for r in elements[name].reactions))
     if steps := tuple(name for name in elements if name in energies.preferences.assumed):

@@ -7,14 +7,12 @@ from typing import Any
 
 from sbml2circuit.circuit.follow import Moiety
 from sbml2circuit.errors import PremiseError
-from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
-from sbml2circuit.sbml.reader import read_sbml
 from sbml2circuit.solve.defined import defined_state
 from sbml2circuit.study.behaviour import comparison
 from sbml2circuit.study.build import build_result
-from sbml2circuit.study.edited import EditedModel
+from sbml2circuit.study.edited import EditedModel, reread
 from sbml2circuit.study.following import followed_circuit, moiety_of
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.assumptions import Assumptions
@@ -68,8 +66,7 @@ def lumped_model(network: Network, species: Sequence[str]) -> Lumped:
     result = build_result(network, Assumptions(), check=False)
     moiety = moiety_of(result, species)
     new = replacement(result, moiety, followed_circuit(result, species)._netlist)
-    lumped = read_sbml(new.sbml)
-    lumped = lumped.with_values({TIME: time}) if (time := network.values[TIME]) else lumped
+    lumped = reread(new.sbml, network)
     if not all(math.isfinite(lumped.values[name]) for name in (*new.changes, *moiety)):
         raise PremiseError(
             f"Cannot lump {species[0]}: at the start its states are cut off from each other, so its rate law is 0/0. "

@@ -11,14 +11,13 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.sbml.annotation import without_annotation
 from sbml2circuit.sbml.edit import current_sbml, with_named_numbers, with_own_parameter
-from sbml2circuit.sbml.reader import read_sbml
 from sbml2circuit.study.behaviour import behaviour_of, comparison
-from sbml2circuit.study.edited import EditedModel
+from sbml2circuit.study.edited import EditedModel, reread
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.composition import folded_levels
 from sbml2circuit.thermo.conditions import conditions_of_balance
 from sbml2circuit.thermo.cycles import Balance
-from sbml2circuit.thermo.rebalance import Rebalancing
+from sbml2circuit.thermo.rebalance import Rebalancing, kept_text
 from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.wording import count, listing, printable
 
@@ -47,6 +46,7 @@ class Repair(EditedModel):
         shifts: The steady amount of each dynamic species before and after, if both settle.
         conditions: What a closed cycle's affinity depends on, such as a voltage. The model is balanced
             only at their present values.
+        kept: The parameters that could have helped but were not taken for rate constants, each with the reason.
     """
 
     network: Network
@@ -59,6 +59,7 @@ class Repair(EditedModel):
     conditions: tuple[str, ...] = ()
     # The long-run mean rate of each reaction before and after, if both have one.
     _rates: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
+    kept: Mapping[str, str] = field(default_factory=dict)
 
     def __str__(self) -> str:
         values = listing(f"{key} = {self.network[key]:g}" for key in self.conditions)
@@ -70,6 +71,7 @@ class Repair(EditedModel):
             f"{self.before.worst:.3g} kT to {self.after.worst or 0:.3g} kT.",
             *caveat,
             self._movement(),
+            *([kept_text(self.kept)] if self.kept else []),
             "",
         ]
         names = self.network.parameters
@@ -105,19 +107,19 @@ def _with_enough_parameters(
     """The model with the new parameters that a repair cannot do without, and what each was split from."""
     copies: dict[str, str] = {}
     try:
-        splits = Rebalancing(network, structure, pinned, exponents).splits()
+        splits = Rebalancing(network, structure, pinned, assumptions, exponents).splits()
     except ModelError:
         cycles = [cycle for cycle in structure.balance.cycles if cycle.closed]
         reactions = {name for cycle in cycles for t in cycle.transitions for name in structure.transitions[t].reactions}
         # Only a trial shows which of the numbers are rate constants, and which are exponents or the like.
-        trial = read_sbml(with_named_numbers(network.origin.sbml, reactions)[0])
-        problem = Rebalancing(trial, find_structure(trial, assumptions), pinned, exponents)
+        trial = reread(with_named_numbers(network.origin.sbml, reactions)[0], network)
+        problem = Rebalancing(trial, find_structure(trial, assumptions), pinned, assumptions, exponents)
         text, names = with_named_numbers(network.origin.sbml, reactions, problem.parameters)
-        network, splits, copies = read_sbml(text), problem.splits(), dict.fromkeys(names, _PLAIN_NUMBER)
+        network, splits, copies = reread(text, network), problem.splits(), dict.fromkeys(names, _PLAIN_NUMBER)
     for parameter, reaction in splits:
         candidates = (f"{parameter}_{reaction}{'_' * n}" for n in itertools.count())
         copies[new := next(name for name in candidates if name not in network.values)] = parameter
-        network = read_sbml(with_own_parameter(network.origin.sbml, parameter, network[parameter], reaction, new))
+        network = reread(with_own_parameter(network.origin.sbml, parameter, network[parameter], reaction, new), network)
     return network, copies
 
 
@@ -126,19 +128,21 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
         if name not in original.parameters:
             raise unknown_id(name, original.parameters, "parameter")
     check_numbers(original, allow_unset_species=True)
-    network = read_sbml(current_sbml(original))
+    network = reread(current_sbml(original), original)
     structure = find_structure(network, assumptions)
     before = after = structure.balance
     changes: list[Change] = []
+    kept: dict[str, str] = {}
     if before.worst:
         # What stands in an exponent may be a charge or a voltage, so it changes only if nothing else can work.
         try:
             network, copies = _with_enough_parameters(network, structure, pinned, assumptions, exponents := False)
         except ModelError:
             network, copies = _with_enough_parameters(network, structure, pinned, assumptions, exponents := True)
-        values = Rebalancing(network, find_structure(network, assumptions), pinned, exponents).solve()
+        problem = Rebalancing(network, find_structure(network, assumptions), pinned, assumptions, exponents)
+        values, kept = problem.solve(), problem.kept
         changes = [Change(key, network[key], value, copies.get(key)) for key, value in values.items()]
-        network = read_sbml(without_annotation(current_sbml(network, values)))
+        network = reread(without_annotation(current_sbml(network, values)), original)
         structure = find_structure(network, assumptions)
         after = structure.balance
         if (after.worst or 0) > 1e-9 or len(after.cycles) != len(before.cycles):
@@ -151,6 +155,10 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
     shifts = {s: (old[s], new_state[s]) for s in dynamic} if old.status == new_state.status == "steady" else {}
     changes.sort(key=lambda change: -abs(math.log(change.new / change.old)))
     steps = {name: t.reactions for name, t in structure.transitions.items() if t.law.two_way}
-    conditions = tuple(conditions_of_balance(network, structure, folded_levels(network, steps)))
+    conditions = tuple(
+        conditions_of_balance(network, structure, folded_levels(network, steps, assumptions), assumptions)
+    )
     statuses = old.status, new_state.status
-    return Repair(network, tuple(changes), before, after, statuses, shifts, original.origin.path, conditions, rates)
+    return Repair(
+        network, tuple(changes), before, after, statuses, shifts, original.origin.path, conditions, rates, kept
+    )

@@ -16,10 +16,10 @@ from sbml2circuit.network.records import ASSUMED, concentration_key
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.sbml.annotation import without_annotation
 from sbml2circuit.sbml.edit import current_sbml
-from sbml2circuit.sbml.reader import read_sbml
 from sbml2circuit.sbml.reverse_terms import Amendment, amended, at_least_level_two
 from sbml2circuit.study.behaviour import Behaviour, behaviour_of
 from sbml2circuit.study.billing import billed_stretch, structure_in_use, with_cycles_paid
+from sbml2circuit.study.edited import reread
 from sbml2circuit.study.energy_findings import cycle_text
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.compounds import SPENT
@@ -40,7 +40,7 @@ class Reversal:
 
     def __init__(self, original: Network, assumptions: Assumptions, over: float | None) -> None:
         original.stand_ins.refuse("Making the model reversible")
-        source = read_sbml(at_least_level_two(without_annotation(current_sbml(original))))
+        source = reread(at_least_level_two(without_annotation(current_sbml(original))), original)
         self.before = behaviour_of(source, over, assumptions.effort)
         samples = _usable_samples(self.before)
         assumptions = with_cycles_paid(source, assumptions, samples)
@@ -68,7 +68,7 @@ class Reversal:
                 f"Give the fuel more energy, or name the step that has a source of its own: "
                 f"{listed_option('driven', 'ID')}."
             )
-        self.network = read_sbml(self._written(source, network, structure))
+        self.network = reread(self._written(source, network, structure), original)
 
     def _driving_forces(
         self, network: Network, structure: Structure, assumptions: Assumptions, samples: Samples

@@ -18,7 +18,6 @@ from sbml2circuit.thermo.dissipation import direct_sum
 from sbml2circuit.thermo.flows import steady_flows
 from sbml2circuit.thermo.measured import measured_flows
 from sbml2circuit.thermo.point import operating_point
-from sbml2circuit.thermo.scaling import log_ratios_over, thermodynamics_over
 from sbml2circuit.thermo.structure import Structure, find_structure
 
 _log = logging.getLogger(__name__)
@@ -54,7 +53,7 @@ class _Scan:
             numbers = part.tolist()
             _log.info("Solving %d values of %s together", len(numbers), self._key)
             together = self._sweep.together(numbers)
-            rows = self._rows_of(*together, numbers) if together else {}
+            rows = self._rows_of(together, numbers) if together else {}
             for i, value in enumerate(numbers):
                 yield rows.get(i) or self._row(next(self._sweep.from_start([value])))
 
@@ -69,13 +68,13 @@ class _Scan:
                 yield from [self._row(fold, "fold")] if fold else []
                 yield self._row(last := point, direction)
 
-    def _row(self, point: Point, sweep: str = "", thermodynamics: tuple[Any, ...] = ()) -> Row:
+    def _row(self, point: Point, sweep: str = "") -> Row:
         state = point.state
         if point.network is not None:
             _log.info("Solved %s = %g: %s", self._key, point.value, state.status)
         row = {self._key: point.value, **({"sweep": sweep} if sweep else {})}
         row |= {"status": state.status, "stable": None if sweep == "fold" else state.stable, "method": state.method}
-        row |= zip(_THERMODYNAMICS, thermodynamics or self._thermodynamics(point.network, state.values))
+        row |= zip(_THERMODYNAMICS, self._thermodynamics(point.network, state.values))
         row |= {f"steady {name}" if name in row else name: state.values.get(name) for name in self._shown}
         return row | {"reason": state.reason}
 
@@ -92,33 +91,12 @@ class _Scan:
         production = direct_sum(network, structure.transitions, balance, flows, steady)
         return balance.verdict, balance.worst, production.value, production.complete
 
-    def _rows_of(self, middle: Network, ensemble: Ensemble, values: list[float]) -> dict[int, Row]:
-        """The rows of the points that were solved together, with their thermodynamics found at once if it can be."""
-        structure = self._structure = find_structure(middle, self._assumptions, self._structure)
-        with np.errstate(all="ignore"):
-            ratios = None if self._assumptions.energies else log_ratios_over(middle, structure, ensemble.start)
-            scaled = None if ratios is None else thermodynamics_over(structure, ratios, ensemble.steady, len(values))
+    def _rows_of(self, ensemble: Ensemble, values: list[float]) -> dict[int, Row]:
+        """The rows of the points that were solved together."""
         fixed = {key: value for key, value in ensemble.steady.items() if not np.ndim(value)}
         series = {key: value.tolist() for key, value in ensemble.steady.items() if key not in fixed}
-        rates = np.array([np.broadcast_to(ensemble.steady[name], len(values)) for name in middle.reactions]).reshape(
-            -1, len(values)
-        )
-        rows, complete = {}, dict[bytes, bool]()
+        rows = {}
         for i in np.flatnonzero(ensemble.solved).tolist():
-            steady = fixed | {key: column[i] for key, column in series.items()}
-            # Whether the sum is complete depends only on which reactions run.
-            running = (rates[:, i] != 0).tobytes()
-            if scaled and running in complete and not np.isnan(scaled.dissipation[i]):
-                known = (
-                    scaled.verdicts[i],
-                    scaled.worst[i],
-                    scaled.dissipation[i] if structure.transitions else None,
-                    complete[running],
-                )
-            else:
-                known = self._thermodynamics(self._network.with_values({self._key: values[i]}), steady)
-                complete[running] = known[-1]
-            rows[i] = self._row(
-                Point(values[i], None, SteadyState("steady", True, values=steady)), thermodynamics=known
-            )
+            state = SteadyState("steady", True, values=fixed | {key: column[i] for key, column in series.items()})
+            rows[i] = self._row(Point(values[i], self._network.with_values({self._key: values[i]}), state))
         return rows

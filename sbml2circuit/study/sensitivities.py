@@ -19,11 +19,11 @@ from sbml2circuit.network.samples import one_instant
 from sbml2circuit.solve.steady import steady_state
 from sbml2circuit.study.billing import billed_stretch, with_cycles_paid
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.conditions import inputs_of
 from sbml2circuit.thermo.dissipation import entropy_production
 from sbml2circuit.thermo.flows import Flow
 from sbml2circuit.thermo.fuel_use import fuel_flows
 from sbml2circuit.thermo.measured import measured_flows
+from sbml2circuit.thermo.parameters import inputs_of
 from sbml2circuit.thermo.point import operating_point
 from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.wording import listing

@@ -11,8 +11,9 @@ from sbml2circuit.errors import unknown_id
 from sbml2circuit.network.expression import TIME, keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
-from sbml2circuit.reference.events import SIMULATOR, event_course
-from sbml2circuit.solve.timecourse import checked_times, time_course
+from sbml2circuit.reference.events import SIMULATOR
+from sbml2circuit.solve.timecourse import checked_times
+from sbml2circuit.study.response import course
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.dissipation import direct_sum
 from sbml2circuit.thermo.flows import flows_of
@@ -37,7 +38,7 @@ class Trajectory:
             network = network.started_from({**network.values, TIME: float(self.times[0])})
         self._network, self._assumptions = network, assumptions
         self.simulator = SIMULATOR if network.events else "sbml2circuit"
-        self._rows = (event_course if network.events else time_course)(network, self.times)
+        self._rows = course(network, self.times)
 
     def __repr__(self) -> str:
         span = f"{len(self.times)} times up to {self.times[-1]:g}"

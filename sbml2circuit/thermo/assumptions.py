@@ -123,6 +123,9 @@ class Assumptions:
         exchanges: Reactions with an empty side that truly exchange with a reservoir, so that the
             second term of the rate law, or the opposite reaction, is the reverse flux.
         effort: How many times the usual work the solver may do before it calls a model `unresolved`.
+        constants: Parameters that are plain rate constants, whatever their names or values suggest.
+        levels: Parameters that are concentrations or voltages. `repair` keeps them, and an energy that
+            depends on one is only apparent.
     """
 
     fuels: Mapping[str, str | None] = field(default_factory=dict)
@@ -135,9 +138,11 @@ class Assumptions:
     standard_concentration: float | None = None
     exchanges: Sequence[str] = ()
     effort: float = 1.0
+    constants: Sequence[str] = ()
+    levels: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        for name in "driven", "undriven", "unpaired", "exchanges":
+        for name in "driven", "undriven", "unpaired", "exchanges", "constants", "levels":
             ids = getattr(self, name)
             object.__setattr__(self, name, (ids,) if isinstance(ids, str) else tuple(ids))
         if not isinstance(self.fuels, Mapping):
@@ -161,3 +166,5 @@ class Assumptions:
             raise ModelError(f"The standard concentration must be positive, not {self.standard_concentration}.")
         if both := set(self.driven) & set(self.undriven):
             raise ModelError(f"{min(both)} is declared both driven and undriven.")
+        if both := set(self.constants) & set(self.levels):
+            raise ModelError(f"{min(both)} is declared both a constant and a level.")

@@ -8,7 +8,9 @@ from sbml2circuit.network.expression import TIME, add, keys_in, multiply
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import ASSUMED, Species, bare_id, concentration_key
 from sbml2circuit.network.stoichiometry import net_change
+from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.laws import Law, fit_law
+from sbml2circuit.thermo.parameters import LEVELS, roles_of
 from sbml2circuit.thermo.terms import Expansion, Signed, Terms
 
 _EMPTY_SET_TERM = "SBO:0000291"
@@ -16,21 +18,6 @@ _NOTHING = re.compile(r"(empty|null)\W?(set|species)?|nil|nothing|none|void|∅|
 _SOURCE_OR_SINK = re.compile(
     r"(\w+[_ ])?(source|sink|degraded|trash|garbage|dump)([_ ]?\d+)?|(source|sink)[_ ].*|degradation.?products?", re.I
 )
-# Ligands and ions that models often hold as parameters, with any compartment after them; and voltages.
-_LEVEL = re.compile(
-    r"(Ca2?|Mg2?|Na|Cl|pH|pMg|IP3|c[AG]MP|[AG][TD]P|AMP|Pi|NADP?H?|O2|CO2|H2O2?|Glc|EGF|ACh)(_?([ieoc]|cyt\w*|ext?|in|out))?"
-    r"|V|V_?m|E_?m|(?i:.*volt(age)?|.*membrane.?potential|(d|delta)?_?psi\w*)"
-    r"|L|(?i:ligand|agonist|glucose|insulin|calcium|dose|stimulus|signal|(.*[_ ])?conc(entration)?([_ ].*)?)"
-)
-
-
-def is_named(network: Network, parameter: str, pattern: re.Pattern[str]) -> bool:
-    return any(pattern.fullmatch(label.rpartition(".")[2]) for label in (parameter, network.parameters[parameter]))
-
-
-def is_level(network: Network, parameter: str) -> bool:
-    """Whether a parameter seems to be a concentration or a voltage. Only its name can tell it from a constant."""
-    return is_named(network, parameter, _LEVEL)
 
 
 def assumed_steps(network: Network, steps: Mapping[str, Mapping[str, int]]) -> list[str]:
@@ -50,7 +37,7 @@ def stands_for_nothing(species: Species) -> bool:
     )
 
 
-def with_open_steps(network: Network, laws: Mapping[str, Law]) -> dict[str, Law]:
+def with_open_steps(network: Network, laws: Mapping[str, Law], assumptions: Assumptions) -> dict[str, Law]:
     """The laws, with `open` set where a side is empty, or has only held species that the law takes no notice of."""
     changes = {name: net_change(network, name) for name in laws}
     nothing = {s for s in set().union(*changes.values()) if stands_for_nothing(network.species[s])}
@@ -69,7 +56,9 @@ def with_open_steps(network: Network, laws: Mapping[str, Law]) -> dict[str, Law]
         for name, law in laws.items()
         if name not in empty
     }
-    unfolded = _Unfolded(network, [name for name, indices in held.items() if indices and laws[name].two_way])
+    unfolded = _Unfolded(
+        network, [name for name, indices in held.items() if indices and laws[name].two_way], assumptions
+    )
     for name, indices in held.items():
         terms = unfolded.terms({name: 1}) if indices and laws[name].two_way else None
         if terms and unfolded.is_standard(name, terms):
@@ -89,12 +78,14 @@ def _sets_flux(network: Network, reaction: str, species: str, parts: tuple[Terms
     return all(own) and not any(opposite)
 
 
-def folded_levels(network: Network, steps: Mapping[str, Mapping[str, int]]) -> dict[str, tuple[str, ...]]:
+def folded_levels(
+    network: Network, steps: Mapping[str, Mapping[str, int]], assumptions: Assumptions
+) -> dict[str, tuple[str, ...]]:
     """The two-way steps whose ratio of constants changes with the composition, each with the ids that may do so.
 
     `steps` gives each one's reactions with their signs. Such a step has only an apparent standard energy.
     """
-    unfolded = _Unfolded(network, [name for reactions in steps.values() for name in reactions])
+    unfolded = _Unfolded(network, [name for reactions in steps.values() for name in reactions], assumptions)
     found = {}
     for name, reactions in steps.items():
         levels = {bare_id(key) for key in network.ingredients(reactions) & unfolded.keys}
@@ -107,11 +98,12 @@ def folded_levels(network: Network, steps: Mapping[str, Mapping[str, int]]) -> d
 class _Unfolded:
     """Rate laws with their held concentrations, and whatever else can change, kept as symbols."""
 
-    def __init__(self, network: Network, reactions: Collection[str]) -> None:
+    def __init__(self, network: Network, reactions: Collection[str], assumptions: Assumptions) -> None:
         self._network = network
         if reactions:
             held = (s for s, role in network.roles.items() if role == "ground")
-            self.keys = {TIME, *(key for s in held for key in (s, concentration_key(s))), *_level_parameters(network)}
+            self.keys = {TIME, *(key for s in held for key in (s, concentration_key(s)))}
+            self.keys |= _level_parameters(network, assumptions)
             self.keys |= network.event_targets & network.parameters.keys()
             self._expansion = Expansion(network, network.ingredients(reactions), self.keys)
 
@@ -126,14 +118,14 @@ class _Unfolded:
         return bool(law and law.two_way)
 
 
-def _level_parameters(network: Network) -> set[str]:
+def _level_parameters(network: Network, assumptions: Assumptions) -> set[str]:
     """The parameters that are concentrations, or that an initial assignment computes from one."""
     assigned = {
         key: {bare_id(used) for used in network.ingredients(keys_in(formula))}
         for key, formula in network.initial.items()
         if key in network.parameters and not isinstance(formula, float)
     }
-    found = {key for key in network.parameters if is_level(network, key)}
+    found = {key for key, role in roles_of(network, assumptions).items() if role in LEVELS}
     while more := {k for k, used in assigned.items() if any(u in network.species or u in found for u in used)} - found:
         found |= more
     return found

@@ -71,7 +71,7 @@ def preferences_of(
         structure.fuels.free,
         undriven,
         anchors_of(network, structure, assumptions, steady),
-        folded_levels(network, two_way),
+        folded_levels(network, two_way, assumptions),
         frozenset(assumed_steps(network, two_way)),
     )
 

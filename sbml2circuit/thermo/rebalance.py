@@ -8,12 +8,13 @@ import numpy as np
 
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
-from sbml2circuit.thermo.conditions import in_exponents, inputs_of, is_condition, is_constant_of_nature
+from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import cycle_matrix
 from sbml2circuit.thermo.laws import Law, recognise_laws
+from sbml2circuit.thermo.parameters import in_exponents, inputs_of, roles_of
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition, lumped_law
-from sbml2circuit.wording import listing
+from sbml2circuit.wording import listed_option, listing
 
 _NUDGE = 1e-5
 _BALANCED = 1e-12
@@ -21,13 +22,24 @@ _BALANCED = 1e-12
 _RANK = 1e-7
 
 
+def kept_text(kept: Mapping[str, str]) -> str:
+    names = listing(f"{key} ({reason})" for key, reason in kept.items())
+    advice = listed_option("constants", "ID", "constant")
+    return f"Not taken for rate constants, and so kept: {names}. To free one, say {advice}."
+
+
 class Rebalancing:
     """The closed cycles' affinities as a function of the logarithms of the free parameters."""
 
     def __init__(
-        self, network: Network, structure: Structure, pinned: Collection[str], exponents: bool = False
+        self,
+        network: Network,
+        structure: Structure,
+        pinned: Collection[str],
+        assumptions: Assumptions,
+        exponents: bool = False,
     ) -> None:
-        """Constants of nature and conditions are never free, and parameters in `exponents` only if asked."""
+        """What is no rate constant is never free, and parameters in `exponents` only if asked."""
         self._network, self._structure = network, structure
         self._cycles = [c for c in structure.balance.cycles if c.closed]
         matrix, names = cycle_matrix(c.transitions for c in self._cycles)
@@ -41,17 +53,22 @@ class Rebalancing:
         for reaction in self._reactions:
             for key in inputs_of(network, [reaction]):
                 self._users.setdefault(key, []).append(reaction)
-        fixed = {*pinned, *network.varying, *(() if exponents else in_exponents(network, self._reactions))}
+        fixed = {*pinned, *network.varying}
+        if not exponents:
+            fixed |= in_exponents(network, self._reactions).difference(assumptions.constants)
         candidates = [
             key
             for key in network.parameters
-            if key in self._users and key not in fixed
-            if isinstance(value := network.initial.get(key), float) and value
-            if not (is_constant_of_nature(network, key) or is_condition(network, key))
+            if key in self._users and key not in fixed and isinstance(network.initial.get(key), float) and network[key]
         ]
+        roles = roles_of(network, assumptions)
+        roles |= dict.fromkeys(network.event_targets.difference(assumptions.constants), "an event sets it")
         slopes = self._slopes(network, candidates)
         # A parameter that alters a law's form, such as an exponent, has no slope.
         useful = np.isfinite(slopes).all(axis=0) & slopes.any(axis=0)
+        helps = useful & (np.abs(self._matrix @ np.nan_to_num(slopes)) > _RANK).any(axis=0)
+        self.kept = {key: roles[key] for key, could in zip(candidates, helps) if could and key in roles}
+        useful &= np.array([key not in roles for key in candidates], dtype=bool)
         self.parameters = [key for key, keep in zip(candidates, useful) if keep]
         self._start_slopes = slopes[:, useful]
 
@@ -107,6 +124,7 @@ class Rebalancing:
         return ModelError(
             f"No change to the free parameters balances the cycle through {listing(cycle.transitions, 10)}: "
             "the constants that could are pinned, or there are none. Pin fewer, or declare a step driven."
+            + (f" {kept_text(self.kept)}" if self.kept else "")
         )
 
     def _affinities(self, network: Network) -> np.ndarray:

@@ -31,15 +31,15 @@ def find_structure(
 
     No form is claimed for the `refuted` reactions.
     """
-    laws = {**(like.laws if like else {}), **read_laws(network, _affected(network, like))}
+    laws = {**(like.laws if like else {}), **read_laws(network, _affected(network, like), assumptions)}
     laws |= {name: Law("other", laws[name].reactants, laws[name].products) for name in refuted}
     if like and all(_shape(law) == _shape(like.laws[name]) for name, law in laws.items()):
         return structure_of(network, laws, like.fuels, assumptions, like)
     return structure_of(network, laws, find_fuels(network, laws, assumptions.fuels), assumptions)
 
 
-def read_laws(network: Network, reactions: Collection[str]) -> dict[str, Law]:
-    return with_open_steps(network, recognise_laws(network, reactions))
+def read_laws(network: Network, reactions: Collection[str], assumptions: Assumptions) -> dict[str, Law]:
+    return with_open_steps(network, recognise_laws(network, reactions), assumptions)
 
 
 def structure_of(
@@ -73,7 +73,7 @@ def _affected(network: Network, like: Structure | None) -> list[str]:
 
 
 def _shape(law: Law) -> object:
-    return bool(law.forward), bool(law.backward), law.open, law.reactants, law.products
+    return law.form == "other", bool(law.forward), bool(law.backward), law.open, law.reactants, law.products
 
 
 def _columns(transitions: Mapping[str, Transition]) -> object:

@@ -154,6 +154,9 @@ def find_transitions(
 
 
 def _check_ids(network: Network, assumptions: Assumptions) -> None:
+    for name in (*assumptions.constants, *assumptions.levels):
+        if name not in network.parameters:
+            raise unknown_id(name, network.parameters, "parameter")
     for option in "driven", "undriven", "unpaired", "exchanges":
         for name in getattr(assumptions, option):
             if name == "*" and option != "unpaired":
