@@ -23,6 +23,7 @@ SEVERITIES: dict[str, Severity] = {
     "energies-skipped": "warning",
     "events-ignored": "warning",
     "fuel-insufficient": "warning",
+    "growth-drives-bill": "warning",
     "hidden-battery": "warning",
     "implied-fuel-drives-cycle": "warning",
     "negative-rate": "warning",

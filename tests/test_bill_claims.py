@@ -288,3 +288,40 @@ def test_an_export_repeats_its_run(time, tmp_path):
     first = json.loads(command("analyze", model, *options, "--no-check", "--export", export, "--json").stdout)["energy"]
     again = found(export, assumptions=export)["energy"]
     assert (again["power"], again["regime"], again["gaps"]) == (approx(first["power"]), first["regime"], first["gaps"])
+
+
+REST = "on: => {X}; 6*(T - {X})/(1 + T - {X}); off: {X} => ; 3*{X}; {X} = 0; T = 2"
+
+
+def test_a_phosphorylation_of_the_rest_of_a_total_is_counted():
+    energy = found(REST.format(X="pERK"))["energy"]
+    assert (energy["fuels"]["ATP"]["used"], energy["power"], energy["conversion"]) == (approx(3), approx(60), {})
+
+
+def test_an_activation_of_the_rest_of_a_total_is_unaccounted():
+    model = REST.format(X="Ra")
+    assert (found(model)["energy"]["unaccounted"], used(model, fuels={"*": "ATP"})) == approx((3, 3))
+
+
+@pytest.mark.parametrize("law", ["2 - 3*N", "3*N*(1 - N)"])
+def test_growth_and_decay_are_no_cycle(law):
+    assert found(f"make: => N; {law}; lose: N => ; N; N = 0.1")["energy"]["unaccounted"] == 0
+
+
+def test_binding_to_the_rest_of_an_enzyme_is_no_activation():
+    model = "b: S -> C; 9*S*(E - C) - 9*C; c: C => Sp; C; p: Sp => S; Sp; S = 2; C = 0; Sp = 0; E = 1"
+    assert found(model, fuels={"c": "ATP"})["energy"]["unaccounted"] == 0
+
+
+def test_a_phosphorylation_minus_a_decay_counts_the_phosphorylation():
+    assert used("make: => S; 2 - S; S_phosphorylation: => Z; 3*S - Z; S = 0; Z = 0") == approx(6)
+
+
+def test_a_bill_that_endless_growth_drives_is_not_the_headline():
+    model = "make: => K; 1; k: X => Xp; X*K/(1e9 + K); p: Xp => X; Xp; X = 2; Xp = 0; K = 0"
+    assert "Energy bill It does not settle" in words(s2c.analyze(model, check=False))
+
+
+def test_an_assumed_fuel_goes_on_the_pump():
+    model = "v1: Ca_ER => Ca_cyt; Ca_ER^2; v2: Ca_cyt => Ca_ER; 100*Ca_cyt; Ca_ER = 5; Ca_cyt = 0"
+    assert set(found(model, fuels={"*": "ATP"})["energy"]["fuels"]["ATP"]["steps"]) == {"v2"}

@@ -9,7 +9,7 @@ import numpy as np
 
 from sbml2circuit.bill import programs
 from sbml2circuit.bill.affinities import Affinities, Rows
-from sbml2circuit.bill.reading import reaction_of
+from sbml2circuit.bill.reading import is_rest, reaction_of
 from sbml2circuit.bill.records import EnergyBill, FuelBill, Gap, Kind, UnpaidCycle
 from sbml2circuit.bill.unaccounted import Loop, doubtful_pairs, unpaid_loops
 from sbml2circuit.network.network import Network
@@ -162,7 +162,7 @@ def _conversion(network: Network, structure: Structure, affinities: Affinities, 
         for species, parts in terms.items()
         if abs(total := math.fsum(parts)) > _BALANCED[samples.regime] * sum(map(abs, parts))
         and (network.roles[species] == "ground" or (piles_up and network.species[species].reacts and total > 0))
-        and not stands_for_nothing(network.species[species])
+        and not (stands_for_nothing(network.species[species]) or is_rest(species))
     }
     return dict(sorted(net.items(), key=lambda item: (item[1] > 0, -abs(item[1]))))
 

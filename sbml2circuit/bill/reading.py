@@ -1,19 +1,24 @@
-"""The model as the bill reads it: a step for each process, and a hydrolysis as one whole."""
+"""The model as the bill reads it: a step for each process, a species for each form, and a hydrolysis as one whole."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 
+from sbml2circuit.network.differences import subtracted_from_totals, value_without
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import Reaction, concentration_key
+from sbml2circuit.network.records import Reaction, Species, concentration_key
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.network.stoichiometry import net_change
 from sbml2circuit.solve.series import table_of
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.compounds import SPENT, is_water
+from sbml2circuit.thermo.laws import Law
 from sbml2circuit.thermo.structure import Structure, read_laws, structure_of
 
-# No SBML id ends like this.
-_BACK = " (way back)"
+# No SBML id ends or begins like these.
+_BACK, _REST = " (way back)", "rest of "
+# The rest of a total may also be a complex, which binding and release exchange at no cost.
+_BINDING = re.compile(r"(?i)bind|associat|dissociat")
 
 
 def reaction_of(step: str) -> str:
@@ -26,8 +31,63 @@ def as_billed(
 ) -> tuple[Network, Structure, Samples]:
     """Returns its own arguments where there is nothing to change."""
     network, structure = without_hydrolysis_parts(network, structure, assumptions)
-    if not structure.lumped:
+    if structure.lumped:
+        network, structure, samples = _with_laws_split(network, structure, assumptions, samples)
+    return _with_rests(network, structure, assumptions, samples)
+
+
+def is_rest(species: str) -> bool:
+    return species.startswith(_REST)
+
+
+def _with_rests(
+    network: Network, structure: Structure, assumptions: Assumptions, samples: Samples
+) -> tuple[Network, Structure, Samples]:
+    """∅ → X at k (total − X), and X → ∅, are a cycle through the rest of the total. That becomes a held species."""
+    steps = (t for t in structure.transitions.values() if t.law.open and not t.paired and len(t.stoichiometry) == 1)
+    changes = {
+        t.id: next(iter(t.stoichiometry.items())) for t in steps if not _BINDING.search(network.reactions[t.id].name)
+    }
+    rests: dict[str, str] = {}
+    closed = []
+    for name, (species, c) in changes.items():
+        members = subtracted_from_totals(network, name) if c > 0 else set()
+        # Logistic growth has the same difference, but needs a seed.
+        if species in members and value_without(network, name, members) != 0:
+            rest = next((rests[s] for s in sorted(members) if s in rests), _REST + min(members))
+            rests |= dict.fromkeys(members - rests.keys(), rest)
+            closed.append(name)
+    returns = [name for name, (species, c) in changes.items() if c < 0 and species in rests]
+    used = {rests[changes[name][0]] for name in returns}
+    closed = [name for name in (*closed, *returns) if rests[changes[name][0]] in used]
+    if not closed:
         return network, structure, samples
+    reactions, laws = dict(network.reactions), dict(structure.laws)
+    for name in closed:
+        species, c = changes[name]
+        reaction, partner = reactions[name], (rests[species], abs(float(c)))
+        if c > 0:
+            reactions[name] = replace(reaction, reactants=(*reaction.reactants, partner))
+        else:
+            reactions[name] = replace(reaction, products=(*reaction.products, partner))
+        # The level of the rest is not followed, so the law says nothing of the step's affinity.
+        law = laws[name]
+        laws[name] = replace(law, open=False) if law.one_way else Law("other", law.reactants, law.products)
+    added = {name: Species(name, name, None, False, name) for name in sorted(used)}
+    levels = {key: 1.0 for name in added for key in (name, concentration_key(name))}
+    network = replace(
+        network, reactions=reactions, species={**network.species, **added}, initial={**network.initial, **levels}
+    )
+    # What was not paired before must stay apart.
+    single = (name for name, t in structure.transitions.items() if not t.paired)
+    apart = replace(assumptions, unpaired=tuple(single))
+    structure = structure_of(network, laws, structure.fuels, apart)
+    return network, structure, replace(samples, values={**samples.values, **levels})
+
+
+def _with_laws_split(
+    network: Network, structure: Structure, assumptions: Assumptions, samples: Samples
+) -> tuple[Network, Structure, Samples]:
     reactions, rules, couplings = dict(network.reactions), dict(network.rules), dict(structure.fuels.couplings)
     for name, (first, second) in structure.lumped.items():
         written = reactions[name]

@@ -13,16 +13,18 @@ from sbml2circuit.bill import programs
 from sbml2circuit.bill.affinities import Affinities, Rows
 from sbml2circuit.bill.records import UnpaidCycle
 from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import concentration_key
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.thermo.evidence.hints import words_of
+from sbml2circuit.thermo.evidence.pumps import ion_of
 from sbml2circuit.thermo.lumped import changes_form
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition
 
 # Each cycle takes a linear program. Past this many, `unaccounted` is too low.
 _MOST_CYCLES = 500
-_SWITCHES_OFF = re.compile(r"\b(de|in) ?activ|\bde ?phos|\boff\b|\binhibit")
-_SWITCHES_ON = re.compile(r"activ|\bon\b|\bphos")
+_SWITCHES_OFF = re.compile(r"\b(de|in) ?activ|\bde ?phos|\boff\b|\binhibit|leak|releas")
+_SWITCHES_ON = re.compile(r"activ|\bon\b|\bphos|pump")
 
 
 class Loop(NamedTuple):
@@ -109,10 +111,14 @@ def cheapest_payers(cycles: Sequence[Collection[str]], costs: Mapping[str, float
     return chosen
 
 
-def reluctance(network: Network, step: Transition, sign: float) -> int:
-    """Among steps with the same current, the fuel goes on the one that looks most like an activation."""
+def reluctance(network: Network, samples: Samples, step: Transition, sign: float) -> int:
+    """Among steps with the same current, the fuel goes on the one that looks most like an activation or a pump."""
     reaction = network.reactions[step.id]
     made = [network.species[s].name for s, c in step.change.items() if sign * c > 0]
+    ions = {ion_of(network.species[name]) for name in step.change}
+    if len(step.change) == 2 and len(ions) == 1 and None not in ions:
+        climb = sum(sign * float(c) * samples.mean(concentration_key(s)) for s, c in step.change.items())
+        return 0 if climb > 0 else 3
     for label in f"{reaction.name} {reaction.id}", " ".join(made):
         words = words_of(re.sub(r"(?<=[a-z\d])(?=[A-Z][a-z])|(?=Inactiv)", " ", label))
         if _SWITCHES_OFF.search(words):

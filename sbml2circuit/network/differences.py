@@ -1,11 +1,22 @@
 """A formula read as it is written: one difference of two sums, times other factors."""
 
-from collections.abc import Iterator
+from collections import ChainMap
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from sbml2circuit.network.expression import Apply, Expression, add, divide, keys_in, multiply, negate
+from sbml2circuit.network.expression import (
+    Apply,
+    Expression,
+    add,
+    divide,
+    evaluate,
+    keys_in,
+    multiply,
+    negate,
+    subexpressions,
+)
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import bare_id
+from sbml2circuit.network.records import bare_id, concentration_key
 
 
 class Difference(NamedTuple):
@@ -41,6 +52,48 @@ def differences(network: Network, formula: Expression) -> Iterator[Difference]:
 def species_in(network: Network, formula: Expression) -> set[str]:
     """However indirectly."""
     return {bare_id(key) for key in network.ingredients(keys_in(formula))} & network.species.keys()
+
+
+def subtracted_from_totals(network: Network, formula: Expression) -> set[str]:
+    """The species that a formula takes from a fixed total, as in `total − X − Y`. The rest is a form of its own."""
+    rules = (network.rules[key] for key in network.ingredients(keys_in(formula)) if key in network.rules)
+    found: set[str] = set()
+    for node in subexpressions([formula, *rules]):
+        terms = list(signed_terms(node)) if node.op == "plus" else []
+        total = [term for sign, term in terms if sign > 0]
+        if total and all(network.varying.isdisjoint(keys_in(term)) for term in total):
+            found.update(name for sign, term in terms if sign < 0 and (name := _plain_level(network, term)))
+    return found
+
+
+def _plain_level(network: Network, term: Expression) -> str | None:
+    """The varying species of which the term is the amount or the concentration, with no rate constant."""
+    keys = keys_in(term)
+    species = [bare_id(key) for key in keys if key in network.varying and bare_id(key) in network.species]
+    if len(species) != 1:
+        return None
+    if isinstance(term, Apply):
+        size = network.species[species[0]].compartment
+        plain = all(factor in (1.0, size) or factor in network.varying for factor in term.args)
+        return species[0] if plain and term.op in ("times", "divide") else None
+    return species[0]
+
+
+def value_without(network: Network, term: Expression, absent: Collection[str]) -> float:
+    """With every other species present."""
+    needed = network.ingredients(keys_in(term))
+    probe: dict[str, float] = {}
+    for key in needed:
+        name = bare_id(key)
+        if name in absent:
+            probe[key] = 0.0
+        elif name in network.species and not network.values[concentration_key(name)] > 0:
+            probe[key] = 1.0
+    values = ChainMap(probe, network.values)
+    for key, formula in network.rules.items():
+        if key in needed and bare_id(key) not in network.species:
+            probe[key] = evaluate(formula, values)
+    return evaluate(term, values)
 
 
 def signed_terms(formula: Expression, sign: int = 1) -> Iterator[tuple[int, Expression]]:

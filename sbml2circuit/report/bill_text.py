@@ -7,7 +7,7 @@ from sbml2circuit.bill.records import EnergyBill, FuelBill, Gap, UnpaidCycle
 from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.assumptions import kt_per
 from sbml2circuit.thermo.lumped import changes_form
-from sbml2circuit.wording import PAY_FOR_ALL, count, listing, option
+from sbml2circuit.wording import PAY_FOR_ALL, listing, option, percent
 
 _GAPS: dict[Gap, str] = {
     "transient": "the energy that its species hold changes over the response",
@@ -22,7 +22,7 @@ _GAPS: dict[Gap, str] = {
     "rules": "rate rules hide some of its steps",
 }
 # With any of these, the model may use fuel that was not counted.
-_HIDE_FUEL = ("unpaid", "paired", "fuel", "direction", "form", "unexplained", "rules")
+_HIDE_FUEL = ("open", "unpaid", "paired", "fuel", "direction", "form", "unexplained", "rules")
 
 
 def energy_text(result: Result, energy: float) -> str:
@@ -76,14 +76,22 @@ def no_bill(result: Result) -> tuple[str, str]:
         return "Not determined", f"{listing(undirected, 3)} may use or make {listing(bill.fuels)}."
     hint = []
     if bill.unpaid_cycles or bill.unpaid_pairs:
-        cycles = count(len(bill.unpaid_cycles) + len(bill.unpaid_pairs), "cycle")
-        hint = [f"If ATP drives its {cycles}, as in signalling, say {PAY_FOR_ALL}."]
+        hint = [f"If it is a signalling model whose cycles ATP drives, say {PAY_FOR_ALL}."]
     if not bill.fuels:
         return "No fuel was found, so there is no bill", " ".join(hint)
     if bill.regime == "transient":
         return f"No {listing(bill.fuels)} is used in this time", " ".join(hint)
     advice = spent_sentences(result) or [f"To bill its response from the start, give {option('over', 'T')}."]
     return f"No {listing(bill.fuels)} is used in the long run", " ".join([*advice, *hint])
+
+
+def unsettled_bill(result: Result) -> tuple[str, str] | None:
+    """The headline and the detail, where the bill is only a limit that endless growth drives the model to."""
+    for finding in result.findings:
+        if finding.code == "growth-drives-bill":
+            headline = bill_headline(result)
+            return "It does not settle", f"{finding.message} In the limit it {headline[0].lower()}{headline[1:]}."
+    return None
 
 
 def _reasons(bill: EnergyBill) -> str:
@@ -150,11 +158,11 @@ def unaccounted_sentences(result: Result) -> Iterator[str]:
     if not (bill.unaccounted and used):
         return
     ratio, cycles = bill.unaccounted / used, unaccounted_cycles(bill)
-    size = f"{ratio:,.0f} times" if ratio >= 10 else f"{ratio:.2g} times" if ratio > 1 else f"{100 * ratio:.2g}% of"
+    size = f"{ratio:,.0f} times" if ratio >= 10 else f"{ratio:.2g} times" if ratio > 1 else f"{percent(ratio)} of"
     where = "in" if len(cycles) == 1 else f"in {len(cycles)} cycles, led by"
     yield (
         f"Another {bill.unaccounted:.4g} {result.network.units.rate} ({size} that fuel) is unaccounted: it turns over "
-        f"with no known fuel {where} {listing(cycles[0].transitions, 3)}. To count an ATP a turn, say {PAY_FOR_ALL}."
+        f"with no known fuel {where} {listing(cycles[0].transitions, 3)}. To pay for it with ATP, say {PAY_FOR_ALL}."
     )
 
 
@@ -221,7 +229,7 @@ def work_sentences(result: Result) -> Iterator[str]:
     if bill.limiting and bill.least_fuel_energy and bill.limiting_share is not None:
         yield (
             f"The most demanding cycle needs {bill.least_fuel_energy:.4g} kT from each molecule of fuel. "
-            f"It runs through {listing(bill.limiting, 4)}, and can carry {100 * bill.limiting_share:.2g}% of the fuel."
+            f"It runs through {listing(bill.limiting, 4)}, and can carry {percent(bill.limiting_share)} of the fuel."
         )
     # Where matter also comes from nothing or is stored, what is used does not become what is made.
     if not {"open", "rules"} & set(bill.gaps) and bill.regime != "transient" and (conversion := _net_reaction(bill)):

@@ -17,6 +17,7 @@ from sbml2circuit.report.bill_text import (
     says_nothing_about_energy,
     spent_sentences,
     unaccounted_sentences,
+    unsettled_bill,
     work_sentences,
 )
 from sbml2circuit.study.energy_findings import cycle_text
@@ -67,6 +68,8 @@ def _cost(result: Result) -> Conclusion:
         )
     if bill.regime == "steady" and (production.complete or production.value is None):
         return _dissipation(result)
+    if unsettled := unsettled_bill(result):
+        return Conclusion(topic, *unsettled)
     if bill.kind == "none":
         return Conclusion(topic, *no_bill(result)) if bill.gaps else Conclusion(topic, "Nothing", "Nothing flows.")
     return Conclusion(topic, bill_headline(result), " ".join([*bill_sentences(result), *_units_note(result)]))

@@ -19,7 +19,14 @@ from sbml2circuit.wording import count, listing, printable
 WIDTH = 100
 _UNUSED = FuelBill(0.0, 0.0, None, None)
 # The conclusions say these already.
-_SAID = ("balance-rounding", "dissipation-incomplete", "hidden-battery", "no-reactions", "stimulus-spent")
+_SAID = (
+    "balance-rounding",
+    "dissipation-incomplete",
+    "hidden-battery",
+    "no-reactions",
+    "stimulus-spent",
+    "growth-drives-bill",
+)
 # These would only repeat that a model says nothing about energy.
 _ABOUT_ENERGY = ("open-step", "other-law", "unpaid-cycle")
 

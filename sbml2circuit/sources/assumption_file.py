@@ -40,7 +40,10 @@ class Stored(NamedTuple):
         values = {key: value for key, value in self.values.items() if bare_id(key) not in changed}
         if not values:
             return network
-        return replace(network.with_values(values), findings=(*network.findings, *self.findings))
+        try:
+            return replace(network.with_values(values), findings=(*network.findings, *self.findings))
+        except ModelError as error:
+            raise ModelError(f"The values in {self.paths[0]} do not fit this model. {error}") from None
 
     def under(self, keywords: Mapping[str, Any]) -> Assumptions:
         """The keywords add to what is stored, and prevail where both speak of the same thing."""

@@ -1,6 +1,6 @@
 """Findings about the energy bill."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from sbml2circuit.bill.build import Billed
 from sbml2circuit.bill.reading import reaction_of
@@ -9,17 +9,20 @@ from sbml2circuit.findings import Finding
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.fuels import AssumedFuel
-from sbml2circuit.wording import listing, option
+from sbml2circuit.wording import listing, option, percent
 
 _MOST_CYCLES = 10
 # A level or a rate has run out once it is this far below what it was, or below the rest.
 _SPENT = 1e-6
 
 
-def of_bill(billed: Billed, bill: EnergyBill, assumptions: Assumptions, doubt: str | None) -> Iterator[Finding]:
+def of_bill(
+    billed: Billed, bill: EnergyBill, assumptions: Assumptions, growing: Collection[str], doubt: str | None
+) -> Iterator[Finding]:
     """`doubt` is why the model's units cannot be meant."""
     yield from _insufficient_fuel(bill, assumptions.tolerance)
-    yield from _spent_stimulus(billed, bill)
+    driving = list(_driving_growth(billed, bill, growing))
+    yield from driving or _spent_stimulus(billed, bill)
     if doubt:
         message = (
             f"Watts and molecules a second are withheld: in the units that the model declares, {doubt}. "
@@ -29,7 +32,7 @@ def of_bill(billed: Billed, bill: EnergyBill, assumptions: Assumptions, doubt: s
     if assumed := tuple(name for name, entry in assumptions.fuels.items() if isinstance(entry, AssumedFuel)):
         message = (
             f"To pay for the cycles with no known fuel, one was assumed on {listing(assumed)}. Another step of each "
-            "cycle may be the one that takes it."
+            "cycle may be the one that takes it. A step takes it each time that it runs, also outside that cycle."
         )
         yield Finding("fuel-assumed", message, assumed)
     for cycle in bill.unpaid_cycles[:_MOST_CYCLES]:
@@ -52,9 +55,21 @@ def _insufficient_fuel(bill: EnergyBill, tolerance: float) -> Iterator[Finding]:
             f"To run as it does, the cycle through {listing(bill.limiting)} needs {bill.least_fuel_energy:.4g} kT from "
             f"each molecule of fuel, more than the {energies[fuel]:.3g} kT that the fuel is {basis}. Either it has a "
             "further source of energy, which you can declare with --fuel (fuels= in Python), or its constants are "
-            f"impossible. That cycle can carry {100 * (bill.limiting_share or 0):.2g}% of the fuel."
+            f"impossible. That cycle can carry {percent(bill.limiting_share or 0)} of the fuel."
         )
         yield Finding("fuel-insufficient", message, bill.limiting)
+
+
+def _driving_growth(billed: Billed, bill: EnergyBill, growing: Collection[str]) -> Iterator[Finding]:
+    """What piles up is no end product if it acts on the steps that use fuel."""
+    steps = [name for fuel in bill.fuels.values() for name in fuel.steps]
+    if bill.regime == "steady-flow" and steps and (driving := sorted(_upstream(billed, steps).intersection(growing))):
+        names = listing((billed.network.species[name].name for name in driving), 3)
+        message = (
+            f"The level of {names} grows without limit and acts on the steps that use fuel, so the cost depends on "
+            f"how long you wait, and may take ages to near its limit. Give a time with {option('over', 'T')}."
+        )
+        yield Finding("growth-drives-bill", message, tuple(driving))
 
 
 def _spent_stimulus(billed: Billed, bill: EnergyBill) -> Iterator[Finding]:

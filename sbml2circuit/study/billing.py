@@ -104,7 +104,7 @@ def _possible_payers(billed: Billed, loop: Loop, assumptions: Assumptions) -> di
         # The constants of a two-way cycle have already said what its steps get.
         if step.paired or name in on_cycles or current * turns <= 0:
             continue
-        cost = abs(current) * (1 + _TIE_BREAK * reluctance(billed.network, step, turns))
+        cost = abs(current) * (1 + _TIE_BREAK * reluctance(billed.network, billed.samples, step, turns))
         if step.law.two_way:
             cost *= 2
         if reaction not in payers or cost < payers[reaction][1]:

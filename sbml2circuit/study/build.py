@@ -52,7 +52,7 @@ def build_result(network: Network, stated: Assumptions, check: bool, over: float
     measured = measured_flows(point)
     production = entropy_production(network, point, measured)
     _log.info("Working out the energy bill")
-    bill, about_the_bill = _bill(network, structure, point, assumptions, samples)
+    bill, about_the_bill = _bill(network, structure, point, assumptions, samples, state.growing)
     plain = {name for name, s in network.species.items() if s.reacts and s.conversion_factor == 1.0}
     shown = replace(point, flows={**point.flows, **measured.flows}) if point.flows else point
     netlist = assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain))
@@ -102,14 +102,19 @@ def build_result(network: Network, stated: Assumptions, check: bool, over: float
 
 
 def _bill(
-    network: Network, structure: Structure, point: OperatingPoint, assumptions: Assumptions, samples: Samples | None
+    network: Network,
+    structure: Structure,
+    point: OperatingPoint,
+    assumptions: Assumptions,
+    samples: Samples | None,
+    growing: tuple[str, ...],
 ) -> tuple[EnergyBill, list[Finding]]:
     if samples is None or not network.reactions:
         return EnergyBill(), []
     billed = billed_stretch(network, structure, assumptions, samples, point)
     bill, _ = energy_bill(billed, assumptions)
     bill, doubt = in_physical_units(bill, network, structure, samples, assumptions.temperature)
-    return bill, list(bill_findings.of_bill(billed, bill, assumptions, doubt))
+    return bill, list(bill_findings.of_bill(billed, bill, assumptions, growing, doubt))
 
 
 def _state_check(network: Network, state: SteadyState, check: bool) -> CrossCheck:

@@ -16,7 +16,7 @@ from sbml2circuit.solve.steady import steady_state
 from sbml2circuit.study.behaviour import behaviour_of
 from sbml2circuit.study.reversal import SWITCHED_OFF, Reversal
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.wording import listing, printable
+from sbml2circuit.wording import listing, option, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,6 +135,9 @@ def cost_of(
     model_at = partial(_model_at, reversal, question, fuel, reversal.network)
     gauge = _gauge(behaviour, over, assumptions.effort)
     readings = {full: gauge.read(model_at(full))}
+    if readings[full].present is None:
+        advice = f" Give a length of time with {option('over', 'T')}." if behaviour in network.values else ""
+        raise ModelError(f"Made reversible at {full:.3g} kT, the model's long run could not be found.{advice}")
     if not readings[full].present:
         lacks = f"shows no {behaviour}" if behaviour not in network.values else f"has no positive mean of {behaviour}"
         raise ModelError(f"Made reversible at {full:.3g} kT, the model {lacks}, so there is nothing to lose.")

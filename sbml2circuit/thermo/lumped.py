@@ -1,14 +1,12 @@
 """Rate laws that hold two processes, such as a kinase minus a phosphatase."""
 
-from collections import ChainMap
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
-from sbml2circuit.network.differences import differences, species_in
+from sbml2circuit.network.differences import differences, species_in, subtracted_from_totals, value_without
 from sbml2circuit.network.exact import dependencies
-from sbml2circuit.network.expression import Expression, evaluate, keys_in, multiply
+from sbml2circuit.network.expression import Expression, keys_in, multiply
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.thermo.transitions import Transition
 
 
@@ -57,10 +55,14 @@ def _may_be_lumped(network: Network, step: Transition) -> bool:
     law, coupling = step.law, step.coupling
     if step.paired or not (law.form == "other" or (law.forward and law.backward)):
         return False
-    if coupling is None:
-        return law.form == "other" and not law.open and changes_form(network, step)
-    if coupling.basis == "user":
-        return not law.open and changes_form(network, step)
+    if coupling is None or coupling.basis == "user":
+        if coupling is None and law.form != "other":
+            return False
+        # With an empty side, the rest of a total is the other form. Otherwise it is a partner that the step binds.
+        has_rest = not subtracted_from_totals(network, step.id).isdisjoint(step.change)
+        if law.open:
+            return has_rest and len(step.change) == 1
+        return not has_rest and changes_form(network, step)
     if coupling.basis == "species" or coupling.regenerates or not coupling.directed:
         return False
     # Where an enzyme lets its product go, the second term is the product binding again.
@@ -114,25 +116,8 @@ def _halves(network: Network, step: Transition) -> Halves | None:
 
 
 def _draws_on(network: Network, factor: Expression, term: Expression, source: list[str], target: list[str]) -> bool:
-    """Whether a term stops when its source runs out. With no source, it has to use the remainder of a total."""
+    """Whether a term stops when its source runs out. With no source it must vary, or it is the T of k (T − X)."""
     if not source:
-        return not species_in(network, term).isdisjoint(target)
+        return not network.varying.isdisjoint(keys_in(term))
     flux = multiply(factor, term)
-    return _value_without(network, flux, source) == 0 and _value_without(network, flux, target) != 0
-
-
-def _value_without(network: Network, term: Expression, absent: Collection[str]) -> float:
-    """With every other species present."""
-    needed = network.ingredients(keys_in(term))
-    probe: dict[str, float] = {}
-    for key in needed:
-        name = bare_id(key)
-        if name in absent:
-            probe[key] = 0.0
-        elif name in network.species and not network.values[concentration_key(name)] > 0:
-            probe[key] = 1.0
-    values = ChainMap(probe, network.values)
-    for key, formula in network.rules.items():
-        if key in needed and bare_id(key) not in network.species:
-            probe[key] = evaluate(formula, values)
-    return evaluate(term, values)
+    return value_without(network, flux, source) == 0 and value_without(network, flux, target) != 0

@@ -42,7 +42,7 @@ _TERMS: dict[str, tuple[Kind, str]] = {
     "SBO:0000330": ("phosphatase", "dephosphorylation"),
 }
 _OTHER_PROCESS = (
-    r"bind|associat|unbind|releas|transport|translocat|import|export|shuttl|diffus|degrad|decay|synthes|translat"
+    r"bind|associat|dissociat|unbind|releas|transport|translocat|import|export|shuttl|diffus|degrad|decay|synthes|translat"
     r"|transcri|express|product|(?<!trans)formation|dilut|turnover|exchang"
 )
 _PUMP = r"serca|pmca|na ?k ?(pump|atpase)|ca( \d)? ?atpase"

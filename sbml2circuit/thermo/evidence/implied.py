@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 
-from sbml2circuit.network.differences import differences, species_in
+from sbml2circuit.network.differences import differences, species_in, subtracted_from_totals
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.compounds import SPENT, Identity, is_macromolecule
@@ -11,6 +11,7 @@ from sbml2circuit.thermo.evidence.complexes import Complexes
 from sbml2circuit.thermo.evidence.hints import Hint, annotated_as, named_as, words_of
 from sbml2circuit.thermo.evidence.hydrolysis import Nucleotides
 from sbml2circuit.thermo.evidence.metabolites import abbreviates_a_kinase, is_metabolic, phosphates_gained
+from sbml2circuit.thermo.evidence.phosphonames import compare, is_marked
 from sbml2circuit.thermo.evidence.phosphorylation import Phosphorylations, is_a_phosphatase
 from sbml2circuit.thermo.evidence.pumps import moved_ion, per_ion
 from sbml2circuit.thermo.evidence.steps import Step, Steps, Use
@@ -19,6 +20,7 @@ from sbml2circuit.thermo.laws import Law
 _PROTEIN_KINASE = re.compile(r"(protein|tyrosine|map|receptor|dependent) kinase|^([a-z]{1,2} |\d+ )*kinase( \d+)?$")
 # A protein phosphatase, as in "Phosphatase1" or "Raf phosphotase". One of metabolism is named after a phosphate.
 _PHOSPHATASE = re.compile(r"^(?!.*(bis|di|pyro|ose|\d\W))(.*[\W_])?(protein.?)?phosph[ao]tase[\W_]?\d?$", re.I)
+_TOTAL = re.compile(r"_?(?i:tot(al)?)_?|_?T$")
 
 
 def implied_uses(
@@ -95,6 +97,8 @@ class _Evidence:
         if gain and gain.phosphates:
             return None
         if hint and self._claims(step) and (use := self._presumed(step, hint)):
+            return use
+        if kind not in ("other", "phosphatase") and (use := _from_the_rest_of_a_total(step)):
             return use
         if use := self._by_rate_law(step):
             return use
@@ -233,6 +237,22 @@ class _Evidence:
             return self._compounds[key].compound if key in self._compounds else None
         label = key.rpartition(".")[2]
         return None if label in self._overruled else label
+
+
+def _from_the_rest_of_a_total(step: Step) -> Use | None:
+    """In ∅ → pX at k (total − pX), the form without the phosphate is no species of its own."""
+    if step.start or len(step.end) != 1:
+        return None
+    network, [(name, count)] = step.network, step.end.items()
+    label = network.species[name].name
+    if "p" not in label.lower() or name not in subtracted_from_totals(network, step.id):
+        return None
+    # The total's own name may be the one without the mark, as in Xtot and Xp.
+    totals = (_TOTAL.sub("", key.rpartition(".")[2]) for key in network.uses[step.id] if _TOTAL.search(key))
+    readings = (compare([total], [label]) for total in totals)
+    if is_marked(label) or any(reading and reading.exact and reading.gain > 0 for reading in readings):
+        return Use("ATP", count, f"it makes {label}, which has a phosphate by its name, from the rest of a total")
+    return None
 
 
 def _phosphatase_comes_first(step: Step) -> bool:

@@ -19,6 +19,7 @@ _WORD = re.compile(
     re.I,
 )
 _HYPHENATED = re.compile(r"(?<![\w-])p-(?=[A-Z][A-Za-z\d])")
+_UNMISTAKABLE = re.compile(r"^pp?[A-Z][A-Za-z\d]|\w\w[_-](PP?|pp)$|[A-Z\d]pp$")
 _DIGITS = re.compile(r"\d+")
 _NUMBERED = re.compile(r"p\d(?!\d)")
 # Their P is their own.
@@ -84,6 +85,9 @@ def _stems(word: str) -> dict[str, tuple[str, int]]:
                 continue
             clarity = PLAIN if _is_plain(mark) else LEADING if not head and mark == "p" and len(tail) > 1 else LONE
             found.setdefault(_folded(head + tail), (mark, clarity))
+            # A place may come between the name and its mark, as in IRSiP or ERKnPP.
+            if not tail and mark.isupper() and re.search(r"[A-Z\d]{2}[cimn]$", head):
+                found.setdefault(_folded(head[:-1]), (mark, clarity))
     return found
 
 
@@ -125,6 +129,11 @@ def _difference(old: Sequence[str], new: Sequence[str]) -> int:
     if len(old) == len(new) == 1 and (a := _rank(old[0])) is not None and (b := _rank(new[0])) is not None:
         return b - a if abs(b - a) == 1 else _size(new[0]) - _size(old[0])
     return sum(map(_size, new)) - sum(map(_size, old))
+
+
+def is_marked(label: str) -> bool:
+    """Whether a name has a phosphate even when read alone, as pERK, ERK_PP and "phospho-Rb" do."""
+    return bool(_tokens(label)[1] or _UNMISTAKABLE.search(label))
 
 
 def _could_differ(old: str, new: str, several: bool) -> bool:

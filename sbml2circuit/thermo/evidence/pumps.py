@@ -18,7 +18,7 @@ _STORE = re.compile(r"(?i:serca|reticulum|sarcopl|endopl|store|(?<![a-z])(ca)?[e
 _PLASMA_MEMBRANE = re.compile(r"(?i:pmca|plasma|extrus|extracell)")
 
 
-def _ion_of(species: Species) -> str | None:
+def ion_of(species: Species) -> str | None:
     for ion, (name, identifiers) in _IONS.items():
         if not set(identifiers).isdisjoint(compound_ids(species)):
             return ion
@@ -32,7 +32,7 @@ def moved_ion(step: Step) -> tuple[str, Rational] | None:
     """The ion that a step takes from one place, and how many. None if anything other than ions changes."""
     moved = {}
     for name, c in (*step.end.items(), *step.start.items()):
-        ion = _ion_of(step.network.species[name])
+        ion = ion_of(step.network.species[name])
         if ion is None:
             return None
         moved[ion] = c
