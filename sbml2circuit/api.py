@@ -332,11 +332,8 @@ def master_equation(
     """
     from sbml2circuit.counting import MasterEquation
     from sbml2circuit.counts.jumps import Jumps
-    from sbml2circuit.thermo.structure import find_structure
 
-    network = load(source)
-    structure = find_structure(network, Assumptions(exchanges=exchanges))  # type: ignore[arg-type]
-    return MasterEquation(Jumps(network, structure, scale), tolerance, max_states)
+    return MasterEquation(Jumps(load(source), scale, exchanges), tolerance, max_states)
 
 
 class _Job(NamedTuple):

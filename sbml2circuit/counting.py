@@ -42,7 +42,7 @@ class MasterEquation:
 
     @property
     def species(self) -> list[str]:
-        """The species that are counted: those that reactions change."""
+        """The species that are counted: those that reactions change, except any that stands for the empty set."""
         return list(self._jumps.species)
 
     @property
@@ -58,6 +58,11 @@ class MasterEquation:
     def lost(self) -> float:
         """The stationary probability beyond the largest counts, estimated from how the tails fall. Zero if none."""
         return self._stationary.lost
+
+    @property
+    def cautions(self) -> list[str]:
+        """Where the stationary results rest on a choice that the rate laws leave open. The summary prints these too."""
+        return counts_report.cautions(self._jumps, self._stationary.lattice.blocked)
 
     @property
     def entropy_production(self) -> float | None:
@@ -77,11 +82,14 @@ class MasterEquation:
 
         found, i = self._stationary, self._position(species)
         if other is None:
-            return pd.Series(found.marginal(i), name="probability").rename_axis(species)
-        counts = found.lattice.counts[:, [i, self._position(other)]]
-        joint = np.zeros(counts.max(axis=0) + 1)
-        np.add.at(joint, tuple(counts.T), found.probabilities)
-        return pd.DataFrame(joint).rename_axis(index=species, columns=other)
+            table = pd.Series(found.marginal(i), name="probability").rename_axis(species)
+        else:
+            counts = found.lattice.counts[:, [i, self._position(other)]]
+            joint = np.zeros(counts.max(axis=0) + 1)
+            np.add.at(joint, tuple(counts.T), found.probabilities)
+            table = pd.DataFrame(joint).rename_axis(index=species, columns=other)
+        table.attrs["cautions"] = self.cautions
+        return table
 
     def peaks(self, species: str) -> list[int]:
         """The counts at which a species' distribution has a local maximum. A switch has two."""
@@ -124,7 +132,7 @@ class MasterEquation:
         """Each species' mean and standard deviation in molecules, as `X-mean` and `X-sd`, at `times` after the start.
 
         They are exact for first-order reactions. Otherwise `attrs["lost"]` is the probability of having left the states
-        that were followed.
+        that were followed. `attrs["cautions"]` is as `cautions`, for those states.
         """
         import pandas as pd
 
@@ -132,12 +140,12 @@ class MasterEquation:
         if not len(asked) or not ((asked >= 0) & (asked < np.inf)).all():
             raise ModelError("The times must be one or more finite numbers, from 0 up.")
         distinct, rows = np.unique(asked, return_inverse=True)
-        names = list(self._jumps.network.species)
-        means, variances, lost = moments(self._jumps, names, distinct, *self._limits)
-        columns = [f"{name}-{kind}" for kind in ("mean", "sd") for name in names]
-        cells = np.hstack([means, np.sqrt(np.maximum(variances, 0))])[rows]
+        found = moments(self._jumps, distinct, *self._limits)
+        columns = [f"{name}-{kind}" for kind in ("mean", "sd") for name in self._jumps.known]
+        cells = np.hstack([found.means, np.sqrt(np.maximum(found.variances, 0))])[rows]
         table = pd.DataFrame(cells, pd.Index(asked, name="time"), columns)
-        table.attrs["lost"] = lost
+        table.attrs["lost"] = found.lost
+        table.attrs["cautions"] = counts_report.cautions(self._jumps, found.blocked)
         return table
 
     def plot_distribution(self, species: str, other: str | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -180,6 +188,8 @@ class MasterEquation:
         return {}
 
     def _position(self, species: str) -> int:
+        if species in self._jumps.empty_sets:
+            raise PremiseError(f"{species} has no count: no rate law reads it, so it is taken for the empty set.")
         if species not in self._jumps.species:
             raise unknown_id(species, self._jumps.species, "counted species")
         return self._jumps.species.index(species)

@@ -161,3 +161,77 @@ def test_a_slow_extinction_is_timed():
         steps.append(step := (1 + 2 * n * step) / (n + n * n / 50))
     assert equation.passage_time("X", 50, 0) == close(sum(steps[-50:]), 1e-6)
     assert equation.distribution("X")[0] == 1 and "X dies out in the end" in str(equation)
+
+
+def mean_count(equation, species):
+    found = equation.distribution(species)
+    return found @ found.index
+
+
+def dimers(total):
+    """The equilibrium of 2 M ⇌ D, at 0.1 M (M − 1) and D, from detailed balance."""
+    weights = np.array([0.1**d / (math.factorial(d) * math.factorial(total - 2 * d)) for d in range(total // 2 + 1)])
+    return weights / weights.sum()
+
+
+@pytest.mark.parametrize("law", ["0.1*M*(M - 1) - D", "(M*(M - 1) - 10*D)/10", "-(D - 0.1*M*(M - 1))"])
+def test_a_net_law_is_a_jump_each_way(law):
+    equation = s2c.master_equation(f"J: 2 M -> D; {law}; M = 0; D = 5")
+    assert equation.distribution("D").to_numpy() == close(dimers(10)) and not equation.cautions
+
+
+def test_a_capacity_is_no_reverse_flux():
+    equation = s2c.master_equation("J: A -> B; A*(3 - B); A = 5; B = 0")
+    assert equation.distribution("B")[3] == 1 and "one jump" in equation.cautions[0]
+
+
+@pytest.mark.parametrize("total", [9, 10])
+@pytest.mark.parametrize("law", ["0.1*M^2 - D", "0.1*M*M - D"])
+def test_a_dimer_whose_monomer_is_a_remainder(total, law):
+    equation = s2c.master_equation(f"species $M; M := {total} - 2*D; J: 2 M -> D; {law}; D = 0")
+    assert equation.distribution("D").to_numpy() == close(dimers(total))
+    assert equation.entropy_production == 0 and not equation.cautions
+
+
+def test_a_negative_rate_is_refused_even_without_its_reactant():
+    model = "J: A -> ; 0.3*(A - rest); rest = 20; A = 0"
+    for ask in lambda e: e.distribution("A"), lambda e: e.moments([1]):
+        with pytest.raises(s2c.PremiseError, match="negative at A = 0"):
+            ask(s2c.master_equation(model))
+    assert mean_count(s2c.master_equation(model, exchanges=["J"]), "A") == close(20)
+
+
+@pytest.mark.parametrize("empty", ["EmptySet", "ES"])
+def test_a_species_that_no_law_reads_never_runs_out(empty):
+    equation = s2c.master_equation(f"birth: {empty} => A; 1; death: A => {empty}; 0.025*A; A = 0; {empty} = 0")
+    assert equation.distribution("A").to_numpy()[:80] == close(stats.poisson(40).pmf(range(80)))
+    assert equation.species == ["A"] and f"No rate law reads {empty}" in str(equation)
+    assert dict(equation.moments([40]).iloc[0]) == close(
+        {"A-mean": 40 - 40 / math.e, "A-sd": (40 - 40 / math.e) ** 0.5}
+    )
+    with pytest.raises(s2c.PremiseError, match="empty set"):
+        equation.distribution(empty)
+
+
+def test_a_switch_fed_from_an_empty_set_keeps_both_peaks():
+    model = "E => X; 0.12*X*(X - 1); X => E; 0.001*X*(X - 1)*(X - 2); E => X; 12; X => E; 3*X; X = 1; E = 1"
+    ratios = [(0.12 * n * (n - 1) + 12) / (0.001 * (n + 1) * n * (n - 1) + 3 * (n + 1)) for n in range(400)]
+    weights = np.cumprod([1, *ratios])
+    equation = s2c.master_equation(model)
+    assert equation.distribution("X").to_numpy()[:150] == close(weights[:150] / weights.sum())
+    assert len(equation.peaks("X")) == 2
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "=> X; 1; J: X => ; 2; X = 5",
+        "J: 2 X => Y; X; X = 3; Y = 0",
+        "species $M; M := 3 - X; J: M => X; 1; X => ; X; X = 0",
+    ],
+)
+def test_a_jump_that_lacks_its_molecules_is_stated(model):
+    equation = s2c.master_equation(model)
+    assert equation.to_dict()["blocked"] == ["J"] and "dropped" in str(equation)
+    for table in equation.distribution("X"), equation.moments([1]):
+        assert "The law of J gives a rate" in table.attrs["cautions"][-1]

@@ -57,6 +57,8 @@ def counts(
         table = equation.moments(end * i / (points - 1) for i in range(points))
         if not output:
             say(table.to_csv(lineterminator="\n").rstrip("\n"))
+        for caution in table.attrs["cautions"]:
+            note(caution)
         if lost := table.attrs["lost"]:
             note(f"{lost:.1g} of the probability left the states that were followed.")
     if output:

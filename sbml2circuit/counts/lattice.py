@@ -23,6 +23,8 @@ class Lattice:
     rates: np.ndarray
     # OUTSIDE where the jump would pass a ceiling, or cannot happen.
     targets: np.ndarray
+    # The steps that have a rate in some state with too few molecules for them.
+    blocked: list[str]
 
     @property
     def size(self) -> int:
@@ -75,13 +77,14 @@ def explore(jumps: Jumps, ceilings: np.ndarray, most: int) -> Lattice:
                 raise too_many(jumps, np.concatenate([*found, *reached]), most)
         found.append(frontier := np.concatenate(reached))
     counts = np.concatenate(found)
-    rates, keys = jumps.propensities(counts), counts @ weights
+    rates, blocked = jumps.propensities(counts)
+    keys = counts @ weights
     order = np.argsort(keys)
     targets = np.full(rates.shape, OUTSIDE)
     for row, jump, rate in zip(targets, jumps.all, rates):
         inside = (rate > 0) & (counts + jump.change <= ceilings).all(axis=1)
         row[inside] = order[np.searchsorted(keys[order], (counts[inside] + jump.change) @ weights)]
-    return Lattice(counts, ceilings, rates, targets)
+    return Lattice(counts, ceilings, rates, targets, blocked)
 
 
 def too_many(jumps: Jumps, counts: np.ndarray, most: int) -> LimitError:

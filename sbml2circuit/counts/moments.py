@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,6 @@ from scipy.sparse.linalg import expm_multiply
 from sbml2circuit.counts.jumps import Jumps
 from sbml2circuit.counts.lattice import explore, raised, roomy
 from sbml2circuit.errors import ModelError
-from sbml2circuit.network.expression import Apply, Expression
 
 _log = logging.getLogger(__name__)
 
@@ -24,17 +24,22 @@ _LEAST_LOSS = 1e-10
 _MOST_SPECIES = 40
 
 
-def moments(
-    jumps: Jumps, names: Sequence[str], times: np.ndarray, tolerance: float, most: int
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Means and variances, by time and name, and the probability that had left the lattice by the last time."""
+class Moments(NamedTuple):
+    # By time and species.
+    means: np.ndarray
+    variances: np.ndarray
+    # The probability that had left the lattice by the last time.
+    lost: float
+    blocked: list[str]
+
+
+def moments(jumps: Jumps, times: np.ndarray, tolerance: float, most: int) -> Moments:
+    """Of the `known` species."""
+    names = jumps.known
     formulas = [*(jump.rate for jump in jumps.all), *names]
-    if (
-        len(jumps.species) <= _MOST_SPECIES
-        and all(_degree(f, jumps) <= 1 for f in formulas)
-        and (exact := _closed(jumps, names, times))
-    ):
-        return *exact, 0.0
+    first_order = len(jumps.species) <= _MOST_SPECIES and all(jumps.degree(f) <= 1 for f in formulas)
+    if first_order and (exact := _closed(jumps, names, times)):
+        return Moments(*exact, 0.0, [])
     ceilings = roomy(jumps.start)
     while True:
         lattice = explore(jumps, ceilings, most)
@@ -48,13 +53,15 @@ def moments(
         levels = _levels(jumps, names, lattice.counts)
         means, variances = [], []
         for probabilities in _course(flows - sparse.diags_array(flows.sum(axis=0)), times):
-            lost, inside = np.maximum(probabilities[size:], 0), probabilities[:size] / probabilities[:size].sum()
+            lost = np.maximum(probabilities[size:], 0)
             if (short := lost > max(tolerance, _LEAST_LOSS)).any():
                 break
-            means.append(mean := levels @ inside)
+            inside = probabilities[:size] / probabilities[:size].sum()
+            mean = levels @ inside
+            means.append(mean)
             variances.append(np.square(levels - mean[:, None]) @ inside)
         else:
-            return np.array(means), np.array(variances), float(lost.sum())
+            return Moments(np.array(means), np.array(variances), float(lost.sum()), lattice.blocked)
         ceilings = raised(raised(ceilings, short), short)
 
 
@@ -77,24 +84,13 @@ def _course(generator: sparse.csc_array, times: np.ndarray) -> Iterator[np.ndarr
         yield solver.dense_output()(time) if time else probabilities
 
 
-def _degree(formula: Expression, jumps: Jumps) -> float:
-    """As a polynomial in the counts; infinite if it is none."""
-    network = jumps.network
-    if isinstance(formula, str) and formula in network.varying:
-        return 1 if formula in jumps.species else _degree(network.rules[formula], jumps)
-    if not isinstance(formula, Apply):
-        return 0
-    degrees = [_degree(argument, jumps) for argument in formula.args]
-    if formula.op in ("plus", "negate", "times"):
-        return sum(degrees) if formula.op == "times" else max(degrees)
-    return degrees[0] if formula.op == "divide" and not degrees[1] else np.inf if any(degrees) else 0
-
-
 def _closed(jumps: Jumps, names: Sequence[str], times: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """With propensities a + B n the equations of the first two moments close, and need no states at all.
 
     None if a propensity could go negative, or would not vanish by itself when its reactant runs out.
     """
+    if any(jump.takes for jump in jumps.all):
+        return None
     size = len(jumps.species)
     corners = np.vstack([np.zeros(size), np.eye(size)])
     rates = jumps.scale * np.array(

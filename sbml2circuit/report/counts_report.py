@@ -1,7 +1,7 @@
 """A master equation's stationary results, as JSON and as text."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,25 @@ from sbml2circuit.counts.stationary import Stationary
 from sbml2circuit.report.document import versioned
 from sbml2circuit.report.text import number, paragraph, table
 from sbml2circuit.wording import listing, printable
+
+
+def cautions(jumps: Jumps, blocked: Sequence[str]) -> list[str]:
+    found = []
+    if jumps.as_written:
+        found.append(
+            f"The law of {listing(jumps.as_written)} is taken as one jump. "
+            "If it is a net rate, the true noise is larger."
+        )
+    for name in jumps.empty_sets:
+        found.append(
+            f"No rate law reads {name}, so it is taken for the empty set: it never runs out, and has no count."
+        )
+    if blocked:
+        found.append(
+            f"The law of {listing(blocked)} gives a rate even where too few molecules are left. Those jumps are "
+            "dropped, so the counts can differ from what the model's equations give."
+        )
+    return found
 
 
 def to_dict(
@@ -42,6 +61,9 @@ def to_dict(
             "lost": found.lost,
             "entropy_production": production,
             "as_written": jumps.as_written,
+            "empty_sets": jumps.empty_sets,
+            "blocked": found.lattice.blocked,
+            "cautions": cautions(jumps, found.lattice.blocked),
             "species": species,
             "switching_times": times,
             "extinction_times": extinctions,
@@ -62,8 +84,7 @@ def summary(results: Mapping[str, Any]) -> str:
         *paragraph("States", states, 14),
         *paragraph("Dissipation", unknown if production is None else f"{number(production)} kT per {unit}.", 14),
     ]
-    if names := results["as_written"]:
-        caveat = f"The law of {listing(names)} is taken as one jump. If it is a net rate, the true noise is larger."
+    for caveat in results["cautions"]:
         lines += paragraph("Caution", caveat, 14)
     for name, time in results["extinction_times"].items():
         caveat = (
