@@ -108,3 +108,28 @@ def test_a_pool_of_phosphate_bonds_is_not_taken_for_phosphate():
 def test_an_absent_species_or_an_impossible_unit_costs_only_its_row(model, code):
     table = s2c.chemical_energies(model, identities={"FBP": "C00354", "DHAP": "C00111", "GAP": "C00118"})
     assert code in codes(analysis := analyze(model, energies=table)) and "energy-conflict" not in codes(analysis)
+
+
+@pytest.mark.parametrize(
+    "outside, reaction, cause",
+    [
+        ("e", "ADP + Pi + 4 He -> ATP + 4 H; 1", "between c and e"),
+        ("e", "ADP + Pi + 4 He -> ATP; 1", "between c and e"),
+        ("e", "ADP + Pe -> ATP; 1", "between c and e"),
+        ("c", "ADP + Pi + 4 He -> ATP + 4 H; 1", "moves He to H"),
+        ("c", "ATP + Pe -> ADP + 2 Pi; 1", "moves Pe to Pi"),
+        ("c", "ADP + Pi + 4 He -> ATP; 1", "protons may cross"),
+        ("e", "ADP + Pi -> ATP; He^4*ADP*Pi - H^4*ATP", "protons across"),
+        ("e", "ADP + Pi -> ATP; exp(dPsi)*ADP*Pi - ATP; dPsi = 20", "potential dPsi"),
+    ],
+)
+def test_chemistry_does_not_blame_a_pump(outside, reaction, cause):
+    identities = {"ATP": "C00002", "ADP": "C00008", "Pi": "C00009", "Pe": "C00009", "H": "C00080", "He": "C00080"}
+    model = (
+        "compartment c = 1, e = 1; species ATP in c = 1, ADP in c = 1, Pi in c = 1, H in c = 1;"
+        f"species He in {outside} = 1, Pe in {outside} = 1; plain: ATP -> ADP + Pi; ATP; J: {reaction}"
+    )
+    table = s2c.chemical_energies(model, identities=identities)
+    assert math.isnan(table.at["J", "value"]) and cause in table.at["J", "reason"]
+    # Textbooks give about −30 kJ/mol for the hydrolysis of ATP.
+    assert -33 < table.at["plain", "value"] < -27

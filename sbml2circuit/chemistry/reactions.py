@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,7 +12,9 @@ from sbml2circuit.chemistry import database
 from sbml2circuit.chemistry.database import Conditions
 from sbml2circuit.chemistry.identities import accessions_of, given_accession
 from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.network.differences import species_in
 from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.stoichiometry import net_change
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.placement import AGREEMENT
@@ -28,6 +31,8 @@ _ALLOWANCE = 6.0
 _NO_ESTIMATE = 1e3
 # The phosphorus atoms in each.
 _FUELS = {"ATP": 3, "GTP": 3}
+# Not V or Vm, which are more often a maximal rate.
+_POTENTIAL = re.compile(r"(d|delta)?[_ ]?psi(_?m)?|pmf|.*(voltage|membrane.?potential|proton.?motive).*", re.I)
 _RANGES = {"ph": (0, 14), "pmg": (0, 14), "ionic_strength": (0, 1), "temperature": (273, 373)}
 _COLUMNS = "value", "uncertainty", "unit", "standard_concentration", "unit_activity", "deviation", "water", "reason"
 
@@ -52,18 +57,62 @@ def energy_table(network: Network, conditions: Conditions, identities: Mapping[s
     _log.info("Starting eQuilibrator")
     database.water()
     couplings = find_structure(network, Assumptions()).fuels.couplings
+    protons = _species_of(database.proton(), known)
     rows: dict[str, dict[str, Any]] = {}
     for name in network.reactions:
         _log.info("Looking up the energy of %s", name)
         try:
             change = {s: float(c) for s, c in net_change(network, name).items()}
-            rows[name] = _row(change, known, conditions, couplings[name].fuel if name in couplings else None)
+            row = _row(change, known, conditions, couplings[name].fuel if name in couplings else None)
+            _check_one_side(network, name, known, protons)
+            rows[name] = row
         except _LeftOut as reason:
             rows[name] = {"reason": str(reason)}
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="reaction"), _COLUMNS)
     numbers = dict.fromkeys(("value", "uncertainty", "deviation", "water"), float)
     texts = {column: [row.get(column, "") for row in rows.values()] for column in ("unit_activity", "reason")}
     return table.astype(numbers).assign(unit="kJ/mol", standard_concentration="1 M", **texts)
+
+
+def _check_one_side(network: Network, reaction: str, known: Mapping[str, list[str]], protons: list[str]) -> None:
+    """What crosses a membrane gains energy from its potential and its difference in pH, and ΔG′° has neither."""
+
+    def place(species: str) -> str:
+        return network.species[species].compartment or network.species[species].compartment_name
+
+    unknown = "and the membrane's potential and difference in pH are not known"
+    change = net_change(network, reaction)
+    compounds = {species: _compound(species, known[species]) for species in change}
+    # Water has no charge, and the same activity on both sides.
+    solutes = [species for species in change if compounds[species] != database.water()]
+    places = {place(species) for species in solutes}
+    if len(places) > 1:
+        raise _LeftOut(f"it moves matter or charge between {listing(sorted(places))}, {unknown}")
+    # Many models declare one compartment, and tell the sides apart by their species alone.
+    for source in solutes:
+        for target in solutes:
+            if change[source] < 0 < change[target] and compounds[source] == compounds[target]:
+                raise _LeftOut(f"it moves {source} to {target}, {unknown}")
+    # The protons that drive a pump may be missing from one side of its equation, or be in its rate law alone.
+    pools = [species for species in protons if place(species) in places]
+    if len(pools) > 1 and change.keys() & pools:
+        raise _LeftOut(f"its protons may cross between {listing(pools)}, {unknown}")
+    read = species_in(network, reaction).intersection(protons)
+    if len(read) > 1 or read.difference(pools):
+        raise _LeftOut(f"its rate depends on protons across a membrane ({listing(sorted(read))}), {unknown}")
+    for key in sorted(map(bare_id, network.ingredients([reaction]))):
+        label = network.species[key].name if key in network.species else network.parameters.get(key, "")
+        if _POTENTIAL.fullmatch(key.rpartition(".")[2]) or _POTENTIAL.fullmatch(label):
+            raise _LeftOut(f"its rate depends on the potential {key}, so it may move charge across a membrane")
+
+
+def _species_of(compound: Any, known: Mapping[str, list[str]]) -> list[str]:
+    found = []
+    for species, accessions in known.items():
+        with suppress(_LeftOut):
+            if _compound(species, accessions) == compound:
+                found.append(species)
+    return found
 
 
 def _row(
