@@ -3,6 +3,7 @@
 import json
 import math
 import random
+import re
 
 import libsbml
 import numpy as np
@@ -14,6 +15,7 @@ from networks import driven, network_of
 
 import sbml2circuit as s2c
 from sbml2circuit import paper
+from sbml2circuit.circuit.symbolic.forms import latex_names
 
 ENZYME = "J1: E + {0}S -> ES; k1*E*S - k2*ES; J2: ES -> E + {0}P; k3*ES - k4*E*P; E = 1; ES = 0; S = 5; P = 1; k1 = 2; k2 = 1; k3 = 3; k4 = 0.1"
 FED = "; feed: $In -> S; 4*In - S; drain: P => ; P; In = 1"
@@ -108,6 +110,46 @@ def test_a_large_circuit_gives_a_chain():
     small = s2c.circuit_from_rates(rates := ladder(6))
     written = small.closed_form(3).subs({f"k_{a}_{b}": k for (a, b), k in rates.items()})
     assert float(written) == close(small.probabilities[3])
+
+
+def test_latex_keeps_ids_apart():
+    model = "J1: A -> B; k1*A - k_1*B; J2: B -> C; k2*B - P_A*C; J3: C -> A; k3*C - k_local*A; A = 1; B = 1; C = 1; k1 = 2; k_1 = 3; k2 = 4; P_A = 5; k3 = 6; k_local = 7"
+    latex = analyze(model).circuit.closed_forms().to_latex()
+    for name in r"\text{k1}", r"\text{k\_1}", "k_{2}", r"k_{\text{local}}", r"\text{P\_A}":
+        assert name in latex
+    assert "k_{1}" not in latex and latex.count(r"P_{\text{A}}") == 1
+
+
+def test_every_id_gets_its_own_latex_name():
+    ids = [
+        "k1",
+        "k_1",
+        "k__1",
+        "k01",
+        "k_a",
+        "k_alpha",
+        "k_dot",
+        "mu",
+        "e",
+        "a$",
+        "a%",
+        "a[U+0024]",
+        "a b",
+        "a  b",
+        "a b ",
+        "α",
+        "β",
+    ]
+    names = latex_names(ids)
+    assert len({" ".join(name.split()) for name in names.values()}) == len(ids)
+    assert set(re.findall(r"\\[a-z]+|[$%]", "".join(names.values()))) == {r"\text"}
+    assert (names["k_dot"], names["e"]) == (r"k_{\text{dot}}", r"\text{e}")
+
+
+def test_a_generated_symbol_does_not_take_an_id():
+    model = "J1: $S -> A; V_S*S - A; J2: A -> $P; Peq_A*A - V_P*P; S = 3; P = 1; A = 0; V_S = 7; V_P = 5; Peq_A = 2"
+    forms = analyze(model).circuit.closed_forms()
+    assert forms.evaluate(forms.amounts["A"]) == close((7 * 3 + 5) / 3)
 
 
 def test_names_stay_text_in_latex():

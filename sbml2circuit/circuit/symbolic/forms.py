@@ -1,7 +1,8 @@
 """A circuit's closed forms, as users meet them."""
 
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,9 @@ from sbml2circuit.wording import listing, printable
 # Operations in a formula that is written out. SymPy takes seconds to substitute into a larger one.
 _LARGEST = 20_000
 _LINES_IN_A_NOTEBOOK = 60
+_LATEX_CHARACTERS = {"_": r"\_", ">": "$>$", "~": r"$\sim$"}
+# Anything but a plain character, and any space that TeX would swallow.
+_NOT_PLAIN = re.compile(r"[^A-Za-z0-9 .,:+()'-]|(?<!\S) | \Z")
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,11 +85,15 @@ class ClosedForms:
             yield from ((letter, str(name), formula) for name, formula in group.items())
 
     def _latex_lines(self) -> list[str]:
-        names = {symbol: _latex_name(symbol.name) for symbol in (*self.values, *self.definitions)}
+        equations = list(self._equations())
+        labels = {(letter, name): _subscripted(letter, name) for letter, name, _ in equations if letter}
+        symbols = set(self.definitions).union(*(formula.free_symbols for _, _, formula in equations))
+        names = latex_names((symbol.name for symbol in symbols), taken=set(labels.values()))
+        printed = {symbol: names[symbol.name] for symbol in symbols}
         lines = []
-        for letter, name, formula in self._equations():
-            left = f"{letter}_{{\\text{{{_latex_text(name)}}}}}" if letter else _latex_name(name)
-            right = sympy.latex(formula, symbol_names=names, mul_symbol=r"\,")
+        for letter, name, formula in equations:
+            left = labels[letter, name] if letter else names[name]
+            right = sympy.latex(formula, symbol_names=printed, mul_symbol=r"\,")
             lines.append(f"{left} &= {right}")
         return lines
 
@@ -109,15 +117,39 @@ class ClosedForms:
         return printable("\n".join(lines))
 
 
-def _latex_text(text: str) -> str:
-    """Text from a model must not become a command."""
-    return re.sub(r"[^A-Za-z0-9 .,:+()'-]", lambda m: {"_": r"\_", ">": "$>$", "~": r"$\sim$"}.get(m[0], "?"), text)
+def latex_names(ids: Iterable[str], taken: Collection[str] = ()) -> dict[str, str]:
+    """A name in LaTeX's math mode for each id. No two look alike, and none is among the `taken` names.
+
+    `k1` and `k_on` get a subscript. Any other id is text as it is spelled, and so are `k1` and `k_1` together.
+    """
+    names = {name: _short_name(name) for name in ids}
+    uses = Counter(names.values())
+    for name, short in names.items():
+        if uses[short] > 1 or short in taken:
+            names[name] = _as_text(name)
+    return names
 
 
-def _latex_name(name: str) -> str:
-    if re.fullmatch(r"[A-Za-z]\d*|[A-Za-z]_[A-Za-z0-9]+|alpha|beta|gamma|delta|mu", name):
-        return str(sympy.latex(sympy.Symbol(name)))
-    return f"\\text{{{_latex_text(name)}}}"
+def _short_name(name: str) -> str:
+    # A bare e is the base of the exponential.
+    if re.fullmatch(r"[A-Za-z]", name) and name != "e":
+        return name
+    if re.fullmatch(r"[A-Za-z]([0-9]+|_[A-Za-z0-9]+)", name):
+        return _subscripted(name[0], name[1:].removeprefix("_"))
+    return _as_text(name)
+
+
+def _subscripted(letter: str, index: str) -> str:
+    # Digits look the same in text and in mathematics, so they get one spelling, by which a clash can be seen.
+    if not re.fullmatch(r"[0-9]+", index):
+        index = _as_text(index)
+    return f"{letter}_{{{index}}}"
+
+
+def _as_text(text: str) -> str:
+    """Text from a model must not become a command. A character that is not safe is shown by its code point."""
+    escaped = _NOT_PLAIN.sub(lambda match: _LATEX_CHARACTERS.get(match[0], f"[U+{ord(match[0]):04X}]"), text)
+    return f"\\text{{{escaped}}}"
 
 
 def needed(formulas: list[Any], definitions: Mapping[Any, Any]) -> dict[Any, Any]:

@@ -137,7 +137,11 @@ def resistances(netlist: Netlist, reduced: Netlist, rates: Rates, named: Callabl
     """Of the resistors of `reduced`, and the values of the symbols that set their scale."""
     resistors = {name: e for name, e in netlist.elements.items() if e.kind == "resistor" and e.source != e.target}
     constants = {name: rates.constants[name] for name in resistors}
-    capacities, values = (rates.capacities, {}) if rates.capacities else _capacities(netlist, constants, named)
+    values: dict[Any, float] = {}
+    if rates.capacities:
+        capacities = rates.capacities
+    else:
+        capacities, values = _capacities(netlist, constants, named, rates.values)
     conductances = {name: named(capacities[e.source] * rates.constants[name][0]) for name, e in resistors.items()}
     order = sorted(netlist.nodes, key=lambda name: name in reduced.nodes)
     index = {name: i for i, name in enumerate(order)}
@@ -154,7 +158,7 @@ def resistances(netlist: Netlist, reduced: Netlist, rates: Rates, named: Callabl
 
 
 def _capacities(
-    netlist: Netlist, resistors: Mapping[str, tuple[Any, Any]], named: Callable[[Any], Any]
+    netlist: Netlist, resistors: Mapping[str, tuple[Any, Any]], named: Callable[[Any], Any], taken: Mapping[Any, float]
 ) -> tuple[dict[Hashable, Any], dict[Any, float]]:
     """Each node's amount at a potential of 1. Resistors fix its ratio to the others that they join it to."""
     links: dict[Hashable, list[tuple[Hashable, Any]]] = {}
@@ -177,6 +181,9 @@ def _capacities(
             scale = named(1 / sum(ratios.values()))
         else:
             symbol = sympy.Symbol(f"{'V' if nodes[0].ground else 'Peq'}_{root}")
+            # The model may have an id of that spelling.
+            while symbol in taken:
+                symbol = sympy.Symbol(f"{symbol}'")
             values[symbol] = (nodes[0].potential if nodes[0].ground else nodes[0].capacity) or math.nan
             scale = 1 / symbol if nodes[0].ground else symbol
         capacities |= {name: scale * ratio for name, ratio in ratios.items()}
