@@ -64,7 +64,7 @@ def energy_table(network: Network, conditions: Conditions, identities: Mapping[s
         try:
             change = {s: float(c) for s, c in net_change(network, name).items()}
             row = _row(change, known, conditions, couplings[name].fuel if name in couplings else None)
-            _check_one_side(network, name, known, protons)
+            _check_one_side(network, name, known, protons, name in couplings)
             rows[name] = row
         except _LeftOut as reason:
             rows[name] = {"reason": str(reason)}
@@ -74,7 +74,9 @@ def energy_table(network: Network, conditions: Conditions, identities: Mapping[s
     return table.astype(numbers).assign(unit="kJ/mol", standard_concentration="1 M", **texts)
 
 
-def _check_one_side(network: Network, reaction: str, known: Mapping[str, list[str]], protons: list[str]) -> None:
+def _check_one_side(
+    network: Network, reaction: str, known: Mapping[str, list[str]], protons: list[str], fuelled: bool
+) -> None:
     """What crosses a membrane gains energy from its potential and its difference in pH, and ΔG′° has neither."""
 
     def place(species: str) -> str:
@@ -86,7 +88,8 @@ def _check_one_side(network: Network, reaction: str, known: Mapping[str, list[st
     # Water has no charge, and the same activity on both sides.
     solutes = [species for species in change if compounds[species] != database.water()]
     places = {place(species) for species in solutes}
-    if len(places) > 1:
+    # Without protons or a fuel it is no pump, and its compartments are often assigned loosely.
+    if len(places) > 1 and (fuelled or change.keys() & protons):
         raise _LeftOut(f"it moves matter or charge between {listing(sorted(places))}, {unknown}")
     # Many models declare one compartment, and tell the sides apart by their species alone.
     for source in solutes:
