@@ -54,7 +54,7 @@ def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, l
     fuels = {fuel: _fuel_bill(fuel, energies[fuel], structure, affinities, samples) for fuel in names}
     has_threshold = any(f.used for f in fuels.values()) and not invented and samples.regime != "transient"
     whole = affinities.rows(1) if affinities.bounded else None
-    loops = unpaid_loops(affinities, whole) if whole else []
+    loops, all_found = unpaid_loops(affinities, whole) if whole else ([], True)
     pairs = doubtful_pairs(network, structure, samples)
     bill = EnergyBill(
         samples.regime,
@@ -74,7 +74,7 @@ def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, l
         if _has_unexplained_drive(affinities, samples, bill, assumptions.tolerance):
             gaps.append("unexplained")
         if loops:
-            gaps.append("unpaid")
+            gaps += ["unpaid"] if all_found else ["unpaid", "unsearched"]
         rows = affinities.rows() if samples.regime in ("oscillation", "transient") else whole
         gaps += _gaps_of_potentials(bill, gaps, affinities, whole, rows)
         bill = _with_bounded_steps(bill, not gaps, affinities, rows)

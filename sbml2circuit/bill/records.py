@@ -7,7 +7,18 @@ from typing import Literal
 from sbml2circuit.network.samples import Regime
 
 Gap = Literal[
-    "open", "conversion", "unpaid", "paired", "fuel", "direction", "form", "unexplained", "rules", "transient", "frozen"
+    "open",
+    "conversion",
+    "unpaid",
+    "unsearched",
+    "paired",
+    "fuel",
+    "direction",
+    "form",
+    "unexplained",
+    "rules",
+    "transient",
+    "frozen",
 ]
 Kind = Literal["fuel", "dissipation", "rounding", "none"]
 

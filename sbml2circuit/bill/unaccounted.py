@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,8 @@ from sbml2circuit.thermo.lumped import changes_form
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition
 
-# Each cycle takes a linear program. Past this many, `unaccounted` is too low.
-_MOST_CYCLES = 500
+# Each cycle takes a linear program with a row for each step. The search stops after about this many rows in all.
+_MOST_ROWS = 30_000
 _SWITCHES_OFF = re.compile(r"\b(de|in) ?activ|\bde ?phos|\boff\b|\binhibit|leak|releas")
 _SWITCHES_ON = re.compile(r"activ|\bon\b|\bphos|pump")
 
@@ -34,19 +35,23 @@ class Loop(NamedTuple):
     current: float
 
 
-def unpaid_loops(affinities: Affinities, rows: Rows) -> list[Loop]:
-    """The cycles through one-way steps that have no fuel and convert nothing, largest first."""
+def unpaid_loops(affinities: Affinities, rows: Rows) -> tuple[list[Loop], bool]:
+    """The cycles through one-way steps that have no fuel and convert nothing, largest first; and if these are all."""
     # A step that runs both ways in turn is no cycle by itself, so only its main direction counts.
     main = np.zeros(len(affinities.bounded))
     np.maximum.at(main, rows.step, rows.current)
     directed = np.array([not t.coupling or t.coupling.directed for t in affinities.bounded])
     rows = rows.where((rows.current == main[rows.step]) & directed[rows.step])
     if not len(rows.step) or programs.unpaid_cycle(rows.free, rows.offset, rows.fuel.sum(axis=1)) is None:
-        return []
+        return [], True
     loops: list[Loop] = []
+    complete = True
     for part in _connected(rows.free):
-        loops += _peeled(affinities, rows.where(part), _MOST_CYCLES - len(loops))
-    return sorted(loops, key=lambda loop: -loop.current)
+        most = max(10, _MOST_ROWS // int(part.sum()))
+        found = list(islice(_peeled(affinities, rows.where(part)), most + 1))
+        loops += found[:most]
+        complete &= len(found) <= most
+    return sorted(loops, key=lambda loop: -loop.current), complete
 
 
 def _connected(matrix: sparse.csr_array) -> Iterator[np.ndarray]:
@@ -57,10 +62,10 @@ def _connected(matrix: sparse.csr_array) -> Iterator[np.ndarray]:
         yield labels == label
 
 
-def _peeled(affinities: Affinities, rows: Rows, most: int) -> Iterator[Loop]:
+def _peeled(affinities: Affinities, rows: Rows) -> Iterator[Loop]:
     """Each cycle takes the current of its weakest step, which then drops out."""
-    for _ in range(most):
-        weights = programs.unpaid_cycle(rows.free, rows.offset, rows.fuel.sum(axis=1)) if len(rows.step) else None
+    while len(rows.step):
+        weights = programs.unpaid_cycle(rows.free, rows.offset, rows.fuel.sum(axis=1))
         if weights is None:
             return
         chosen = weights > 0

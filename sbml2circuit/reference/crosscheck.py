@@ -21,7 +21,7 @@ _FLOOR = 1e-5
 # Steps times states, so that a small model may take more steps.
 _WORK = 5_000_000
 # All the integrations of one check get this many seconds of the processor, and this many for each reaction or rule.
-_SECONDS, _SECONDS_EACH = 6.0, 0.02
+_SECONDS, _SECONDS_EACH = 6.0, 0.005
 # After this many steps in a row that are too short to move the clock, it will not move again.
 _STANDING_STEPS = 2_000
 _NUDGE = 1e-6

@@ -159,9 +159,10 @@ def unaccounted_sentences(result: Result) -> Iterator[str]:
         return
     ratio, cycles = bill.unaccounted / used, unaccounted_cycles(bill)
     size = f"{ratio:,.0f} times" if ratio >= 10 else f"{ratio:.2g} times" if ratio > 1 else f"{percent(ratio)} of"
+    another = "At least another" if "unsearched" in bill.gaps else "Another"
     where = "in" if len(cycles) == 1 else f"in {len(cycles)} cycles, led by"
     yield (
-        f"Another {bill.unaccounted:.4g} {result.network.units.rate} ({size} that fuel) is unaccounted: it turns over "
+        f"{another} {bill.unaccounted:.4g} {result.network.units.rate} ({size} that fuel) is unaccounted: it turns over "
         f"with no known fuel {where} {listing(cycles[0].transitions, 3)}. To pay for it with ATP, say {PAY_FOR_ALL}."
     )
 
