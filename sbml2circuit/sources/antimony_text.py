@@ -2,12 +2,15 @@
 
 import graphlib
 import re
+import threading
 import unicodedata
 from contextlib import suppress
 
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
 
+# Antimony keeps what it has loaded in global state, and crashes if two threads use it.
+_ANTIMONY = threading.Lock()
 _TEXT_OR_COMMENT = re.compile(r'"[^"]*"|```.*?```|/\*.*?\*/|(?:#|//)[^\n]*', re.S)
 # What a word processor or a PDF makes of the language's own characters.
 _TYPOGRAPHY = str.maketrans({"→": "->", "⇒": "=>", "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""})
@@ -22,15 +25,15 @@ def antimony_to_sbml(text: str) -> str:
     # Comments go, since Antimony's lexer trips over characters that they may well hold.
     kept = [t if t[0] == '"' else '""' if t[0] == "`" else "\n" * t.count("\n") for t in _TEXT_OR_COMMENT.findall(text)]
     code = "".join(piece.translate(_TYPOGRAPHY) + quoted for piece, quoted in zip(pieces, [*kept, "\n"]))
-    antimony.clearPreviousLoads()
-    try:
-        if antimony.loadAntimonyString(code) < 0:
-            raise ModelError(
-                f"The text is neither SBML nor valid Antimony: {' '.join(antimony.getLastError().split())[:300]}"
-            )
-        return str(antimony.getSBMLString(antimony.getMainModuleName()))
-    finally:
+    with _ANTIMONY:
         antimony.clearPreviousLoads()
+        try:
+            if antimony.loadAntimonyString(code) < 0:
+                reason = " ".join(antimony.getLastError().split())[:300]
+                raise ModelError(f"The text is neither SBML nor valid Antimony: {reason}")
+            return str(antimony.getSBMLString(antimony.getMainModuleName()))
+        finally:
+            antimony.clearPreviousLoads()
 
 
 def _check(code: str) -> None:
