@@ -70,3 +70,22 @@ def test_no_other_model_stands_in(files, master, cause):
 def test_the_only_model_is_used_with_a_warning(files, doubt):
     [finding] = s2c.load(archive({"other.xml": model(1)} | files, next(iter(files)))).findings
     assert finding.severity == "warning" and doubt in finding.message and "other.xml was used" in finding.message
+
+
+def test_a_spatial_model_is_passed_over():
+    package = 'xmlns:spatial="http://www.sbml.org/sbml/level3/version1/spatial/version1" spatial:required="true"'
+    spatial = model(1).replace("<sbml ", f"<sbml {package} ")
+    both = '<sedML><model id="a" source="other1.xml"/><model id="b" source="other2.xml"/></sedML>'
+    network = s2c.load(archive({"other1.xml": spatial, "other2.xml": model(2), "a.sedml": both}, "a.sedml"))
+    assert network["k"] == 2 and "other1.xml cannot be used: This is a spatial model" in network.findings[0].message
+    with pytest.raises(s2c.UnsupportedError, match="spatial"):
+        s2c.load(archive({"other1.xml": spatial, "other2.xml": model(2)}, "other1.xml"))
+
+
+@pytest.mark.parametrize("kind", ["changeAttribute", "computeChange", "removeXML", 'setValue modelReference="b"'])
+def test_no_change_is_dropped_in_silence(kind):
+    """The SED-ML file is not the master, and changes a model that is derived from another."""
+    change = f"""<{kind} target="/sbml:sbml/sbml:model/sbml:listOfParameters/sbml:parameter[@id='k']/@value"/>"""
+    files = {"m.xml": model(1), "other.xml": model(2), "a.sedml": sedml("m.xml", change)}
+    assert "(k) are not applied" in s2c.load(archive(files, "m.xml")).findings[1].message
+    assert len(s2c.load(archive(files, "other.xml")).findings) == 0

@@ -12,9 +12,10 @@ from typing import IO
 from urllib.parse import unquote
 
 from sbml2circuit import limits
-from sbml2circuit.errors import ModelError
-from sbml2circuit.files import read_limited
+from sbml2circuit.errors import ModelError, UnsupportedError
+from sbml2circuit.files import decode, gunzipped, read_limited
 from sbml2circuit.findings import Finding
+from sbml2circuit.sbml.reader import read_sbml
 from sbml2circuit.sources.manifest import Entry, manifest_entries, sedml_models
 from sbml2circuit.wording import listing
 
@@ -49,16 +50,41 @@ def member_names(archive: zipfile.ZipFile) -> list[str]:
 
 
 def model_in_archive(data: bytes) -> tuple[bytes, tuple[Finding, ...]]:
-    """The master SBML file, or the master SED-ML file's; else BioModels' `_url.xml` copy; else the first."""
+    """The master SBML file, or the master SED-ML file's; else BioModels' `_url.xml` copy; else the first usable."""
     with opened_zip(io.BytesIO(data)) as archive:
         contents = _Contents(archive)
         masters = contents.masters()
-        chosen = min(masters or contents.models, key=lambda name: not name.endswith("_url.xml"))
-        findings = [Finding("archive-differs", f"{doubt} {chosen} was used as it is.") for doubt in contents.doubts]
+        candidates = sorted(dict.fromkeys(masters or contents.models), key=lambda name: not name.endswith("_url.xml"))
+        chosen, passed_over = _first_usable(archive, candidates)
+        doubts = contents.doubts + contents.changes_to(chosen)
+        findings = [Finding("archive-differs", f"{doubt} {chosen} was used as it is.") for doubt in doubts]
         if len(models := dict.fromkeys([*contents.models, *masters])) > 1:
             message = f"The archive holds several SBML files ({listing(models)}); {chosen} was used."
-            findings.insert(0, Finding("archive-choice", message))
+            findings.insert(0, Finding("archive-choice", " ".join([message, *passed_over[:3]])))
         return read_member(archive, chosen), tuple(findings)
+
+
+def _first_usable(archive: zipfile.ZipFile, names: list[str]) -> tuple[str, list[str]]:
+    """VCell writes a file for each application, some of them spatial. Also gives the reasons for those passed over."""
+    if len(set(map(_original, names))) == 1:
+        return names[0], []
+    reasons, unpacked = list[str](), 0
+    for name in names:
+        data = gunzipped(read_member(archive, name))
+        if (unpacked := unpacked + len(data)) > limits.UNPACKED_BYTES:
+            raise limits.exceeded("The unpacked size of the archive's models", limits.UNPACKED_BYTES, "bytes")
+        # A file that is merely damaged may well be the one that was meant, so it is not passed over.
+        try:
+            read_sbml(decode(data)[0].rstrip("\x00\x1a"))
+            return name, reasons
+        except UnsupportedError as error:
+            reasons.append(f"{name} cannot be used: {error}")
+    raise UnsupportedError(" ".join(["The archive has no model that can be used.", *reasons[:3]]))
+
+
+def _original(name: str) -> str:
+    """BioModels' `_url.xml` and `_urn.xml` are copies of one model."""
+    return name.replace("_urn.xml", "_url.xml")
 
 
 class _Contents:
@@ -108,19 +134,40 @@ class _Contents:
             return []
         if not name:
             return self._only_model(f"The archive lacks its master file, {entry.location}.")
-        sources, changes = sedml_models(read_member(self._archive, name), name)
-        if changes:
-            self.doubts.append(f"The changes that {name} makes to the model are not applied.")
-        folder = posixpath.dirname(_normal(name))
-        files = (self._find(source, folder) or self._find(source) for source in sources)
+        sources = [source for source in sedml_models(read_member(self._archive, name), name) if source]
+        files = (self._source(source, name) for source in sources)
         found = [file for file in files if file and (file in self.models or _looks_like_sbml(self._archive, file))]
         if sources and not found:
             return self._only_model(f"The master file {name} uses {listing(sources)}, which is no SBML in the archive.")
         return found
 
+    def changes_to(self, model: str) -> list[str]:
+        """What each SED-ML file, master or not, changes in the model or in one that is derived from it."""
+        listed = {self._find(entry.location) for entry in self._entries if entry.has_format("sed-?ml")}
+        doubts = []
+        for name in self._by_path.values():
+            if name not in listed and not name.lower().endswith(".sedml"):
+                continue
+            try:
+                sources = sedml_models(read_member(self._archive, name), name)
+            except ModelError:
+                doubts.append(f"{name} cannot be read, so any changes that it makes are not applied.")
+                continue
+            targets = []
+            for source, changed in sources.items():
+                # A source that is not in the archive may be this model under another name.
+                if _original(self._source(source, name) or model) == _original(model):
+                    targets += changed
+            if targets:
+                changes = listing(dict.fromkeys(targets))
+                doubts.append(f"The changes that {name} makes to the model ({changes}) are not applied.")
+        return doubts
+
+    def _source(self, source: str, sedml: str) -> str | None:
+        return self._find(source, posixpath.dirname(_normal(sedml))) or self._find(source)
+
     def _only_model(self, problem: str) -> list[str]:
-        """BioModels' `_url.xml` and `_urn.xml` are copies of one model."""
-        if len({name.replace("_urn.xml", "_url.xml") for name in self.models}) > 1:
+        if len(set(map(_original, self.models))) > 1:
             raise ModelError(f"{problem} Unzip it, and give the path of one of {listing(self.models)}.")
         self.doubts.append(problem)
         return []

@@ -7,6 +7,8 @@ from xml.parsers import expat
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import decode
 
+_CHANGES = "changeAttribute", "computeChange", "addXML", "changeXML", "removeXML", "setValue"
+
 
 class Entry(NamedTuple):
     location: str
@@ -25,16 +27,30 @@ def manifest_entries(data: bytes) -> list[Entry]:
     ]
 
 
-def sedml_models(data: bytes, name: str) -> tuple[list[str], bool]:
-    """The files that a SED-ML document takes its models from, and whether it changes any of them."""
-    elements = _elements(data, f"The archive's {name}")
-    models = [attributes for tag, attributes in elements if tag == "model"]
-    # A model can be derived from another, which it names by id.
-    ids = {model.get("id") for model in models}
-    sources = [(model.get("source", "").strip(), model.get("id")) for model in models]
-    files = [source for source, own in sources if source and (source == own or source.lstrip("#") not in ids)]
-    changes = ("changeAttribute", "computeChange", "addXML", "changeXML", "removeXML")
-    return files, any(tag in changes for tag, _ in elements)
+def sedml_models(data: bytes, name: str) -> dict[str, list[str]]:
+    """The files that a SED-ML document takes its models from, each with the targets of the changes made to it."""
+    sources: dict[str, str] = {}
+    changes: list[tuple[str, str]] = []
+    model = ""
+    for tag, attributes in _elements(data, f"The archive's {name}"):
+        if tag == "model" and "source" in attributes:
+            model = attributes.get("id", f"model {len(sources)}")
+            sources[model] = attributes["source"].strip()
+        elif tag in _CHANGES:
+            ids = re.findall(r"""@(?:id|name)\s*=\s*["']([^"']+)""", attributes.get("target", ""))
+            changes.append((attributes.get("modelReference", model), ".".join(ids) or tag))
+
+    def file_of(model: str) -> str:
+        """A model can be derived from another, which it names by id."""
+        seen = {model}
+        while (parent := sources.get(model, "").lstrip("#")) in sources and parent not in seen:
+            seen.add(model := parent)
+        return sources.get(model, "")
+
+    files: dict[str, list[str]] = {file: [] for file in map(file_of, sources) if file}
+    for model, target in changes:
+        files.setdefault(file_of(model), []).append(target)
+    return files
 
 
 def _elements(data: bytes, what: str) -> list[tuple[str, dict[str, str]]]:
