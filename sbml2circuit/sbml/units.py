@@ -1,6 +1,7 @@
 """Labels for the units that a model declares."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element
 
@@ -8,31 +9,54 @@ from sbml2circuit.network.records import PREFIXES, Units
 from sbml2circuit.sbml.elements import members, number
 
 _SYMBOLS = {"mole": "mol", "second": "s", "litre": "L", "liter": "L", "metre": "m", "meter": "m", "gram": "g"}
+_QUANTITIES = {3.0: "volume", 2.0: "area", 1.0: "length"}
 _PERIODS = {60: "min", 3600: "h", 86400: "day"}
 
 
 def read_units(model: Element, level: int) -> Units:
-    defined = {d.get("id", ""): d for d in members(model, "listOfUnitDefinitions", "unitDefinition")}
+    definitions = members(model, "listOfUnitDefinitions", "unitDefinition")
+    times = Counter(d.get("id") for d in definitions)
+    # A unit that is defined twice is not known.
+    defined = {d.get("id", ""): d if times[d.get("id")] == 1 else Element(d.tag) for d in definitions}
     if level == 3:
-        substance, extent, volume, time = (
-            model.get(f"{q}Units", "") for q in ("substance", "extent", "volume", "time")
-        )
+        substance, extent, time = (model.get(f"{q}Units", "") for q in ("substance", "extent", "time"))
     else:
         # The built-in defaults are not reported: authors who leave them rarely mean moles and litres.
-        substance = extent = "substance"
-        volume, time = "volume" if "volume" in defined or "substance" not in defined else "litre", "time"
+        substance, extent, time = "substance", "substance", "time"
+    species = members(model, "listOfSpecies", "species")
+    # Up to Level 2 Version 1, a rate law can have units of its own.
+    laws = model.findall("*/*/{*}kineticLaw")
 
     def common(names: set[str]) -> str | None:
         labels = {_label(defined, name, level) for name in names}
         return labels.pop() if len(labels) == 1 else None
 
+    sizes = _size_labels(model, defined, level)
     return Units(
-        common({s.get("substanceUnits") or substance for s in members(model, "listOfSpecies", "species")}),
-        common({extent}),
-        common({c.get("units") or volume for c in members(model, "listOfCompartments", "compartment")}),
-        common({time}),
+        common({s.get("substanceUnits") or substance for s in species}),
+        common({law.get("substanceUnits") or extent for law in laws} or {extent}),
+        sizes.pop() if len(sizes) == 1 else None,
+        # It labels the time axis as well as the rates, so it is known only if the two agree.
+        common({time, *(law.get("timeUnits") or time for law in laws)}),
         _time_of_constants(model, defined, level),
     )
+
+
+def _size_labels(model: Element, defined: Mapping[str, Element], level: int) -> set[str | None]:
+    """The units that concentrations are per: an area in a membrane, and a length in a filament."""
+    species = members(model, "listOfSpecies", "species")
+    labels = {_label(defined, name, level) for s in species if (name := s.get("spatialSizeUnits"))}
+    inhabited = {s.get("compartment") for s in species}
+    for compartment in members(model, "listOfCompartments", "compartment"):
+        quantity = _QUANTITIES.get(number(compartment, "spatialDimensions", 3.0), "")
+        if quantity != "volume" and compartment.get("id") not in inhabited:
+            continue
+        default = model.get(f"{quantity}Units", "") if level == 3 else quantity
+        if level < 3 and quantity == "volume" and "volume" not in defined and "substance" in defined:
+            default = "litre"
+        label = _label(defined, compartment.get("units") or default, level)
+        labels.add(None if quantity != "volume" and Units(volume=label).litres else label)
+    return labels
 
 
 def _time_of_constants(model: Element, defined: Mapping[str, Element], level: int) -> str | None:
