@@ -1,13 +1,19 @@
 """Algebraic rules, 0 = f, as rules for the variables that they determine."""
 
-from collections.abc import Collection, Mapping, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
+from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.calculus import gradient
-from sbml2circuit.network.expression import Apply, Expression, divide, keys_in, negate, subexpressions
+from sbml2circuit.network.expression import Apply, Expression, divide, evaluate, keys_in, negate, subexpressions
+from sbml2circuit.network.network import in_dependency_order
 
 # A formula is linear in a key only if the key meets no other operator on its way up.
 _LINEAR = ("plus", "negate", "times", "divide")
+# A slope this far below the largest of its rule is what rounding left of a cancellation.
+_NO_PIVOT = 1e-12
 
 
 def determined_keys(formulas: Sequence[Expression], free: Collection[str]) -> list[str]:
@@ -35,26 +41,86 @@ def determined_keys(formulas: Sequence[Expression], free: Collection[str]) -> li
     return sorted(owner, key=lambda key: owner[key])
 
 
-def solved_for(key: str, formula: Expression, rules: Mapping[str, Expression]) -> Expression | None:
-    """The key's value, if the formula is linear in it and reaches it through no rule."""
-    slope = gradient(formula, [key]).get(key, 0.0)
+def eliminated(
+    keys: Sequence[str], formulas: Sequence[Expression], rules: Mapping[str, Expression], start: Mapping[str, float]
+) -> Iterator[tuple[str, Expression, bool]]:
+    """Each key with its formula, and whether that is a rate of change. `start` has the known initial values.
+
+    By Gaussian elimination: a rule is solved for a key in which it is linear, and that is put into the others.
+    """
+    waiting, known = dict(zip(keys, formulas)), dict(rules)
+    progress = True
+    while progress:
+        progress = False
+        for own in list(waiting):
+            formula = _written_out(waiting[own], known, waiting)
+            if formula is None or (pivot := _pivot(own, formula, waiting, start)) is None:
+                continue
+            key, slope = pivot
+            # The rule that was matched with the pivot takes over this rule's key.
+            waiting[own] = waiting[key]
+            del waiting[key]
+            known[key] = divide(negate(_substituted(formula, {key: 0.0})), slope)
+            yield key, known[key], False
+            progress = True
+            if key != own:
+                break
+    for key, rule in waiting.items():
+        formula = _written_out(rule, known, waiting) or rule
+        slope = gradient(formula, [key]).get(key, 1.0)
+        if not keys_in(slope) and evaluate(slope, {}) == 0:
+            raise ModelError(f"The algebraic rules are not independent, so they do not determine {key}.")
+        # Newton's method, as a flow: the rate of change vanishes only where the rule holds.
+        yield key, divide(negate(rule), slope), True
+
+
+def _pivot(
+    own: str, formula: Expression, unknown: Collection[str], start: Mapping[str, float]
+) -> tuple[str, Expression] | None:
+    """The key to solve for, with its slope. It is the rule's `own`, unless that has cancelled out."""
+    slopes, values = gradient(formula, unknown), defaultdict(lambda: math.nan, start)
+    # A slope that moves with an unknown has no size yet.
+    values.update(dict.fromkeys(unknown, math.nan))
+    sizes = {key: abs(evaluate(slope, values)) for key, slope in slopes.items()}
+    largest = max((size for size in sizes.values() if math.isfinite(size)), default=0.0)
+    key = own
+    if sizes.get(own, 0.0) <= _NO_PIVOT * largest:
+        if largest:
+            key = next(key for key in sizes if sizes[key] == largest)
+        elif not keys_in(slopes.get(own, 0.0)):
+            return None
     bent = any(node.op not in _LINEAR and key in keys_in(node) for node in subexpressions([formula]))
-    waiting, behind = [k for k in keys_in(formula) if k != key], set()
+    return None if bent or key in keys_in(slopes[key]) else (key, slopes[key])
+
+
+def _written_out(formula: Expression, rules: Mapping[str, Expression], unknown: Collection[str]) -> Expression | None:
+    """The formula with each rule that leads to an unknown key put in. None if that makes it too large."""
+    used, waiting = {}, keys_in(formula)
     while waiting:
-        if (used := waiting.pop()) not in behind:
-            behind.add(used)
-            waiting += keys_in(rules.get(used, 0.0))
-    if bent or key in keys_in(slope) or key in behind or slope == 0.0:
-        return None
-    return divide(negate(_with_zero(formula, key)), slope)
+        if (key := waiting.pop()) in rules and key not in used:
+            used[key] = rules[key]
+            waiting += keys_in(rules[key])
+    written: dict[str, Expression] = {}
+    for key in in_dependency_order(used):
+        if any(k in unknown or k in written for k in keys_in(used[key])):
+            written[key] = _substituted(used[key], written)
+            if _is_too_large(written[key]):
+                return None
+    formula = _substituted(formula, written)
+    return None if written and _is_too_large(formula) else formula
 
 
-def relaxation(key: str, formula: Expression) -> Expression:
-    """A rate of change for the key that vanishes only where the rule holds: Newton's method, as a flow."""
-    return divide(negate(formula), gradient(formula, [key]).get(key, 1.0))
+def _is_too_large(formula: Expression) -> bool:
+    level, size = [formula], 0
+    for _ in range(limits.MATH_DEPTH):
+        level = [argument for node in level if isinstance(node, Apply) for argument in node.args]
+        size += len(level)
+        if size > limits.MATH_OPERANDS:
+            return True
+    return bool(level)
 
 
-def _with_zero(formula: Expression, key: str) -> Expression:
+def _substituted(formula: Expression, values: Mapping[str, Expression]) -> Expression:
     if isinstance(formula, Apply):
-        return Apply(formula.op, tuple(_with_zero(argument, key) for argument in formula.args))
-    return 0.0 if formula == key else formula
+        return Apply(formula.op, tuple(_substituted(argument, values) for argument in formula.args))
+    return values.get(formula, formula) if isinstance(formula, str) else formula

@@ -3,14 +3,25 @@
 import re
 from collections.abc import Collection, Container, Mapping
 
+from sbml2circuit.errors import UnsupportedError
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.sbml.outline import Outline
+from sbml2circuit.sbml.dialects import (
+    DERIVATIVE,
+    NEWER_OPERATORS,
+    calls_in,
+    random_functions,
+    with_named_symbols,
+    with_standard_calls,
+)
+from sbml2circuit.sbml.outline import STAND_IN, Outline
 from sbml2circuit.sbml.tree import Tag, Tree
 
 _TIME_SYMBOL = "http://www.sbml.org/sbml/symbols/time"
+_RATE_SYMBOL = "http://www.sbml.org/sbml/symbols/rateOf"
 _DELAY_SYMBOL = "http://www.sbml.org/sbml/symbols/delay"
+_NEWER_IN_LEVEL_ONE = re.compile(rf"""formula\s*=\s*["'][^"']*\b({NEWER_OPERATORS})\s*\(""")
 
 
 def current_sbml(network: Network, values: Mapping[str, float] | None = None) -> str:
@@ -45,6 +56,11 @@ def current_sbml(network: Network, values: Mapping[str, float] | None = None) ->
     return tree.text()
 
 
+def ids_in(network: Network) -> set[str]:
+    """Every id in the document, with those of local parameters, functions and events. A new one must differ."""
+    return {tag.id for tag in Tree(network.origin.flattened or network.origin.sbml).model.descendants()}
+
+
 def _valued_tags(model: Tag) -> dict[str, Tag]:
     tags: dict[str, Tag] = {}
     for reaction in model.find("listOfReactions", "reaction"):
@@ -56,8 +72,34 @@ def _valued_tags(model: Tag) -> dict[str, Tag]:
 
 
 def simulator_sbml(network: Network, values: Mapping[str, float] | None = None) -> str:
-    """`current_sbml` for libRoadRunner, which would read a stoichiometry that is a fraction as 1."""
+    """`current_sbml` for libRoadRunner, which is to run the events too."""
     text = current_sbml(network, values)
+    if network.events and STAND_IN in text:
+        tree = Tree(text)
+        called = {name for events in tree.model.find("listOfEvents") for _, name in calls_in(tree, events)}
+        if drawn := sorted(called & random_functions(tree)):
+            raise UnsupportedError(
+                f"An event draws a random number with {drawn[0]}, which is not supported. Put a fixed value there."
+            )
+    text = _for_simulator(text)
+    if _RATE_SYMBOL in text:
+        for function in Tree(text).model.find("listOfFunctionDefinitions", "functionDefinition"):
+            if any(tag.attributes.get("definitionURL", "").strip() == _RATE_SYMBOL for tag in function.descendants()):
+                raise UnsupportedError(
+                    f"The function {function.id} uses rateOf, which libRoadRunner gets wrong inside a function. "
+                    "Give it the rate of change as an argument."
+                )
+    return text
+
+
+def _for_simulator(text: str) -> str:
+    """libRoadRunner knows rateOf only in Level 3 Version 2, and would read a stoichiometry that is a fraction as 1."""
+    text = with_named_symbols(text)
+    if DERIVATIVE in text or _NEWER_IN_LEVEL_ONE.search(text):
+        from sbml2circuit.sbml.document import in_newest_level
+
+        text = in_newest_level(Outline(text).without_remarks())
+    text = with_standard_calls(text)
     if "stoichiometryMath" not in text or "rational" not in text:
         return text
     tree = Tree(text)
@@ -73,7 +115,7 @@ def simulator_sbml(network: Network, values: Mapping[str, float] | None = None) 
 
 def held_sbml(network: Network) -> str:
     """The model as the steady state sees it: time is held and there are no events."""
-    tree = Tree(Outline(simulator_sbml(network)).without_remarks())
+    tree = Tree(Outline(_for_simulator(current_sbml(network))).without_remarks())
     for events in tree.model.find("listOfEvents"):
         tree.replace(events, "")
     for tag in tree.model.descendants():

@@ -1,11 +1,15 @@
 """Reading the XML elements of a Level 2 or 3 document that is known to be sound."""
 
 import math
+import re
 from xml.etree.ElementTree import Element
 
+from sbml2circuit.errors import ModelError
 from sbml2circuit.network.records import Annotation
 
 MATHML = "{http://www.w3.org/1998/Math/MathML}"
+SYMBOLS = "http://www.sbml.org/sbml/symbols/"
+_NUMBER = re.compile(r"\s*[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)\s*", re.ASCII | re.I)
 _RESOURCE = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}resource"
 _QUALIFIERS = "{http://biomodels.net/biology-qualifiers/}"
 
@@ -29,30 +33,63 @@ def members(parent: Element, group: str, *kinds: str) -> list[Element]:
 def formula_of(parent: Element | None) -> Element | None:
     """What is inside the parent's <math>."""
     wrapper = None if parent is None else parent.find(MATHML + "math")
+    if wrapper is not None and len(wrapper) > 1:
+        raise ModelError("The SBML is invalid: a <math> element holds more than one formula.")
     return wrapper[0] if wrapper is not None and len(wrapper) else None
 
 
+def as_number(text: str) -> float:
+    """libSBML reads 1,5 in a formula as 1, and Python reads 1_0 as 10."""
+    if not _NUMBER.fullmatch(text):
+        raise ModelError(f"The SBML is invalid: {text.strip()[:40]!r} is not a number.")
+    return float(text)
+
+
 def number(element: Element, attribute: str, default: float = math.nan) -> float:
-    return float(element.get(attribute, default))
+    text = element.get(attribute, "").strip()
+    return as_number(text) if text else default
 
 
 def flag(element: Element, attribute: str, default: bool = False) -> bool:
-    return element.attrib[attribute] == "true" if attribute in element.attrib else default
+    text = element.get(attribute, "").strip()
+    return text in ("true", "1") if text else default
 
 
-def statements_in(root: Element) -> dict[str, list[Annotation]]:
-    """The MIRIAM statements of each species and reaction, by metaid or else by id."""
-    namespace, found = namespace_of(root), dict[str, list[Annotation]]()
-    for owner in (*root.iter(namespace + "species"), *root.iter(namespace + "reaction")):
-        found.setdefault(owner.get("metaid") or owner.get("id", ""), []).extend(
-            Annotation(qualifier.tag.removeprefix(_QUALIFIERS), item.attrib[_RESOURCE])
-            for annotation in owner.findall(namespace + "annotation")
-            for rdf in annotation
-            for description in rdf
-            for qualifier in description
-            if qualifier.tag.startswith(_QUALIFIERS)
-            for bag in qualifier
-            for item in bag
-            if _RESOURCE in item.attrib
-        )
+def statements_in(root: Element, model: Element) -> dict[str, list[Annotation]]:
+    """The MIRIAM statements that the user's document, `root`, has for each species and reaction of `model`, by id."""
+    main, parts = child(root, "model"), {}
+    own = {owner.get("id") or owner.get("name"): owner for owner in _owners(main)}
+    for definition in root.iterfind("*/{*}modelDefinition"):
+        for owner in _owners(definition, namespace_of(root)):
+            parts[owner.get("id"), owner.get("metaid")] = owner
+    found = {}
+    for element in _owners(model):
+        name, metaid = element.get("id", ""), element.get("metaid", "")
+        source = own.get(name)
+        # Flattening puts one prefix, such as `first__`, before both the id and the metaid of a submodel's element.
+        for cut in (match.end() + 2 for match in re.finditer("(?=__)", name)):
+            if source is None and metaid.startswith(name[:cut]):
+                source = parts.get((name[cut:], metaid[cut:]))
+        found[name] = [] if source is None else _statements(source)
     return found
+
+
+def _owners(model: Element | None, namespace: str = "") -> list[Element]:
+    if model is None:
+        return []
+    namespace = namespace or namespace_of(model)
+    return [*model.iterfind(f"*/{namespace}species"), *model.iterfind(f"*/{namespace}reaction")]
+
+
+def _statements(owner: Element) -> list[Annotation]:
+    return [
+        Annotation(qualifier.tag.removeprefix(_QUALIFIERS), item.attrib[_RESOURCE])
+        for annotation in owner.findall(namespace_of(owner) + "annotation")
+        for rdf in annotation
+        for description in rdf
+        for qualifier in description
+        if qualifier.tag.startswith(_QUALIFIERS)
+        for bag in qualifier
+        for item in bag
+        if _RESOURCE in item.attrib
+    ]

@@ -5,6 +5,8 @@ import math
 from sbml2circuit.network.expression import TIME, Apply, Expression
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
+from sbml2circuit.sbml.dialects import rate_functions
+from sbml2circuit.sbml.tree import Tree
 
 MATHML = "http://www.w3.org/1998/Math/MathML"
 _SYMBOLS = "http://www.sbml.org/sbml/symbols"
@@ -42,6 +44,9 @@ def _key(key: str, network: Network) -> str:
         return f'<csymbol encoding="text" definitionURL="{_SYMBOLS}/time"> time </csymbol>'
     if key.endswith("'"):
         rate_of = f'<csymbol encoding="text" definitionURL="{_SYMBOLS}/rateOf"> rateOf </csymbol>'
+        # Before Level 3 Version 2, the model has a function for it.
+        if functions := rate_functions(Tree(network.origin.sbml)):
+            rate_of = f"<ci> {functions[0]} </ci>"
         return f"<apply>{rate_of}{_key(key[:-1], network)}</apply>"
     name = f"<ci> {bare_id(key).rpartition('.')[2]} </ci>"
     species = network.species.get(bare_id(key))

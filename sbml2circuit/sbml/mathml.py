@@ -1,6 +1,7 @@
 """MathML becomes expressions."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import reduce
@@ -9,7 +10,7 @@ from xml.etree.ElementTree import Element
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.network.expression import TIME, Apply, Expression, call, evaluate, negate
-from sbml2circuit.sbml.elements import MATHML, formula_of, members
+from sbml2circuit.sbml.elements import MATHML, SYMBOLS, as_number, formula_of, members
 
 Builder = Callable[..., Expression]
 
@@ -100,26 +101,33 @@ def _composed(*steps: Builder) -> Builder:
 
 
 def _number(node: Element) -> float:
-    first, kind = node.text or "nan", node.get("type")
-    if kind == "e-notation" and math.isfinite(float(first)):
+    first, kind = node.text or "", node.get("type", "").strip()
+    if len(node) != (kind in ("e-notation", "rational")):
+        raise ModelError(f"The SBML is invalid: the number {first.strip()[:40]!r} lacks a <sep/>, or has one too many.")
+    value = as_number(first)
+    if kind == "rational":
+        return evaluate(call("divide", value, as_number(node[0].tail or "")), {})
+    if kind == "e-notation" and math.isfinite(value):
         # Multiplying by a power of ten would round twice.
-        return float(f"{Decimal(first):f}e{int(node[0].tail or 0)}")
-    return evaluate(call("divide", float(first), float(node[0].tail or 1)), {}) if kind == "rational" else float(first)
+        return as_number(f"{Decimal(first):f}e{(node[0].tail or '').strip()}")
+    return value
+
+
+def _meaning(node: Element) -> str:
+    return node.get("definitionURL", "").strip() if node.tag == MATHML + "csymbol" else node.tag
 
 
 def _name(node: Element) -> str:
     return (node.text or "").strip()
 
 
-SYMBOLS = "http://www.sbml.org/sbml/symbols/"
 _CI, _CN, _APPLY, _PLUS, _MINUS, _TIMES = (MATHML + name for name in ("ci", "cn", "apply", "plus", "minus", "times"))
 _BUILDERS = _builders()
-OPERATORS = frozenset((*_BUILDERS, _PLUS, _MINUS, _TIMES))
 _SIMPLE = {MATHML + "divide", MATHML + "power"}
 # These stand for their first child.
 _WRAPPERS = {MATHML + name for name in ("logbase", "degree", "semantics")}
 # By tag, or for a <csymbol> by its URL.
-CONSTANTS: dict[str, Expression] = {
+_CONSTANTS: dict[str, Expression] = {
     MATHML + "exponentiale": math.e,
     MATHML + "pi": math.pi,
     MATHML + "true": 1.0,
@@ -138,8 +146,9 @@ class MathReader:
     def __init__(self, model: Element, symbols: Mapping[str, str]) -> None:
         definitions = members(model, "listOfFunctionDefinitions", "functionDefinition")
         self._definitions = {definition.get("id"): formula_of(definition) for definition in definitions}
+        self._repeated = {name for name, times in Counter(d.get("id") for d in definitions).items() if times > 1}
         self._symbols = symbols
-        self._functions: dict[str, tuple[int, Expression]] = {}
+        self._functions: dict[str, tuple[list[str], Expression]] = {}
         self._calling: list[str] = []
         self._nodes = 0
         self._owner = ""
@@ -149,6 +158,8 @@ class MathReader:
         self._plain = True
         # The keys whose rate of change some formula asks for.
         self.differentiated: set[str] = set()
+        # Each function with two arguments of one name: that name, the value that is lost, and the one that is used.
+        self.namesakes: list[tuple[str, str, Expression, Expression]] = []
 
     def read(self, node: Element, owner: str, local: Mapping[str, str] | None = None) -> Expression:
         """`owner` names the formula in messages, and `local` maps ids that shadow the model's."""
@@ -168,12 +179,15 @@ class MathReader:
         self._check_depth(depth)
         if tag == _APPLY and len(node):
             return self._applied(node, local, depth)
-        if (symbol := node.get("definitionURL", tag)) in CONSTANTS:
-            return CONSTANTS[symbol]
+        if (symbol := _meaning(node)) in _CONSTANTS:
+            return _CONSTANTS[symbol]
         if tag in _WRAPPERS and len(node):
             return self._convert(node[0], local, depth + 1)
         if tag != MATHML + "piecewise":
             raise self._unsupported(node)
+        shape = [(piece.tag.removeprefix(MATHML), len(piece)) for piece in node]
+        if set(shape[:-1]) - {("piece", 2)} or set(shape[-1:]) - {("piece", 2), ("otherwise", 1)}:
+            raise ModelError(f"The {self._owner} has a malformed <piecewise>.")
         self._plain = False
         return _piecewise(*(self._convert(part, local, depth + 1) for piece in node for part in piece))
 
@@ -191,9 +205,9 @@ class MathReader:
             except (TypeError, ValueError):
                 operator = kind.removeprefix(MATHML)
                 raise ModelError(f"The {self._owner} gives {len(args)} arguments to {operator}.") from None
-        if head.get("definitionURL") == SYMBOLS + "rateOf" and len(args) == 1:
+        if _meaning(head) == SYMBOLS + "rateOf" and len(args) == 1:
             return call("rateOf", *args)
-        if head.get("definitionURL") == SYMBOLS + "delay" and len(args) == 2:
+        if _meaning(head) == SYMBOLS + "delay" and len(args) == 2:
             self.delayed[self._owner] = None
             return args[0]
         raise self._unsupported(head)
@@ -223,14 +237,20 @@ class MathReader:
         return operands[0] if operands else float(product)
 
     def _call(self, name: str, args: list[Expression], depth: int) -> Expression:
+        if name in self._repeated:
+            raise ModelError(f"The {self._owner} calls the function {name}, which is defined twice.")
         if name not in self._functions:
             self._functions[name] = self._function(name, depth)
-        arity, body = self._functions[name]
-        if len(args) != arity:
-            raise ModelError(f"The {self._owner} gives {len(args)} arguments to {name}, which takes {arity}.")
+        names, body = self._functions[name]
+        if len(args) != len(names):
+            raise ModelError(f"The {self._owner} gives {len(args)} arguments to {name}, which takes {len(names)}.")
+        last = {argument: i for i, argument in enumerate(names)}
+        for i, argument in enumerate(names):
+            if args[i] != args[last[argument]]:
+                self.namesakes.append((name, argument, args[i], args[last[argument]]))
         return self._substitute(body, {f"#{i}": arg for i, arg in enumerate(args)}, 0)
 
-    def _function(self, name: str, depth: int) -> tuple[int, Expression]:
+    def _function(self, name: str, depth: int) -> tuple[list[str], Expression]:
         if name in self._calling:
             loop = " calls ".join([*self._calling[self._calling.index(name) :], name])
             raise ModelError(f"Function definitions are recursive, which SBML forbids: {loop}.")
@@ -240,11 +260,12 @@ class MathReader:
         parts = list(definition) if definition is not None and definition.tag == MATHML + "lambda" else []
         if not parts or parts[-1].tag == MATHML + "bvar":
             raise ModelError(f"The {self._owner} calls the function {name!r}, which the model does not define.")
-        slots = {_name(next(argument.iter(_CI), argument)): f"#{i}" for i, argument in enumerate(parts[:-1])}
+        names = [_name(next(argument.iter(_CI), argument)) for argument in parts[:-1]]
+        slots = {argument: f"#{i}" for i, argument in enumerate(names)}
         self._calling.append(name)
         body = self._convert(parts[-1], slots, depth + 2)
         self._calling.pop()
-        return len(parts) - 1, body
+        return names, body
 
     def _substitute(self, body: Expression, args: Mapping[str, Expression], depth: int) -> Expression:
         if isinstance(body, Apply):

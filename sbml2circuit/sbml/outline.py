@@ -10,14 +10,17 @@ _MATHML = "http://www.w3.org/1998/Math/MathML}"
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
 _TAG = re.compile(rb"""<[^>"']*(?:(?:"[^"]*"|'[^']*')[^>"']*)*>""")
 _SBML = "http://www.sbml.org/sbml/"
+_PACKAGE = re.compile(rf"{_SBML}level3/version\d/\w+/version\d+")
 # By level and version.
-NAMESPACES = {
+_NAMESPACES = {
     **{("1", version): f"{_SBML}level1" for version in "12"},
     ("2", "1"): f"{_SBML}level2",
     **{("2", version): f"{_SBML}level2/version{version}" for version in "2345"},
     **{("3", version): f"{_SBML}level3/version{version}/core" for version in "12"},
 }
-REMARKS = frozenset(("notes", "annotation", "listOfLayouts"))
+_REMARKS = frozenset(("notes", "annotation", "listOfLayouts"))
+# How the namespaces start of the annotations that give a function definition another meaning than its body.
+STAND_IN = "http://sbml.org/annotations/"
 
 
 def as_utf8(text: str) -> bytes:
@@ -37,6 +40,9 @@ class Outline:
     def __init__(self, text: str) -> None:
         self.data = as_utf8(text)
         self._remarks: list[tuple[int, int]] = []
+        # Whether some element is in a namespace that is not the model's, MathML's or a package's. libSBML may read it.
+        self.has_strays = False
+        self._namespace = ""
         self._open: list[str] = []
         # For each open element, its children so far, plus the depth at which libSBML will nest it.
         self._nesting = [0]
@@ -92,12 +98,15 @@ class Outline:
             nesting.append(nesting[-1])
             return
         nesting.append(0)
-        tag = name.rpartition("}")[2]
+        namespace, _, tag = name.rpartition("}")
         if len(self._open) == 1 and tag != "sbml":
             raise ModelError(f"The file is XML but not SBML: its root element is <{tag}>, not <sbml>.")
         if len(self._open) == 1:
-            _check_version(name.rpartition("}")[0], attributes)
-        if tag in REMARKS:
+            _check_version(namespace, attributes)
+            self._namespace = namespace
+        if namespace != self._namespace and tag not in _REMARKS and not _PACKAGE.fullmatch(namespace):
+            self.has_strays = True
+        if tag in _REMARKS:
             self._enter_remark()
         elif "formula" in attributes:
             _check_formula_text(attributes["formula"])
@@ -121,7 +130,10 @@ class Outline:
             nonlocal level
             level -= 1
             if level < 0:
-                self._remarks.append((begin, element_end(self.data, begin, parser.CurrentByteIndex)))
+                finish = element_end(self.data, begin, parser.CurrentByteIndex)
+                of_function = self._open[-2].endswith("}functionDefinition")
+                if not (of_function and STAND_IN.encode() in self.data[begin:finish]):
+                    self._remarks.append((begin, finish))
                 parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
                 self._end(name)
 
@@ -144,7 +156,7 @@ def element_end(data: bytes, start: int, closing: int) -> int:
 def _check_version(namespace: str, attributes: dict[str, str]) -> None:
     """libSBML can abort on a level and version that are not those of the namespace."""
     level, version = (attributes.get(key, "").strip() for key in ("level", "version"))
-    if NAMESPACES.get((level, version)) != namespace:
+    if _NAMESPACES.get((level, version)) != namespace:
         raise ModelError(
             f"The SBML is invalid: level {level!r} and version {version!r} do not go with the namespace {namespace!r}."
         )

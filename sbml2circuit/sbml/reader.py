@@ -10,13 +10,13 @@ from xml.etree.ElementTree import Element
 from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.findings import Finding
 from sbml2circuit.garbage import collected_rarely
-from sbml2circuit.network.algebraic import determined_keys, relaxation, solved_for
-from sbml2circuit.network.expression import TIME, Expression, multiply
+from sbml2circuit.network.algebraic import determined_keys, eliminated
+from sbml2circuit.network.expression import TIME, Expression, evaluate, keys_in, multiply
 from sbml2circuit.network.network import Network, in_dependency_order, species_equations
 from sbml2circuit.network.rates_of_change import rate_of_change_rules
 from sbml2circuit.network.records import Annotation, Reaction, Species, concentration_key
 from sbml2circuit.network.stand_ins import SPEED_UP, StandIns
-from sbml2circuit.sbml.elements import child, flag, formula_of, members, number
+from sbml2circuit.sbml.elements import MATHML, child, flag, formula_of, members, number
 from sbml2circuit.sbml.mathml import MathReader
 from sbml2circuit.sbml.opening import Opened, open_model
 from sbml2circuit.sbml.units import read_units
@@ -91,7 +91,7 @@ class _Reader:
         if all_fast:
             message = "Every reaction is marked fast, so none is faster than another. The rates are those of the laws."
             findings += (Finding("all-fast", message),)
-        return Network(
+        network = Network(
             id=_id(model),
             # Antimony calls a model without a name __main.
             name=model.get("name") or _id(model).replace("__main", "Unnamed model"),
@@ -108,6 +108,53 @@ class _Reader:
             stand_ins=stand_ins,
             event_targets=frozenset(self.symbols[name] for name in self._assigned_by_events() if name in self.symbols),
         )
+        if self.math.namesakes:
+            network = self._checked_for_namesakes(network)
+        return self._checked_for_chance(network) if self.opened.random_functions else network
+
+    def _checked_for_namesakes(self, network: Network) -> Network:
+        """COPASI can give two arguments of a function one name. That is harmless only if they get equal constants."""
+        fixed = network.values.keys() - network.varying - network.timed - network.dependents(network.event_targets)
+        for function, argument, lost, used in self.math.namesakes:
+            message = f"The function {function} has two arguments called {argument}"
+            constant = fixed.issuperset([*keys_in(lost), *keys_in(used)])
+            if not constant or evaluate(lost, network.values) != evaluate(used, network.values):
+                raise ModelError(f"{message}, and is given different values for them.")
+        finding = Finding("invalid-sbml", f"{message}. They are given equal values, and only the last is used.")
+        return replace(network, findings=(*network.findings, finding))
+
+    def _checked_for_chance(self, network: Network) -> Network:
+        """Refuse a random function that the rates depend on, unless it is drawn once and its body gives a value."""
+        formulas = [*network.initial.items(), *network.rules.items()]
+        needed = {*network.states, *(key for _, formula in network.equations() for key in keys_in(formula))}
+        while more := {used for key, formula in formulas if key in needed for used in keys_in(formula)} - needed:
+            needed |= more
+        assumed = {}
+        for element in (
+            *members(self.model, "listOfInitialAssignments", "initialAssignment"),
+            *members(self.model, "listOfRules", *_RULES),
+            *members(self.model, "listOfReactions", "reaction"),
+        ):
+            calls = {(node[0].text or "").strip() for node in element.iter(MATHML + "apply") if len(node)}
+            if not (drawn := sorted(calls & self.opened.random_functions)):
+                continue
+            name = element.get("symbol") or element.get("variable") or _id(element)
+            key = self.symbols.get(name)
+            # An event may read any value, and an algebraic rule has no key.
+            matters = key is None or key in needed or bool(self.events)
+            if matters and not (key and "symbol" in element.attrib and math.isfinite(network.values[key])):
+                raise UnsupportedError(
+                    f"The formula of {name or 'an algebraic rule'} draws a random number with {drawn[0]}, which is "
+                    "not supported. Put a fixed value in its place."
+                )
+            assumed[name] = drawn[0]
+        if not assumed:
+            return network
+        message = (
+            f"{listing(assumed)} should be drawn at random with {listing(dict.fromkeys(assumed.values()))}. Nothing is "
+            "drawn: the function's own formula is used, which is usually the mean."
+        )
+        return replace(network, findings=(*network.findings, Finding("value-assumed", message, tuple(assumed))))
 
     def _assigned_by_events(self) -> set[str]:
         assignments = (a for e in self.events for a in members(e, "listOfEventAssignments", "eventAssignment"))
@@ -181,9 +228,7 @@ class _Reader:
         self.initial.update(species_equations(species, key, value))
 
     def _annotations(self, element: Element) -> tuple[Annotation, ...]:
-        name, known = element.get("metaid") or _id(element), self.opened.statements
-        # Flattening prefixes a submodel's metaids.
-        statements = known.get(name) or known.get(name.rpartition("__")[2], [])
+        statements = self.opened.statements.get(_id(element), [])
         return (*statements, Annotation("sbo", term)) if (term := element.get("sboTerm")) else tuple(statements)
 
     def _reaction(self, element: Element, sides: list[list[Element]]) -> Reaction:
@@ -238,14 +283,14 @@ class _Reader:
         # What an event sets is determined by that.
         assigned = self._assigned_by_events()
         solved, relaxing = list[str](), list[str]()
-        for key, formula in zip(determined_keys(formulas, [k for k in free if free[k] not in assigned]), formulas):
+        keys = determined_keys(formulas, [k for k in free if free[k] not in assigned])
+        start = {key: f for key, f in self.initial.items() if isinstance(f, float)}
+        for key, rule, is_rate in eliminated(keys, formulas, self.rules, start):
             if (target := free[key]) in self.species:
                 self.species[target] = replace(self.species[target], reacts=False)
-            value = solved_for(key, formula, self.rules)
-            (relaxing if value is None else solved).append(target)
-            rule = relaxation(key, formula) if value is None else value
+            (relaxing if is_rate else solved).append(target)
             equations = species_equations(self.species[target], key, rule) if target in self.species else {key: rule}
-            self._add_rule(target, equations, is_rate=value is None)
+            self._add_rule(target, equations, is_rate)
         return tuple(solved), tuple(relaxing)
 
     def _add_rule(self, target: str, equations: dict[str, Expression], is_rate: bool) -> None:

@@ -1,15 +1,17 @@
 """Adding reverse terms, fuels and their parameters to the user's own SBML."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from xml.sax.saxutils import quoteattr
 
 import libsbml
 
-from sbml2circuit.network.expression import Expression, keys_in
+from sbml2circuit.network.expression import Apply, Expression, call, keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.document import rewritten
+from sbml2circuit.sbml.edit import ids_in
 from sbml2circuit.sbml.math_writer import MATHML, mathml_of
 from sbml2circuit.sbml.tree import Tag, Tree
 
@@ -79,10 +81,44 @@ def _amend(tree: Tree, reaction: Tag, amendment: Amendment, network: Network, th
     tree.append(reaction, "listOfModifiers", modifiers, before)
     tree.set_attribute(reaction, "reversible", "true")
     [math] = (tag for tag in reaction.find("kineticLaw")[0].children if tag.name == "math")
-    law = tree.source(math.children[0])
+    law, reverse = _uncaptured(tree, reaction, math.children[0], amendment.reverse, network)
     own = f' xmlns="{MATHML}"' * bool(tree.prefix(math))
+    # Up to Level 2 Version 3, units that do not match are an error. A bare 1 stands for the standard levels' units.
+    strict = not third and int(tree.root.attributes["version"]) < 4
     if amendment.factor != 1.0:
-        law = f"<apply{own}><times/>{mathml_of(amendment.factor, network)}{law}</apply>"
-    if amendment.reverse != 0.0:
-        law = f"<apply{own}><minus/>{law}{mathml_of(amendment.reverse, network)}</apply>"
+        factor = call("times", 1.0, amendment.factor) if strict else amendment.factor
+        law = f"<apply{own}><times/>{mathml_of(factor, network)}{law}</apply>"
+    if reverse != 0.0:
+        reverse = call("times", 1.0, reverse) if strict else reverse
+        law = f"<apply{own}><minus/>{law}{mathml_of(reverse, network)}</apply>"
     tree.replace(math.children[0], law)
+
+
+def _uncaptured(tree: Tree, reaction: Tag, law: Tag, reverse: Expression, network: Network) -> tuple[str, Expression]:
+    """The law's text and the reverse term, once each local parameter that would hide an id of that term is renamed."""
+    ids = {bare_id(key.rstrip("'")) for key in keys_in(reverse)}
+    ids |= {network.species[name].compartment or "" for name in ids & network.species.keys()}
+    taken = ids_in(network)
+    renamed = {}
+    for parameter in reaction.find("kineticLaw", "*", "*"):
+        if parameter.id in ids:
+            name = f"{parameter.id}_local"
+            while name in taken:
+                name += "_"
+            taken.add(name)
+            renamed[parameter.id] = name
+            tree.set_attribute(parameter, "id", name)
+
+    def moved(formula: Expression) -> Expression:
+        if isinstance(formula, Apply):
+            return Apply(formula.op, tuple(map(moved, formula.args)))
+        if not isinstance(formula, str) or "." not in formula:
+            return formula
+        owner, _, name = formula.partition(".")
+        # Another reaction's local parameter has no name here.
+        return f"{owner}.{renamed.get(name, name)}" if owner == reaction.id else network.values[formula]
+
+    text = tree.source(law)
+    for old, new in renamed.items():
+        text = re.sub(rf"(?<=>)\s*{old}\s*(?=</([\w.-]+:)?ci\s*>)", f" {new} ", text)
+    return text, moved(reverse)

@@ -20,7 +20,7 @@ from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.expression import divide, keys_in, multiply
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.sbml.edit import current_sbml
+from sbml2circuit.sbml.edit import current_sbml, ids_in
 from sbml2circuit.sbml.mechanism import NetReaction, with_mechanism_replaced
 from sbml2circuit.sbml.reverse_terms import at_least_level_two
 from sbml2circuit.study.result import Result
@@ -46,7 +46,7 @@ def replacement(result: Result, moiety: Moiety, netlist: Netlist) -> Replacement
     }
     if not (turnovers := _turnovers(netlist.elements, outside)):
         raise PremiseError(f"Cannot lump {enzyme}: no cycle of its states converts anything, so it has no rate law.")
-    fresh = _namer({*map(bare_id, network.values), *network.reactions, network.id})
+    fresh = _namer({*map(bare_id, network.values), *ids_in(network), network.id})
     names = [fresh(f"{enzyme}_lumped" + f"_{i}" * (len(turnovers) > 1)) for i in range(1, len(turnovers) + 1)]
     chain = Chain(rates.values)
     currents, shares, _ = Solver(netlist, rates, chain, _resting_state(network, netlist, rates)).solution(

@@ -15,7 +15,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import ASSUMED, concentration_key
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.sbml.annotation import without_annotation
-from sbml2circuit.sbml.edit import current_sbml
+from sbml2circuit.sbml.edit import current_sbml, ids_in
 from sbml2circuit.sbml.reverse_terms import Amendment, amended, at_least_level_two
 from sbml2circuit.study.behaviour import Behaviour, behaviour_of
 from sbml2circuit.study.billing import billed_stretch, structure_in_use, with_cycles_paid
@@ -58,7 +58,7 @@ class Reversal:
         self.couplings = {name: t.coupling for name, t in structure.transitions.items() if t.coupling}
         self._forces, steps = self._driving_forces(network, structure, assumptions, samples)
         # A local parameter would hide a new global one of the same id.
-        self._taken = {key.rpartition(".")[2] for key in source.values}
+        self._taken = {*ids_in(source), source.id}
         self.parameters = {fuel: self._new_id(f"{fuel}_energy") for fuel in self.energies if fuel not in self.fixed}
         self._standard = {t.id: self._new_id(f"{t.id}_dG0") for t in steps if t.id not in self.left_alone}
         self.steps, cycle = self._forces.shared_out(self.energies)
