@@ -325,3 +325,26 @@ def test_a_bill_that_endless_growth_drives_is_not_the_headline():
 def test_an_assumed_fuel_goes_on_the_pump():
     model = "v1: Ca_ER => Ca_cyt; Ca_ER^2; v2: Ca_cyt => Ca_ER; 100*Ca_cyt; Ca_ER = 5; Ca_cyt = 0"
     assert set(found(model, fuels={"*": "ATP"})["energy"]["fuels"]["ATP"]["steps"]) == {"v2"}
+
+
+def test_a_pump_that_parallel_two_way_steps_undo_is_unaccounted_in_full():
+    model = "pump: A => B; 3*A^2; leak: B -> A; 0.01*(B - A); channel: B -> A; 2.99*(B - A); A = 3; B = 0"
+    assert found(model)["energy"]["unaccounted"] == approx(3)
+
+
+def test_a_slow_way_back_limits_what_is_unaccounted():
+    model = "make: => A; 1; J: A => B; 100*A^2; leak: B -> A; 0.001*(B - A); lose: B => ; B; A = 0; B = 0"
+    result = found(model)
+    assert result["energy"]["unaccounted"] == approx(result["reactions"]["leak"]["rate"])
+
+
+def test_binding_a_ligand_that_the_equation_leaves_out_is_no_cycle():
+    model = "b: CaM -> CaMCa; 50*Ca*CaM - 50*CaMCa; feed: => Ca; 1 - Ca; CaM = 1; CaMCa = 0; Ca = 0"
+    assert found(model)["energy"]["unaccounted"] == 0
+
+
+def test_a_catalysed_step_on_a_complex_gives_its_fuel_back():
+    model = """b: R + S -> RS; R*S - RS; c: RS -> RSp; 9*K*RS - 5*RSp; r: RSp -> R + Sp; RSp - R*Sp; p: Sp => S; Sp
+    feed: => K; 1 - K; R = 1; S = 1; RS = 0; RSp = 0; Sp = 0; K = 1"""
+    result = found(model)
+    assert result["energy"]["fuels"]["ATP"]["used"] == approx(result["reactions"]["p"]["rate"])

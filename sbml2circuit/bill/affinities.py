@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sbml2circuit.bill.potentials import Potentials, Reduced, column_with_fuel
-from sbml2circuit.bill.programs import NEGLIGIBLE
+from sbml2circuit.bill.programs import NEGLIGIBLE, returnable_share
 from sbml2circuit.network.exact import combine
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
@@ -90,6 +90,7 @@ class Affinities:
             structure, point.energies, {n: r for n, r in log_ratios.items() if n not in self.opposed}, fuels
         )
         self.open = [t.id for t in running if t.id not in known and t.law.open]
+        self._two_way = [t for t in running if t.id in known]
         self.bounded = [t for t in running if t.id not in known and not t.law.open]
         self._in_equations = self.potentials.species
 
@@ -151,8 +152,15 @@ class Affinities:
         return turns | {name: part for name, part in closing.items() if name in self.means}
 
     def capacity(self, turns: Mapping[str, float]) -> float:
-        """The most turns in a unit of time that the steps' currents allow."""
-        return min(abs(self.means[name] / count) for name, count in turns.items())
+        """The most turns in a unit of time that the currents allow, by any way back through the two-way steps."""
+        limits = {name: abs(self.means[name] / count) for name, count in turns.items()}
+        one_way = [t for t in self.bounded if t.id in turns]
+        most, by_this_way = min(limits[t.id] for t in one_way), min(limits.values())
+        if by_this_way > most * (1 - 1e-6):
+            return by_this_way
+        columns = [{s: turns[t.id] * c for s, c in t.change.items()} for t in one_way]
+        share = returnable_share(columns, [(t.change, abs(self.means[t.id]) / most) for t in self._two_way])
+        return max(by_this_way, share * most)
 
     def rows(self, instants: int | None = None) -> Rows:
         """Time is cut into `instants` stretches of equal activity; by default, as many as the programs can take."""

@@ -5,6 +5,7 @@ affinity is `offset − free · z`, plus any drive that the model leaves out, wh
 fixes at that instant.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,18 @@ def unpaid_cycle(free: sparse.csr_array, offsets: np.ndarray, fuel: np.ndarray) 
         bounds=(0, None),
     )
     return np.where(result.x > 1e-9, result.x, 0.0) if result.success else None
+
+
+def returnable_share(cycle: Sequence[Mapping[str, Any]], ways: Sequence[tuple[Mapping[str, Any], float]]) -> float:
+    """The share of what the `cycle` columns change that the `ways` can undo, each within its limit: a maximum flow."""
+    index: dict[str, int] = {}
+    columns = [*((0, column) for column in cycle), *((j, column) for j, (column, _) in enumerate(ways, 1))]
+    entries = [(float(c), index.setdefault(s, len(index)), j) for j, column in columns for s, c in column.items()]
+    data, rows, places = zip(*entries)
+    matrix = sparse.csr_array((data, (rows, places)), shape=(len(index), len(ways) + 1))
+    bounds = [(0.0, 1.0), *((-min(limit, 1e3), min(limit, 1e3)) for _, limit in ways)]
+    result = _solve(-np.eye(1, len(bounds))[0], A_eq=matrix, b_eq=np.zeros(len(index)), bounds=bounds)
+    return float(result.x[0]) if result.success and result.x[0] > _UNRESOLVED else 0.0
 
 
 def raise_weakest(

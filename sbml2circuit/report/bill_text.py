@@ -162,8 +162,9 @@ def unaccounted_sentences(result: Result) -> Iterator[str]:
     another = "At least another" if "unsearched" in bill.gaps else "Another"
     where = "in" if len(cycles) == 1 else f"in {len(cycles)} cycles, led by"
     yield (
-        f"{another} {bill.unaccounted:.4g} {result.network.units.rate} ({size} that fuel) is unaccounted: it turns over "
-        f"with no known fuel {where} {listing(cycles[0].transitions, 3)}. To pay for it with ATP, say {PAY_FOR_ALL}."
+        f"{another} {bill.unaccounted:.4g} {result.network.units.rate} ({size} that fuel) is unaccounted: "
+        f"it turns over with no known fuel {where} {listing(cycles[0].transitions, 3)}. "
+        f"To pay for it with ATP, say {PAY_FOR_ALL}."
     )
 
 

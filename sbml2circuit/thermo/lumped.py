@@ -7,6 +7,7 @@ from sbml2circuit.network.differences import differences, species_in, subtracted
 from sbml2circuit.network.exact import dependencies
 from sbml2circuit.network.expression import Expression, keys_in, multiply
 from sbml2circuit.network.network import Network
+from sbml2circuit.thermo.evidence.pumps import ion_of
 from sbml2circuit.thermo.transitions import Transition
 
 
@@ -37,8 +38,16 @@ def lumped_laws(
         halves = None if step.id in used else _halves(network, step)
         if halves is None:
             continue
-        plain = step.law.two_way and not _catalysed_differently(network, step, halves)
-        if not plain or (routes.lack(step) and not routes.release_product_of(step)):
+        if step.law.two_way and not _catalysed_differently(network, step, halves):
+            lumped = routes.lack(step) and not routes.split(_products(step))
+        elif step.law.open or species_in(network, halves.backward) - step.change.keys():
+            lumped = True
+        elif step.coupling:
+            # With no catalyst of its own, the second term of a step on an enzyme is that step running back.
+            lumped = routes.lack(step) or not routes.split(step.change)
+        else:
+            lumped = not _binds_a_modifier(network, step, halves)
+        if lumped:
             found[step.id] = halves
     return found
 
@@ -84,10 +93,9 @@ class _Routes:
             self._on_routes[through] = {name for route in routes for name in route}
         return step.id not in self._on_routes[through]
 
-    def release_product_of(self, step: Transition) -> bool:
-        """Whether its product is a complex that comes apart. It is then one step of an enzyme, and can run back."""
-        assert step.coupling
-        made = {name for name, c in step.change.items() if c * step.coupling.uptake > 0}
+    def split(self, species: Iterable[str]) -> bool:
+        """Whether one of these is a complex that comes apart. A step on it is one of an enzyme's, and can run back."""
+        made = set(species)
         for other in self._steps:
             for sign, constant in (1, other.law.forward), (-1, other.law.backward):
                 used = {name for name, c in other.stoichiometry.items() if sign * c < 0}
@@ -96,12 +104,25 @@ class _Routes:
         return False
 
 
+def _products(step: Transition) -> list[str]:
+    """What it makes when it takes its fuel."""
+    assert step.coupling
+    return [name for name, c in step.change.items() if c * step.coupling.uptake > 0]
+
+
 def _catalysed_differently(network: Network, step: Transition, halves: Halves) -> bool:
     """A held kinase and a held phosphatase vanish into the constants of what then looks like one two-way step."""
     if not step.implied_fuel:
         return False
     forward, backward = (species_in(network, half) - step.stoichiometry.keys() for half in halves)
     return bool(forward - backward and backward - forward)
+
+
+def _binds_a_modifier(network: Network, step: Transition, halves: Halves) -> bool:
+    """A ligand in excess is often left out of the equation, as in CaM → CaMCa at k Ca CaM − r CaMCa."""
+    before, after = (network.species[s].name for s in sorted(step.stoichiometry, key=step.stoichiometry.__getitem__))
+    ligands = (network.species[name] for name in species_in(network, halves.forward) - step.change.keys())
+    return any(ion_of(ligand) or after.count(ligand.name) > before.count(ligand.name) for ligand in ligands)
 
 
 def _halves(network: Network, step: Transition) -> Halves | None:
