@@ -12,7 +12,6 @@ import libsbml
 import roadrunner
 
 import sbml2circuit as s2c
-from sbml2circuit.garbage import collected_rarely
 from sbml2circuit.reference.crosscheck import cross_check
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.structure import find_structure
@@ -56,9 +55,7 @@ def time_stages(text, seconds, with_libroadrunner):
         return result
 
     network = timed("read", lambda: s2c.load(text))
-    # As it runs inside `analyze`.
-    with collected_rarely():
-        timed("laws and cycles", lambda: find_structure(network, Assumptions()))
+    timed("laws and cycles", lambda: find_structure(network, Assumptions()))
     state = timed("steady state", lambda: s2c.steady_state(network))
     analysis = timed("whole analysis", lambda: s2c.analyze(text, check=False))
     timed("summary and JSON", lambda: (str(analysis), analysis.to_json()))

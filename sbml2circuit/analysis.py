@@ -8,7 +8,6 @@ from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.files import PathLike, write_atomically
 from sbml2circuit.findings import Finding
-from sbml2circuit.garbage import collected_rarely
 from sbml2circuit.network.network import Network
 from sbml2circuit.reference.crosscheck import CrossCheck
 from sbml2circuit.reference.energy_check import EnergyCheck
@@ -200,8 +199,7 @@ class Analysis:
 
     def to_sbml(self) -> str:
         """The user's own document with the results added as annotations; `read_annotation` reads them back."""
-        with collected_rarely():
-            return annotate(self.network.origin.sbml, self.to_dict())
+        return annotate(self.network.origin.sbml, self.to_dict())
 
     def to_html(self) -> str:
         """A report in one page that works offline."""

@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sbml2circuit import limits
-from sbml2circuit.garbage import collected_rarely
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.sources.assumption_file import Stored, read_assumptions
@@ -54,8 +53,7 @@ def analyze(
     network, chosen, over, at_time = _job(source, assumptions, over, at_time)
     if at_time is not None:
         network.stand_ins.refuse("Running to a later time", even_if_solved=True)
-    with collected_rarely():
-        return Analysis(build_result(network if at_time is None else run_to(network, at_time), chosen, check, over))
+    return Analysis(build_result(network if at_time is None else run_to(network, at_time), chosen, check, over))
 
 
 def steady_state(source: Source, *, effort: float = 1.0) -> SteadyState:
@@ -68,10 +66,9 @@ def steady_state(source: Source, *, effort: float = 1.0) -> SteadyState:
     >>> steady_state("A -> B; A - 3*B; A = 4; B = 0")["A"]
     3.0
     """
-    with collected_rarely():
-        from sbml2circuit.solve.defined import defined_state
+    from sbml2circuit.solve.defined import defined_state
 
-        return defined_state(load(source), effort)
+    return defined_state(load(source), effort)
 
 
 def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> SteadyStates:
@@ -119,8 +116,7 @@ def scan(
         hysteresis: Without it, each row is the state reached from the initial state. With it, the
             value is swept slowly up and then down, and the `sweep` column says `up`, `down` or,
             in an extra row where a branch ends, `fold`.
-        carry: Solve only every 16th value from the initial state, and carry the state between them
-            by Newton's method. It is quicker, but can miss a narrow range with another outcome.
+        carry: Has no effect. Solving the points together is quicker than carrying a state between them.
 
     The other columns are `stable`, `method`, `verdict`, `worst_affinity` (kT), `entropy_production`,
     `complete`, each varying concentration, each rate, and the `reason` for any other status.
@@ -134,7 +130,7 @@ def scan(
 
     network, chosen = _timeless_job(source, assumptions)
     network.stand_ins.refuse("A scan")
-    table = pd.DataFrame(scan_rows(network, key, values, hysteresis, carry, chosen))
+    table = pd.DataFrame(scan_rows(network, key, values, hysteresis, chosen))
     flags, words = ("stable", "complete"), ("sweep", "status", "method", "verdict", "reason")
     types = {c: "boolean" if c in flags else "float64" for c in table.columns if c not in words}
     table, units = table.astype({c: kind for c, kind in types.items() if table[c].dtype != kind}), network.units

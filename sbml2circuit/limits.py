@@ -15,6 +15,9 @@ MATH_NODES = 500_000
 SUBMODELS = 1_000
 # The default for a master equation. With two species, so many take seconds and under 1 GB.
 COUNT_STATES = 250_000
+# Formulas and XML are trees of small objects, and Python's search of them for cycles can take a tenth of a job's time.
+# The command line and the workers let this many new objects pass between two searches.
+OBJECTS_PER_COLLECTION = 50_000
 
 
 def exceeded(what: str, limit: int, unit: str) -> LimitError:

@@ -77,10 +77,8 @@ def test_an_oscillator_may_fill_a_sink_unless_that_speeds_a_rate():
     assert samples_of(filling + "; use: $S => $P; W; S = 1; P = 0") is None
 
 
-def test_an_irregular_oscillation_has_a_mean_only_if_it_converges():
-    samples = samples_of(LORENZ + "J: $S => $P; 100 + z; S = 1; P = 0")
-    assert (samples.duration, means(samples, "J")) == (None, close([123.55], 2e-3))
-    assert samples_of(LORENZ + "J: $S => $P; piecewise(1, z > 44, 0); S = 1; P = 0") is None
+def test_an_irregular_oscillation_has_no_long_run_mean():
+    assert samples_of(LORENZ + "J: $S => $P; 100 + z; S = 1; P = 0") is None
 
 
 @pytest.mark.parametrize(

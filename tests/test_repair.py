@@ -26,7 +26,7 @@ def test_the_change_is_spread_evenly_in_log_space():
     repair = s2c.repair(BROKEN)
     assert factors(repair) == close({f"{k}{i}": 6 ** (sign / 6) for k, sign in (("k", -1), ("r", 1)) for i in "123"})
     assert repair.shifts["A"] == close((s2c.steady_state(BROKEN)["A"], s2c.steady_state(repair.network)["A"]))
-    assert "steady state moves" in str(repair)
+    assert "Steady amounts move" in str(repair)
     assert_sound(repair)
 
 
@@ -89,4 +89,4 @@ def test_the_original_is_never_overwritten(tmp_path):
 def test_without_a_steady_state_the_long_run_rates_are_compared():
     repair = s2c.repair(BROKEN + "make: => P; A; P = 0")
     assert repair.statuses == ("unbounded", "unbounded") and not repair.shifts
-    assert "It still grows without limit. Its long-run rates move far, most of all the rate of J" in str(repair)
+    assert "It still grows without limit. Long-run rates move far, most of all J" in str(repair)

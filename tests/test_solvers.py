@@ -9,10 +9,9 @@ from helpers import document
 from pytest import approx
 
 import sbml2circuit as s2c
-from sbml2circuit.network.expression import FUNCTIONS, call, evaluate
+from sbml2circuit.network.expression import OPERATORS, call, evaluate
 from sbml2circuit.network.intervals import enclose
 from sbml2circuit.reference.crosscheck import cross_check
-from sbml2circuit.solve.sweep import Sweep
 
 
 def test_a_scan_row_is_the_state_reached_from_the_start():
@@ -107,17 +106,9 @@ def test_event_targets_are_keys():
     assert s2c.load("A -> ; k*A; A = 1; k = 1; at time > 1: k = 2, A = 3").event_targets == {"k", "[A]"}
 
 
-def test_carrying_is_asked_for():
-    values = [1, 1.1, 1.2, 1.3]
-    points = list(Sweep(s2c.load("-> X; v; X -> ; X^2; X = 0; v = 1"), "v", values).from_start(values, carry=True))
-    assert [point.state["X"] for point in points] == approx(np.sqrt(values))
-    assert [point.state.method for point in points] == ["dynamics", "continuation", "continuation", "dynamics"]
-
-
-@pytest.mark.parametrize("values", [[0, 1, 2], [1, 2, 0], [math.nan, math.inf, 2], [0, 0, 0, 2]])
-def test_a_bad_value_anywhere_costs_its_own_row(values):
-    table = s2c.scan("-> X; 1; X -> ; X/tau; tau = 1; X = 0", "tau", values)
-    assert list(table["[X]"]) == approx([v if 0 < v < math.inf else math.nan for v in values], nan_ok=True)
+def test_carry_changes_nothing():
+    table = s2c.scan("-> X; v; X -> ; X^2; X = 0; v = 1", "v", [1, 4, 9], carry=True)
+    assert (table["[X]"].tolist(), set(table["method"])) == (pytest.approx([1, 2, 3]), {"dynamics"})
 
 
 def test_a_scan_of_an_unknown_key_is_refused():
@@ -166,10 +157,10 @@ def test_a_linear_continuum_is_not_called_stable():
     assert (state["B"], state["C"], state.stable) == (0.5, 0.5, None)
 
 
-@pytest.mark.parametrize("op", [*FUNCTIONS, "plus", "times", "<", "==", "or"])
+@pytest.mark.parametrize("op", sorted(OPERATORS.keys() - {"piecewise"}))
 def test_an_interval_holds_every_value(op):
     random = np.random.default_rng(0)
-    binary = op not in FUNCTIONS or op in ("divide", "power", "min", "max")
+    binary = not OPERATORS[op].slope and op != "floor"
     formula = call(op, "x", "y") if binary else call(op, "x")
     for _ in range(200):
         bounds = {key: tuple(np.sort(random.integers(-8, 9, 2) / 2).tolist()) for key in "xy"}

@@ -1,5 +1,6 @@
 """The `sbml2circuit` command, and its exit status."""
 
+import gc
 import os
 import sys
 import traceback
@@ -7,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from sbml2circuit import limits
 from sbml2circuit.cli import terminal
 from sbml2circuit.cli.analyze import analyze, repair
 from sbml2circuit.cli.chemistry import chemistry
@@ -67,6 +69,7 @@ def _common(
 
 def main() -> None:
     terminal.prepare()
+    gc.set_threshold(limits.OBJECTS_PER_COLLECTION)
     # Threads only slow the small matrices here, and they make the last digits vary.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

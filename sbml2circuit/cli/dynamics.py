@@ -56,7 +56,7 @@ def scan(
     log: Annotated[bool, Option("--log", help="Space the values evenly in the logarithm.")] = False,
     hysteresis: Annotated[bool, Option("--hysteresis", help="Sweep slowly up and down, and locate the folds.")] = False,
     carry: Annotated[
-        bool, Option("--carry", help="Carry the state from value to value. Quicker, but it can miss a switch.")
+        bool, Option("--carry", help="Has no effect: the points are solved together, which is quicker.")
     ] = False,
     output: TableOutput = None,
     plot: Plot = None,

@@ -1,17 +1,15 @@
 """A model's reactions as jumps between molecule counts, each with its propensity."""
 
-import functools
 import math
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import gamma
 
 from sbml2circuit.errors import ModelError, PremiseError
 from sbml2circuit.network.differences import Difference, differences, species_in
-from sbml2circuit.network.expression import FUNCTIONS, RELATIONS, Apply, Expression, add, call, keys_in, multiply
+from sbml2circuit.network.expression import OPERATORS, Apply, Expression, add, call, keys_in, multiply
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id, concentration_key
@@ -29,8 +27,6 @@ _MOST_MOLECULES = 1e15
 _ROUNDING = 1e-12
 # A count that a rule computes is whole if it is this near to it.
 _WHOLE = 1e-6
-_REDUCTIONS = {"plus": np.add, "times": np.multiply, "min": np.minimum, "max": np.maximum}
-_REDUCTIONS |= {"and": np.logical_and, "or": np.logical_or}
 
 
 @dataclass(frozen=True)
@@ -212,14 +208,7 @@ class Values:
             return self._known[formula]
         if not isinstance(formula, Apply):
             return formula
-        op, parts = formula.op, [self.of(argument) for argument in formula.args]
-        if op in _REDUCTIONS:
-            return 1.0 * functools.reduce(_REDUCTIONS[op], parts)
-        if op == "piecewise":
-            return np.select([np.not_equal(condition, 0) for condition in parts[1::2]], parts[:-1:2], parts[-1])
-        if op in ("negate", "factorial"):
-            return -parts[0] if op == "negate" else gamma(parts[0] + 1)
-        return 1.0 * (RELATIONS[op] if op in RELATIONS else FUNCTIONS[op][1])(*parts)
+        return OPERATORS[formula.op].ieee(*map(self.of, formula.args))
 
 
 def _empty_sets(network: Network) -> list[str]:

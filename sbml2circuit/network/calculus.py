@@ -1,45 +1,8 @@
 """Symbolic derivatives of formulas."""
 
-import math
-from collections.abc import Callable, Container
+from collections.abc import Container
 
-from sbml2circuit.network.expression import Apply, Expression, add, call, divide, multiply, negate
-
-
-def _square(x: Expression) -> Expression:
-    return multiply(x, x)
-
-
-def _inverse_root(x: Expression) -> Expression:
-    return call("power", x, -0.5)
-
-
-def _factorial_slope(x: Expression) -> Expression:
-    # SBML defines the factorial on whole numbers only, so a central difference is all there is to ask.
-    step = 1e-6
-    return divide(add(call("factorial", add(x, step)), negate(call("factorial", add(x, -step)))), 2 * step)
-
-
-_SLOPES: dict[str, Callable[[Expression], Expression]] = {
-    "negate": lambda x: -1.0,
-    "exp": lambda x: call("exp", x),
-    "ln": lambda x: divide(1.0, x),
-    "log10": lambda x: divide(1 / math.log(10), x),
-    "abs": lambda x: call("piecewise", -1.0, call("<", x, 0.0), 1.0),
-    "factorial": _factorial_slope,
-    "sin": lambda x: call("cos", x),
-    "cos": lambda x: negate(call("sin", x)),
-    "tan": lambda x: call("power", call("cos", x), -2.0),
-    "sinh": lambda x: call("cosh", x),
-    "cosh": lambda x: call("sinh", x),
-    "tanh": lambda x: add(1.0, negate(_square(call("tanh", x)))),
-    "arcsin": lambda x: _inverse_root(add(1.0, negate(_square(x)))),
-    "arccos": lambda x: negate(_inverse_root(add(1.0, negate(_square(x))))),
-    "arctan": lambda x: divide(1.0, add(1.0, _square(x))),
-    "arcsinh": lambda x: _inverse_root(add(1.0, _square(x))),
-    "arccosh": lambda x: _inverse_root(add(-1.0, _square(x))),
-    "arctanh": lambda x: divide(1.0, add(1.0, negate(_square(x)))),
-}
+from sbml2circuit.network.expression import OPERATORS, Apply, Expression, add, call, divide, multiply, negate
 
 
 def local_slope(node: Apply, position: int) -> Expression:
@@ -60,7 +23,8 @@ def local_slope(node: Apply, position: int) -> Expression:
     if op in ("min", "max"):
         earlier_ties = [call("!=", arg, node) for arg in args[:position]]
         return call("and", call("==", args[position], node), *earlier_ties)
-    return _SLOPES[op](args[0]) if op in _SLOPES else 0.0
+    slope = OPERATORS[op].slope
+    return slope(args[0]) if slope else 0.0
 
 
 def gradient(expression: Expression, variables: Container[str]) -> dict[str, Expression]:

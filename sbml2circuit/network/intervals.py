@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from functools import reduce
 
-from sbml2circuit.network.expression import RELATIONS, Apply, Expression, evaluate
+from sbml2circuit.network.expression import OPERATORS, RELATIONS, Apply, Expression, evaluate
 
 Interval = tuple[float, float]
 
@@ -12,13 +12,6 @@ ANYTHING: Interval = -math.inf, math.inf
 # The formula is NaN throughout.
 UNDEFINED: Interval = math.nan, math.nan
 _EITHER: Interval = 0.0, 1.0
-# Functions that only rise or only fall, by the interval where they do.
-_MONOTONIC: dict[str, Interval] = {
-    **dict.fromkeys(("negate", "exp", "floor", "sinh", "tanh", "arctan", "arcsinh"), ANYTHING),
-    **dict.fromkeys(("ln", "log10"), (0.0, math.inf)),
-    **dict.fromkeys(("arcsin", "arccos", "arctanh"), (-1.0, 1.0)),
-    "arccosh": (1.0, math.inf),
-}
 # Where the factorial, continued by the gamma function, is least.
 _FACTORIAL_MINIMUM = 0.46163214496836234
 
@@ -58,8 +51,8 @@ def _operation(op: str, parts: list[Interval]) -> Interval:
 
 
 def _function(op: str, low: float, high: float) -> Interval:
-    if op in _MONOTONIC:
-        first, last = _MONOTONIC[op]
+    if domain := OPERATORS[op].monotonic:
+        first, last = domain
         return UNDEFINED if high < first or low > last else _hull(_at(op, low), _at(op, high))
     if op in ("abs", "cosh"):
         return _hull(_at(op, low), _at(op, high), _at(op, min(max(0.0, low), high)))

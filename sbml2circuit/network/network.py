@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 
 from sbml2circuit.errors import ModelError, UnknownIdError, unknown_id
 from sbml2circuit.findings import Finding
@@ -182,20 +183,9 @@ def species_equations(species: Species, key: str, formula: Expression) -> dict[s
 
 def in_dependency_order(formulas: Mapping[str, Expression]) -> list[str]:
     """The keys of `formulas`, each after those that its formula uses."""
-    done: dict[str, None] = {}
-    for root in formulas:
-        if root in done:
-            continue
-        path = {root: iter(keys_in(formulas[root]))}
-        while path:
-            key = next(reversed(path))
-            for used in path[key]:
-                if used in path:
-                    loop = dict.fromkeys(map(bare_id, list(path)[list(path).index(used) :]))
-                    raise ModelError(f"The formulas for {listing(loop)} depend on themselves in a loop.")
-                if used in formulas and used not in done:
-                    path[used] = iter(keys_in(formulas[used]))
-                    break
-            else:
-                done[path.popitem()[0]] = None
-    return list(done)
+    uses = {key: [used for used in keys_in(formula) if used in formulas] for key, formula in formulas.items()}
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        loop = dict.fromkeys(map(bare_id, reversed(error.args[1])))
+        raise ModelError(f"The formulas for {listing(loop)} depend on themselves in a loop.") from None

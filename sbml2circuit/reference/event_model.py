@@ -8,11 +8,21 @@ import math
 from dataclasses import replace
 
 from sbml2circuit.errors import UnsupportedError
-from sbml2circuit.network.expression import RELATIONS, TIME, Apply, Expression, call, keys_in, subexpressions
+from sbml2circuit.network.expression import (
+    RELATIONS,
+    TIME,
+    Apply,
+    Expression,
+    call,
+    keys_in,
+    subexpressions,
+    substituted,
+)
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.edit import simulator_sbml
 from sbml2circuit.sbml.elements import child, formula_of, members
+from sbml2circuit.sbml.math_writer import MATHML, condition_of, mathml_of
 from sbml2circuit.sbml.mathml import MathReader
 from sbml2circuit.sbml.opening import open_model
 from sbml2circuit.sbml.outline import Outline
@@ -21,9 +31,7 @@ from sbml2circuit.solve.switches import Switches
 
 # A parameter: the time at which the integrator must next stop. Restarting it from outside drops pending events.
 STOP = "sbml2circuit_next_stop"
-_MATHML = "http://www.w3.org/1998/Math/MathML"
 _TIME_SYMBOL = "http://www.sbml.org/sbml/symbols/time"
-_ELEMENTS = {"<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq", "negate": "minus", "log10": "log"}
 # `time == T` holds for this share of the time course, since no integrator lands on T. Roots are placed more finely.
 _INSTANT = 1e-12
 
@@ -117,9 +125,9 @@ class EventModel:
             for tag in trigger.descendants():
                 if len(tag.children) == 3 and tag.children[0].name == "eq" and any(map(is_time, tag.children)):
                     moment, time = map(tree.source, sorted(tag.children[1:], key=is_time))
-                    late = _apply("plus", moment, _number(width))
-                    window = _apply("geq", time, moment) + _apply("leq", time, late)
-                    tree.replace(tag, f'<apply xmlns="{_MATHML}"><and/>{window}</apply>')
+                    late = f"<apply><plus/>{moment}{mathml_of(width, self._network)}</apply>"
+                    window = f"<apply><geq/>{time}{moment}</apply><apply><leq/>{time}{late}</apply>"
+                    tree.replace(tag, f'<apply xmlns="{MATHML}"><and/>{window}</apply>')
         return tree.text()
 
     def _marked(self, text: str, switches: list[Apply]) -> str:
@@ -139,7 +147,7 @@ class EventModel:
             (' useValuesFromTriggerTime="true"', ' initialValue="true" persistent="true"') if third else ("", "")
         )
         events = "".join(
-            f'<{prefix}event{timing}><{prefix}trigger{start}><math xmlns="{_MATHML}">{self._condition(mark)}</math>'
+            f'<{prefix}event{timing}><{prefix}trigger{start}><math xmlns="{MATHML}">{self._condition(mark)}</math>'
             f"</{prefix}trigger></{prefix}event>"
             for mark in [call(">=", TIME, STOP), *marks]
         )
@@ -153,34 +161,6 @@ class EventModel:
         return tree.text()
 
     def _condition(self, formula: Expression) -> str:
-        if isinstance(formula, Apply) and formula.op in RELATIONS:
-            return _apply(_ELEMENTS[formula.op], *map(self._value, formula.args))
-        if isinstance(formula, Apply) and formula.op in ("and", "or"):
-            return _apply(formula.op, *map(self._condition, formula.args))
-        return self._condition(call("!=", formula, 0.0))
-
-    def _value(self, formula: Expression) -> str:
-        if formula == TIME:
-            return f'<csymbol encoding="text" definitionURL="{_TIME_SYMBOL}">time</csymbol>'
-        if isinstance(formula, str):
-            # A local parameter has no name outside its reaction.
-            return _number(self._network[formula]) if "." in formula else f"<ci>{bare_id(formula)}</ci>"
-        if not isinstance(formula, Apply):
-            return _number(formula)
-        op, args = formula
-        if op in RELATIONS or op in ("and", "or"):
-            op, args = "piecewise", (1.0, formula, 0.0)
-        if op != "piecewise":
-            return _apply(_ELEMENTS.get(op, op), *map(self._value, args))
-        pieces = (f"<piece>{self._value(v)}{self._condition(c)}</piece>" for v, c in zip(args[::2], args[1::2]))
-        return f"<piecewise>{''.join(pieces)}<otherwise>{self._value(args[-1])}</otherwise></piecewise>"
-
-
-def _apply(operator: str, *operands: str) -> str:
-    return f"<apply><{operator}/>{''.join(operands)}</apply>"
-
-
-def _number(value: float) -> str:
-    if math.isinf(value):
-        return "<infinity/>" if value > 0 else _apply("minus", "<infinity/>")
-    return "<notanumber/>" if math.isnan(value) else f"<cn>{float(value)!r}</cn>"
+        # A local parameter has no name outside its reaction.
+        local = {key: self._network[key] for key in keys_in(formula) if "." in key}
+        return condition_of(substituted(formula, local), self._network)

@@ -1,8 +1,9 @@
 """Expressions become MathML. libSBML's own writer would round their numbers to 15 digits."""
 
 import math
+from collections.abc import Iterable
 
-from sbml2circuit.network.expression import TIME, Apply, Expression
+from sbml2circuit.network.expression import OPERATORS, RELATIONS, TIME, Apply, Expression, call
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.dialects import rate_functions
@@ -10,7 +11,7 @@ from sbml2circuit.sbml.tree import Tree
 
 MATHML = "http://www.w3.org/1998/Math/MathML"
 _SYMBOLS = "http://www.sbml.org/sbml/symbols"
-_ELEMENTS = {"negate": "minus", "log10": "log", "<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq"}
+_TRUTHS = *RELATIONS, "and", "or"
 
 
 def mathml_of(formula: Expression, network: Network) -> str:
@@ -19,23 +20,35 @@ def mathml_of(formula: Expression, network: Network) -> str:
         return _key(formula, network)
     if not isinstance(formula, Apply):
         return _number(formula)
-    parts = [mathml_of(argument, network) for argument in formula.args]
-    if formula.op == "piecewise":
-        pieces = "".join(f"<piece>{value}{condition}</piece>" for value, condition in zip(parts[::2], parts[1::2]))
-        return f"<piecewise>{pieces}<otherwise>{parts[-1]}</otherwise></piecewise>"
-    return f"<apply><{_ELEMENTS.get(formula.op, formula.op)}/>{''.join(parts)}</apply>"
+    if formula.op in _TRUTHS:
+        formula = call("piecewise", 1.0, formula, 0.0)
+    op, args = formula
+    if op != "piecewise":
+        return _applied(op, (mathml_of(argument, network) for argument in args))
+    pieces = (
+        f"<piece>{mathml_of(v, network)}{condition_of(c, network)}</piece>" for v, c in zip(args[::2], args[1::2])
+    )
+    return f"<piecewise>{''.join(pieces)}<otherwise>{mathml_of(args[-1], network)}</otherwise></piecewise>"
+
+
+def condition_of(formula: Expression, network: Network) -> str:
+    """`mathml_of` for a place that takes a truth value. SBML keeps those apart from numbers."""
+    if not isinstance(formula, Apply) or formula.op not in _TRUTHS:
+        formula = call("!=", formula, 0.0)
+    written = mathml_of if formula.op in RELATIONS else condition_of
+    return _applied(formula.op, (written(argument, network) for argument in formula.args))
+
+
+def _applied(op: str, operands: Iterable[str]) -> str:
+    return f"<apply><{OPERATORS[op].element}/>{''.join(operands)}</apply>"
 
 
 def _number(value: float) -> str:
-    if not math.isfinite(value):
-        return (
-            "<notanumber/>"
-            if math.isnan(value)
-            else "<infinity/>"
-            if value > 0
-            else "<apply><minus/><infinity/></apply>"
-        )
-    mantissa, _, exponent = repr(value).partition("e")
+    if math.isinf(value):
+        return "<infinity/>" if value > 0 else "<apply><minus/><infinity/></apply>"
+    if math.isnan(value):
+        return "<notanumber/>"
+    mantissa, _, exponent = repr(float(value)).partition("e")
     return f'<cn type="e-notation"> {mantissa} <sep/> {int(exponent)} </cn>' if exponent else f"<cn> {mantissa} </cn>"
 
 

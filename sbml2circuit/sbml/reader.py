@@ -9,7 +9,6 @@ from xml.etree.ElementTree import Element
 
 from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.findings import Finding
-from sbml2circuit.garbage import collected_rarely
 from sbml2circuit.network.algebraic import determined_keys, eliminated
 from sbml2circuit.network.expression import TIME, Expression, evaluate, keys_in, multiply
 from sbml2circuit.network.network import Network, in_dependency_order, species_equations
@@ -28,8 +27,7 @@ _VALID_ID = re.compile(r"[^\W\d]\w*")
 
 def read_sbml(text: str, path: str | None = None, findings: tuple[Finding, ...] = ()) -> Network:
     """`path` is the file that the text came from; comp references are resolved beside it."""
-    with collected_rarely():
-        return _Reader(open_model(text, path)).network(findings)
+    return _Reader(open_model(text, path)).network(findings)
 
 
 class _Reader:

@@ -7,7 +7,7 @@ from xml.sax.saxutils import quoteattr
 
 import libsbml
 
-from sbml2circuit.network.expression import Apply, Expression, call, keys_in
+from sbml2circuit.network.expression import Expression, call, keys_in, substituted
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.document import rewritten
@@ -109,16 +109,13 @@ def _uncaptured(tree: Tree, reaction: Tag, law: Tag, reverse: Expression, networ
             renamed[parameter.id] = name
             tree.set_attribute(parameter, "id", name)
 
-    def moved(formula: Expression) -> Expression:
-        if isinstance(formula, Apply):
-            return Apply(formula.op, tuple(map(moved, formula.args)))
-        if not isinstance(formula, str) or "." not in formula:
-            return formula
-        owner, _, name = formula.partition(".")
-        # Another reaction's local parameter has no name here.
-        return f"{owner}.{renamed.get(name, name)}" if owner == reaction.id else network.values[formula]
-
+    moved: dict[str, Expression] = {}
+    for key in keys_in(reverse):
+        owner, _, name = key.partition(".")
+        if name:
+            # Another reaction's local parameter has no name here.
+            moved[key] = f"{owner}.{renamed.get(name, name)}" if owner == reaction.id else network.values[key]
     text = tree.source(law)
     for old, new in renamed.items():
         text = re.sub(rf"(?<=>)\s*{old}\s*(?=</([\w.-]+:)?ci\s*>)", f" {new} ", text)
-    return text, moved(reverse)
+    return text, substituted(reverse, moved)

@@ -1,11 +1,13 @@
 """The program of a worker process: run each pickled task from standard input, and answer in kind."""
 
 import faulthandler
+import gc
 import os
 import pickle
 import sys
 from importlib import import_module
 
+from sbml2circuit import limits
 from sbml2circuit.screening.row import failure
 
 
@@ -13,6 +15,7 @@ def serve() -> None:
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     # Libraries print from C, which must not get into the replies.
     os.dup2(2, 1)
+    gc.set_threshold(limits.OBJECTS_PER_COLLECTION)
     # Paid once, and outside any model's time limit.
     for module in sys.argv[1:]:
         import_module(module)

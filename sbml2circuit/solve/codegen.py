@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sbml2circuit.network.calculus import gradient
-from sbml2circuit.network.expression import FUNCTIONS, RELATIONS, TIME, Apply, Expression, evaluate, keys_in
+from sbml2circuit.network.expression import OPERATORS, RELATIONS, TIME, Apply, Expression, evaluate, keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.at_zero import slope_at_zero, value_at_zero
 
@@ -18,10 +18,11 @@ _LONGEST = 40
 _CALL_OPERATIONS = 3
 _BRANCHING = frozenset(("piecewise", "and", "or"))
 _SWITCHES = frozenset((*RELATIONS, "floor"))
-_CALLS = FUNCTIONS.keys() - {"divide"}
+# What Python has no syntax for.
+_CALLS = OPERATORS.keys() - {"plus", "times", "negate", "divide", *_BRANCHING, *RELATIONS}
 _ONE = "1.0"
-_QUICK = {name: pair[0] for name, pair in FUNCTIONS.items()}
-_IEEE = {name: pair[1] for name, pair in FUNCTIONS.items()}
+_QUICK = {name: OPERATORS[name].quick for name in _CALLS}
+_IEEE = {name: OPERATORS[name].ieee for name in _CALLS}
 
 
 class Program:
@@ -207,7 +208,7 @@ class Program:
             return f"({code})"
         if op in RELATIONS:
             return f"(1.0 if {args[0]}{op}{args[1]} else 0.0)"
-        if op in FUNCTIONS:
+        if op in _CALLS:
             return f"{op}({','.join(map(_bare, args))})"
         return f"(1.0 if {f' {op} '.join(args)} else 0.0)"
 

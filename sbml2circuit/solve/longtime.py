@@ -6,9 +6,7 @@ import numpy as np
 
 from sbml2circuit.solve import chatter, growth, oscillation, stall
 from sbml2circuit.solve.arrival import ArrivalTest
-from sbml2circuit.solve.budget import Budget
 from sbml2circuit.solve.decay import fading_from_sight, limit_of_decay, without_residue
-from sbml2circuit.solve.logarithms import Logarithms
 from sbml2circuit.solve.outcome import Outcome
 from sbml2circuit.solve.rest import (
     LONGEST_WAIT,
@@ -17,7 +15,6 @@ from sbml2circuit.solve.rest import (
     is_at_rest,
     resting_state,
 )
-from sbml2circuit.solve.spiral import spiralling_in
 from sbml2circuit.solve.switches import Switches
 from sbml2circuit.solve.totals import held_by_totals
 from sbml2circuit.solve.trajectory import LAST_TIME, Trajectory
@@ -44,54 +41,92 @@ _NAMED = 3
 
 
 def long_time_behaviour(trajectory: Trajectory) -> Outcome:
-    start, tolerance = trajectory.state, trajectory.tolerance
-    outcome = _follow(trajectory) or _at_the_end(trajectory) or _unresolved(trajectory)
-    if outcome.lost is None or trajectory.budget.is_spent or not (lost := outcome.lost & (start > 0)).any():
-        return outcome
-    _log.debug("Starting again, in the logarithms of %d amounts that fell too low to follow", lost.sum())
-    logs = Logarithms(trajectory.dynamics, start, lost, trajectory.peak)
-    budget = Budget(logs.dynamics, trajectory.budget.effort * trajectory.budget.left / trajectory.budget.total)
-    again = _follow(Trajectory(logs.dynamics, logs.dynamics.start, logs.tolerance(tolerance), budget))
-    return (again and logs.translate(again)) or outcome
+    return _follow(trajectory) or _at_the_end(trajectory) or _unresolved(trajectory)
 
 
 def _follow(trajectory: Trajectory) -> Outcome | None:
     """Integrate until a test passes. None if the work, the time or the integrators give out first."""
-    budget, recovery, judged = trajectory.budget, stall.Recovery(trajectory), 0
-    arrival = ArrivalTest(trajectory.dynamics, trajectory.state, trajectory.tolerance)
-    periodicity = oscillation.PeriodicityTest()
-    next_periodic, next_report = float(oscillation.FEWEST_STEPS), budget.left - _PROGRESS * budget.total
+    budget, recovery, tests = trajectory.budget, stall.Recovery(trajectory), _Tests(trajectory)
+    next_report = budget.left - _PROGRESS * budget.total
     while not budget.is_spent and trajectory.time < LAST_TIME:
         new_decade = trajectory.advance(max(_FEWEST_STEPS, min(int(_SHARE_OF_STEPS * len(trajectory.times)), 1_000)))
         if budget.left < next_report:
             next_report = budget.left - _PROGRESS * budget.total
             _log.info("Integrating: t = %.3g", trajectory.time)
-        if outcome := _unbounded(trajectory, growth.runaway(trajectory), "runaway"):
-            # So late, rounding can set one off, and what was growing before is the surer answer.
-            earlier = growth.steady_growth(trajectory) & (trajectory.time >= _HORIZON)
-            return _unbounded(trajectory, earlier, "steady growth") or outcome
-        if root := arrival.root_near(trajectory.state, trajectory.peak):
-            _log.debug("Arrived at an attracting root by t = %.3g", trajectory.time)
-            return Outcome("steady", root)
-        if new_decade and trajectory.time >= _HORIZON and (outcome := _by_decades(trajectory)):
-            return outcome
-        if len(trajectory.times) >= next_periodic or (
-            budget.is_spent and len(trajectory.times) > oscillation.FEWEST_STEPS
-        ):
-            next_periodic = _RECORD_GROWTH * len(trajectory.times)
-            if outcome := periodicity.outcome(trajectory) or spiralling_in(trajectory) or _growing_anyway(trajectory):
-                return outcome
         trouble = recovery.trouble()
-        if trouble or (len(trajectory.decades) > judged and stall.is_laborious(trajectory)):
-            judged = len(trajectory.decades)
-            if outcome := _without_waiting(trajectory, ended=bool(trouble) and stall.is_beyond_precision(trajectory)):
-                return outcome
+        if outcome := tests.outcome(new_decade, bool(trouble)):
+            return outcome
         if trouble and not recovery.recover(trouble):
             break
         if new_decade and not trouble:
             _keep_small_amounts_in_hand(trajectory)
         recovery.choose_method()
     return None
+
+
+class _Tests:
+    """Each test gives an `Outcome`, or None while it cannot tell."""
+
+    def __init__(self, trajectory: Trajectory) -> None:
+        self._trajectory = trajectory
+        self._arrival = ArrivalTest(trajectory.dynamics, trajectory.state, trajectory.tolerance)
+        self._periodicity = oscillation.PeriodicityTest()
+        # The length of the record at which periodicity is next tested, and the decades that were judged early.
+        self._next_periodic, self._judged = float(oscillation.FEWEST_STEPS), 0
+
+    def outcome(self, new_decade: bool, in_trouble: bool) -> Outcome | None:
+        """Every test, in order."""
+        return (
+            self._runaway()
+            or self._arrived()
+            or self._by_decades(new_decade)
+            or self._swing()
+            or self._early(in_trouble)
+        )
+
+    def _runaway(self) -> Outcome | None:
+        trajectory = self._trajectory
+        outcome = _unbounded(trajectory, growth.runaway(trajectory), "runaway")
+        if outcome is None or trajectory.time < _HORIZON:
+            return outcome
+        # So late, rounding can set one off, and what was growing before is the surer answer.
+        return _unbounded(trajectory, growth.steady_growth(trajectory), "steady growth") or outcome
+
+    def _arrived(self) -> Outcome | None:
+        root = self._arrival.root_near(self._trajectory.state, self._trajectory.peak)
+        if root is None:
+            return None
+        _log.debug("Arrived at an attracting root by t = %.3g", self._trajectory.time)
+        return Outcome("steady", root)
+
+    def _by_decades(self, new_decade: bool) -> Outcome | None:
+        trajectory = self._trajectory
+        if not new_decade or trajectory.time < _HORIZON:
+            return None
+        waited = has_outlasted_time_scales(trajectory)
+        if is_at_rest(trajectory, waited):
+            return _rest(trajectory)
+        outcome = _unbounded(trajectory, growth.steady_growth(trajectory), "steady growth") if waited else None
+        late = trajectory.time >= LONGEST_WAIT or stall.is_beyond_precision(trajectory)
+        return outcome or (_decayed(trajectory) if late else None)
+
+    def _swing(self) -> Outcome | None:
+        trajectory, steps = self._trajectory, len(self._trajectory.times)
+        last_chance = trajectory.budget.is_spent and steps > oscillation.FEWEST_STEPS
+        if steps < self._next_periodic and not last_chance:
+            return None
+        self._next_periodic = _RECORD_GROWTH * steps
+        outcome = self._periodicity.outcome(trajectory)
+        if outcome or steps < _RUNAWAY_STEPS:
+            return outcome
+        return _unbounded(trajectory, growth.exponential_growth(trajectory), "exponential growth")
+
+    def _early(self, in_trouble: bool) -> Outcome | None:
+        trajectory = self._trajectory
+        if not in_trouble and not (len(trajectory.decades) > self._judged and stall.is_laborious(trajectory)):
+            return None
+        self._judged = len(trajectory.decades)
+        return _without_waiting(trajectory, ended=in_trouble and stall.is_beyond_precision(trajectory))
 
 
 def _keep_small_amounts_in_hand(trajectory: Trajectory) -> None:
@@ -101,21 +136,6 @@ def _keep_small_amounts_in_hand(trajectory: Trajectory) -> None:
         trajectory.tolerance = trajectory.tolerance.resolving(fading, np.abs(trajectory.decades[-1].state))
     if fading.any() or state is not None:
         trajectory.restart(trajectory.method, state)
-
-
-def _growing_anyway(trajectory: Trajectory) -> Outcome | None:
-    if len(trajectory.times) < _RUNAWAY_STEPS:
-        return None
-    return _unbounded(trajectory, growth.exponential_growth(trajectory), "exponential growth")
-
-
-def _by_decades(trajectory: Trajectory) -> Outcome | None:
-    waited = has_outlasted_time_scales(trajectory)
-    if is_at_rest(trajectory, waited):
-        return _rest(trajectory)
-    outcome = _unbounded(trajectory, growth.steady_growth(trajectory), "steady growth") if waited else None
-    late = trajectory.time >= LONGEST_WAIT or stall.is_beyond_precision(trajectory)
-    return outcome or (_decayed(trajectory) if late else None)
 
 
 def _without_waiting(trajectory: Trajectory, ended: bool) -> Outcome | None:

@@ -111,7 +111,7 @@ def irregular(trajectory: Trajectory) -> Outcome | None:
     root = _centre(trajectory, trail)
     if root.attracts if root else _is_dying_down(trail, noise) or _is_ringing(trajectory, trail, noise):
         return None
-    return Outcome("oscillating", _fixed_point(trajectory, root), seen=trail)
+    return Outcome("oscillating", _fixed_point(trajectory, root))
 
 
 def _is_dying_down(trail: Trail, noise: np.ndarray) -> bool:

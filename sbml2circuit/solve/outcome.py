@@ -18,7 +18,5 @@ class Outcome:
     period: float | None = None
     growing: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
     reason: str = ""
-    # The amounts that fell too low to follow, if that is the reason.
-    lost: np.ndarray | None = None
     # For the long-run means: one period of the orbit, or else the end of the trajectory.
     seen: Stretch | Trail | None = None

@@ -1,7 +1,6 @@
 """Whether a stretch of trajectory repeats itself."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -40,32 +39,16 @@ def swinging(states: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return (high - low > noise) & (travelled > _TRAVERSALS * (high - low))
 
 
-class Section(NamedTuple):
-    lead: int
-    level: float
-    # The steps after which the state `lead` rises through `level`.
-    crossings: np.ndarray
-    swinging: np.ndarray
-
-
-def section_of(states: np.ndarray, noise: np.ndarray) -> Section | None:
-    """A Poincaré section in the state that swings most."""
+def find_recurrence(times: np.ndarray, states: np.ndarray, noise: np.ndarray, tolerance: float) -> Recurrence | None:
+    """Compare the points where the trajectory crosses a Poincaré section, in the state that swings most."""
     candidates = swinging(states, noise)
     if not candidates.any():
         return None
     swing = np.ptp(states, axis=0)
     lead = int(np.argmax(candidates * swing / (np.abs(states).max(axis=0) + noise)))
     level = float(states[:, lead].min() + _SECTION * swing[lead])
-    below = states[:, lead] < level
-    return Section(lead, level, np.flatnonzero(below[:-1] & ~below[1:]), candidates)
-
-
-def find_recurrence(times: np.ndarray, states: np.ndarray, noise: np.ndarray, tolerance: float) -> Recurrence | None:
-    """Compare the points where the trajectory crosses a section."""
-    if (section := section_of(states, noise)) is None:
-        return None
-    lead, level, crossings, candidates = section
     signal = states[:, lead] - level
+    crossings = np.flatnonzero((signal[:-1] < 0) & (signal[1:] >= 0))
     crossings = crossings[(crossings >= 2) & (crossings < len(times) - 3)][-2 * _LONGEST_PATTERN - 1 :]
     if len(crossings) < 3:
         return None

@@ -77,7 +77,7 @@ def resting_state(trajectory: Trajectory) -> Outcome:
     if (revived := gone & (dynamics.own_rates(time, np.where(gone, 0.0, state)) * time > _REVIVAL)).any():
         name = dynamics.network.states[int(np.argmax(revived))]
         reason = f"{name} falls too low to follow, but would grow back from any trace."
-        return Outcome("unresolved", reason=reason, lost=revived)
+        return Outcome("unresolved", reason=reason)
     state = cleared
     reduced = Reduced(dynamics, state, peak)
     if root := reduced.polish(state, _GLOBAL_ERROR * tolerance.relative):

@@ -1,6 +1,8 @@
 """Steady states over a range of one value, from one compiled model."""
 
+import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +12,14 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.solve.budget import check_effort
 from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.ensemble import FEWEST_POINTS, Ensemble, solve_together
+from sbml2circuit.solve.ensemble import FEWEST_POINTS, MOST_POINTS, solve_together
 from sbml2circuit.solve.linear import rate_graph_of
 from sbml2circuit.solve.newton import FLOOR, Reduced, Root
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.solve.steady import quietly, state_of, state_reached
 
-_POINTS_BETWEEN_CHECKS = 16
-_REACH = 0.5
+# A branch is followed in steps that move no amount by more than this share of itself.
+_REACH = 0.1
 
 
 class Point(NamedTuple):
@@ -39,40 +41,34 @@ class Sweep:
         # Where a slow sweep last was, so that it keeps its branch across a value that cannot be used.
         self._last_usable: Point | None = None
 
-    def from_start(self, values: Sequence[float], carry: bool = False) -> Iterator[Point]:
-        """The state reached from the initial state, at each value.
+    def from_start(self, values: Sequence[float]) -> Iterator[Point]:
+        """The state reached from the initial state, at each value."""
+        for part in np.array_split(values, math.ceil(len(values) / MOST_POINTS)):
+            together = self._together(part.tolist())
+            for value in part.tolist():
+                yield together.get(value) or self._solve(value)
 
-        `carry` is quicker, but misses a change of basin that begins and ends between two points
-        that are solved in full.
-        """
-        return self._carried(values) if carry else map(self._solve, values)
-
-    def together(self, values: Sequence[float]) -> Ensemble | None:
+    def _together(self, values: list[float]) -> dict[float, Point]:
         """The points that can be solved at once. Elimination needs no such help."""
-        middle = values[len(values) // 2]
-        if len(values) < FEWEST_POINTS or not (np.isfinite(values).all() and self._is_usable(middle)):
-            return None
-        self._bind(middle)
+        networks = {}
+        for value in values if len(values) >= FEWEST_POINTS else ():
+            with suppress(ModelError):
+                networks[value] = self._checked(value)
+        # At zero, a species may be out of reach that is not at other values.
+        networks.pop(0.0, None)
+        if not networks:
+            return {}
         with quietly():
+            self._dynamics.bind(next(iter(networks.values())))
             if rate_graph_of(self._dynamics, self._dynamics.start):
-                return None
-            return solve_together(self._dynamics, self._key, np.array(values))
-
-    def _carried(self, values: Sequence[float]) -> Iterator[Point]:
-        """Newton's method carries the state between full solves. If it does not arrive, all are solved in full."""
-        anchor = self._solve(values[0])
-        yield anchor
-        for i in range(1, len(values), _POINTS_BETWEEN_CHECKS):
-            stretch = values[i : i + _POINTS_BETWEEN_CHECKS]
-            carried: list[Point] = []
-            for value in stretch:
-                if not (point := self._continue(carried[-1] if carried else anchor, value)):
-                    break
-                carried.append(point)
-            anchor = self._solve(stretch[-1])
-            arrived = len(carried) == len(stretch) and self._same(carried[-1], anchor)
-            yield from carried[:-1] if arrived else map(self._solve, stretch[:-1])
-            yield anchor
+                return {}
+            roots = solve_together(self._dynamics, list(networks.values()))
+        points = {}
+        for (value, network), root in zip(networks.items(), roots):
+            if root:
+                self._dynamics.bind(network)
+                points[value] = Point(value, network, state_of(self._dynamics, root, "dynamics"))
+        return points
 
     def slowly(self, values: Sequence[float], previous: Point | None = None) -> Iterator[tuple[Point, Point | None]]:
         """Each state reached from the one before, and the fold passed on the way, if the branch ended."""
@@ -85,7 +81,7 @@ class Sweep:
             last = self._last_usable
             point, fold = self._walk(last, value) if last else (None, None)
             self._last_usable = point = point or self._solve(value, last)
-            yield point, fold if fold and not self._same(fold, point, 1e-2) else None
+            yield point, fold if fold and not self._same(fold, point) else None
 
     def _checked(self, value: float) -> Network:
         check_numbers(network := self._network.with_values({self._key: value}))
@@ -128,7 +124,7 @@ class Sweep:
         start = None if start is None else start + 1e-9 * (self._dynamics.start - start)
         return Point(value, network, state_reached(self._dynamics, start, self._effort))
 
-    def _continue(self, point: Point, value: float, reach: float = _REACH) -> Point | None:
+    def _continue(self, point: Point, value: float) -> Point | None:
         if not point.state.stable or point.state.method == "elimination":
             return None
         try:
@@ -137,22 +133,22 @@ class Sweep:
             return None
         if (guess := self._carried_over(point)) is None:
             return None
-        root = self._root_near(guess, reach)
+        root = self._root_near(guess)
         if not (root and root.stable) or (root.state[guess >= 0] < 0).any():
             return None
         return Point(value, network, state_of(self._dynamics, root, "continuation"))
 
-    def _root_near(self, guess: np.ndarray, reach: float) -> Root | None:
+    def _root_near(self, guess: np.ndarray) -> Root | None:
         with quietly():
             peak = np.maximum(np.abs(guess), np.abs(self._dynamics.start))
-            return Reduced(self._dynamics, guess, peak).polish(guess, reach)
+            return Reduced(self._dynamics, guess, peak).polish(guess, _REACH)
 
     def _walk(self, point: Point, target: float) -> tuple[Point | None, Point | None]:
         """Follow a stable branch in ever smaller steps. Gives the point at `target`, or else the branch's end."""
         start, step = point.value, target - point.value
         for _ in range(400 if point.state.stable and point.state.method != "elimination" else 0):
             value = target if abs(step) >= abs(target - point.value) else point.value + step
-            if ahead := self._continue(point, value, reach=0.1):
+            if ahead := self._continue(point, value):
                 if value == target:
                     return ahead, None
                 point, step = ahead, 1.5 * step
@@ -163,12 +159,13 @@ class Sweep:
     def _is_singular(self, point: Point) -> bool:
         """At a fold a real eigenvalue vanishes; at the onset of an oscillation none does."""
         self._bind(point.value)
-        root = self._root_near(self._amounts(point), 0.1)
+        root = self._root_near(self._amounts(point))
         return root is None or max(root.eigenvalues.tolist(), key=lambda z: z.real, default=1j).imag == 0
 
-    def _same(self, a: Point, b: Point, tolerance: float = 1e-6) -> bool:
+    def _same(self, a: Point, b: Point) -> bool:
+        """Whether two steady states are within 1% of each other."""
         if not a.state.status == b.state.status == "steady":
             return False
         floor = FLOOR * np.abs(self._start(a))
         x, y = self._amounts(a), self._amounts(b)
-        return bool((np.abs(x - y) <= tolerance * (np.maximum(np.abs(x), np.abs(y)) + floor)).all())
+        return bool((np.abs(x - y) <= 1e-2 * (np.maximum(np.abs(x), np.abs(y)) + floor)).all())

@@ -8,7 +8,7 @@ import numpy as np
 @dataclass(frozen=True)
 class Trail:
     times: np.ndarray
-    # A row for each time: each step of an irregular oscillation, or each of the last decades of growth.
+    # A row for each time: the latest steps, or the last decades of growth.
     states: np.ndarray
     # The largest size of each state, and the size at which the integrator resolved it.
     peak: np.ndarray

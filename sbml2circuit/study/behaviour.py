@@ -10,6 +10,7 @@ from sbml2circuit.solve.defined import defined_state
 from sbml2circuit.solve.means import long_run
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.study.response import response
+from sbml2circuit.wording import percent
 
 _log = logging.getLogger(__name__)
 
@@ -39,18 +40,22 @@ def behaviour_of(network: Network, over: float | None, effort: float = 1.0) -> B
     return Behaviour(state, asked or long_run(network, state, effort))
 
 
-def comparison(
-    statuses: tuple[str, str], periods: tuple[float | None, float | None], shifts: Mapping[str, tuple[float, float]]
+def movement(
+    statuses: tuple[str, str],
+    shifts: Mapping[str, tuple[float, float]],
+    what: str,
+    periods: tuple[float | None, float | None] = (None, None),
 ) -> str:
-    """How far a behaviour moved, in words."""
+    """How far an edit moved a model, in words. `shifts` has the values before and after, and `what` names them."""
     before, after = (_DOES[status] for status in statuses)
     parts = [f"It still {after}." if before == after else f"The original {before}, but this model {after}."]
     if periods[0] and periods[1]:
         parts.append(f"The period goes from {periods[0]:.5g} to {periods[1]:.5g}.")
-    if floor := _TRACE * max((max(map(abs, pair)) for pair in shifts.values()), default=0):
-        moves = {s: abs(new - old) / (abs(old) + floor) for s, (old, new) in shifts.items()}
-        name = max(moves, key=lambda s: moves[s])
+    floor = _TRACE * max((max(map(abs, pair)) for pair in shifts.values()), default=0)
+    if floor:
+        moves = {key: abs(new - old) / (abs(old) + floor) for key, (old, new) in shifts.items()}
+        name = max(moves, key=lambda key: moves[key])
         old, new = shifts[name]
-        size = f"by at most {100 * moves[name]:.2g}%:" if moves[name] < 0.5 else "far, most of all"
-        parts.append(f"Mean levels move {size} {name}, from {old:.5g} to {new:.5g}.")
+        size = f"by at most {percent(moves[name])}:" if moves[name] < 0.5 else "far, most of all"
+        parts.append(f"{what} move {size} {name}, from {old:.5g} to {new:.5g}.")
     return " ".join(parts)

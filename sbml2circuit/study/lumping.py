@@ -10,7 +10,7 @@ from sbml2circuit.errors import PremiseError
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.solve.defined import defined_state
-from sbml2circuit.study.behaviour import comparison
+from sbml2circuit.study.behaviour import movement
 from sbml2circuit.study.build import build_result
 from sbml2circuit.study.edited import EditedModel, reread
 from sbml2circuit.study.following import followed_circuit, moiety_of
@@ -48,7 +48,7 @@ class Lumped(EditedModel):
         for name, change in self.reactions.items():
             used, made = (formula_of({s: sign * c for s, c in change.items() if sign * c > 0}) for sign in (-1, 1))  # type: ignore[misc]
             lines.append(f"  {name}: {used} → {made}, at the rate {self.rate_laws[name]}")
-        lines.append(comparison(self.statuses, (None, None), self.shifts).replace("Mean levels", "Steady levels"))
+        lines.append(movement(self.statuses, self.shifts, "Steady levels"))
         if self.bound:
             shares = listing(f"{100 * share:.3g}% of the total of {name}" for name, share in self.bound.items())
             lines.append(f"The enzyme held {shares}. What it holds no longer counts in a total.")

@@ -11,7 +11,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.sbml.annotation import without_annotation
 from sbml2circuit.sbml.edit import current_sbml, with_named_numbers, with_own_parameter
-from sbml2circuit.study.behaviour import behaviour_of, comparison
+from sbml2circuit.study.behaviour import behaviour_of, movement
 from sbml2circuit.study.edited import EditedModel, reread
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.composition import folded_levels
@@ -70,7 +70,7 @@ class Repair(EditedModel):
             f"Changed {count(len(self.changes), 'parameter')}. The worst closed cycle went from "
             f"{self.before.worst:.3g} kT to {self.after.worst or 0:.3g} kT.",
             *caveat,
-            self._movement(),
+            movement(self.statuses, self.shifts or self._rates, "Steady amounts" if self.shifts else "Long-run rates"),
             *([kept_text(self.kept)] if self.kept else []),
             "",
         ]
@@ -82,23 +82,6 @@ class Repair(EditedModel):
             note = f"  new, split from {c.split_from}: nothing else can work" if c.split_from else ""
             lines.append(f"  {label:{width}}  {c.old:<12.6g}  {c.new:<12.6g}  {c.new / c.old:.8g}{note}")
         return printable("\n".join(lines))
-
-    def _movement(self) -> str:
-        shifts, subject, quantity = self.shifts, "The steady state moves", "amount"
-        if not shifts:
-            fate = comparison(self.statuses, (None, None), {})
-            if not self._rates:
-                return f"{fate} The steady states cannot be compared."
-            shifts, subject, quantity = self._rates, f"{fate} Its long-run rates move", "rate"
-        # What has died out would otherwise show the ratio of two rounding errors.
-        floor = 1e-12 * max(max(map(abs, pair)) for pair in shifts.values())
-        moves = {s: abs(new - old) / (abs(old) + floor) if new != old else 0.0 for s, (old, new) in shifts.items()}
-        name = max(moves, key=lambda s: moves[s])
-        old, new = shifts[name]
-        change = f"the {quantity} of {name}, from {old:.6g} to {new:.6g}"
-        if moves[name] < 0.5:
-            return f"{subject} by at most {100 * moves[name]:.3g}%: {change}."
-        return f"{subject} far, most of all {change}.\nCheck the changes, and pin the parameters that you trust."
 
 
 def _with_enough_parameters(

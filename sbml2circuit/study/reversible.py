@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.study.behaviour import behaviour_of, comparison
+from sbml2circuit.study.behaviour import behaviour_of, movement
 from sbml2circuit.study.edited import EditedModel
 from sbml2circuit.study.reversal import Reversal
 from sbml2circuit.thermo.assumptions import Assumptions
@@ -49,7 +49,7 @@ class Reversible(EditedModel):
                 f"The step nearest to equilibrium is {name}, at {weakest:.3g} kT: "
                 f"{math.exp(-weakest):.2g} of its flux goes back."
             )
-        lines.append(comparison(self.statuses, self.periods, self.shifts))
+        lines.append(movement(self.statuses, self.shifts, "Mean levels", self.periods))
         for reason in dict.fromkeys(self.left_alone.values()):
             lines.append(
                 f"Left as they were, since {reason}: {listing(n for n, r in self.left_alone.items() if r == reason)}."

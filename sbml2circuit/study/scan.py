@@ -5,13 +5,9 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.solve.ensemble import MOST_POINTS, Ensemble
-from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.solve.sweep import Point, Sweep
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.dissipation import direct_sum
@@ -27,7 +23,7 @@ _THERMODYNAMICS = "verdict", "worst_affinity", "entropy_production", "complete"
 
 
 def scan_rows(
-    network: Network, key: str, values: Iterable[float], hysteresis: bool, carry: bool, assumptions: Assumptions
+    network: Network, key: str, values: Iterable[float], hysteresis: bool, assumptions: Assumptions
 ) -> list[Row]:
     try:
         numbers = [float(value) for value in values]
@@ -36,9 +32,7 @@ def scan_rows(
     if not numbers:
         raise ModelError(f"A scan needs a sequence of one or more numbers for {key}.")
     scan = _Scan(network, key, Sweep(network, key, numbers, assumptions.effort), assumptions)
-    return list(
-        scan.up_and_down(numbers) if hysteresis else scan.carried(numbers) if carry else scan.from_start(numbers)
-    )
+    return list(scan.up_and_down(numbers) if hysteresis else scan.from_start(numbers))
 
 
 class _Scan:
@@ -49,16 +43,7 @@ class _Scan:
         self._structure: Structure | None = None
 
     def from_start(self, values: list[float]) -> Iterator[Row]:
-        for part in np.array_split(values, math.ceil(len(values) / MOST_POINTS)):
-            numbers = part.tolist()
-            _log.info("Solving %d values of %s together", len(numbers), self._key)
-            together = self._sweep.together(numbers)
-            rows = self._rows_of(together, numbers) if together else {}
-            for i, value in enumerate(numbers):
-                yield rows.get(i) or self._row(next(self._sweep.from_start([value])))
-
-    def carried(self, values: list[float]) -> Iterator[Row]:
-        return map(self._row, self._sweep.from_start(values, carry=True))
+        return map(self._row, self._sweep.from_start(values))
 
     def up_and_down(self, values: list[float]) -> Iterator[Row]:
         last = None
@@ -90,13 +75,3 @@ class _Scan:
             flows |= measured_flows(operating_point(network, structure, self._assumptions, steady)).flows
         production = direct_sum(network, structure.transitions, balance, flows, steady)
         return balance.verdict, balance.worst, production.value, production.complete
-
-    def _rows_of(self, ensemble: Ensemble, values: list[float]) -> dict[int, Row]:
-        """The rows of the points that were solved together."""
-        fixed = {key: value for key, value in ensemble.steady.items() if not np.ndim(value)}
-        series = {key: value.tolist() for key, value in ensemble.steady.items() if key not in fixed}
-        rows = {}
-        for i in np.flatnonzero(ensemble.solved).tolist():
-            state = SteadyState("steady", True, values=fixed | {key: column[i] for key, column in series.items()})
-            rows[i] = self._row(Point(values[i], self._network.with_values({self._key: values[i]}), state))
-        return rows

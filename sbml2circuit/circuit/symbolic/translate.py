@@ -7,25 +7,27 @@ from typing import Any
 import sympy
 
 from sbml2circuit.errors import UnsupportedError
-from sbml2circuit.network.expression import TIME, Apply, Expression, add, call, divide, multiply, negate
+from sbml2circuit.network.expression import (
+    OPERATORS,
+    RELATIONS,
+    TIME,
+    Apply,
+    Expression,
+    add,
+    call,
+    divide,
+    multiply,
+    negate,
+)
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 
 # Antimony adds it to a model that names none, so its author has never seen it.
 _IMPLICIT_COMPARTMENT = "default_compartment"
-_TRIGONOMETRY = "sin", "cos", "tan", "sinh", "cosh", "tanh"
-_FUNCTIONS = {
-    **{name: getattr(sympy, name) for name in ("exp", "floor", "factorial", *_TRIGONOMETRY)},
-    **{f"arc{name}": getattr(sympy, f"a{name}") for name in _TRIGONOMETRY},
-    "ln": sympy.log,
-    "abs": sympy.Abs,
-    "min": sympy.Min,
-    "max": sympy.Max,
-    "power": sympy.Pow,
-}
-_RELATIONS = {"<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne}
-_CONNECTIVES = {"and": sympy.And, "or": sympy.Or}
-_OPERATORS = {kind: op for op, kind in (_FUNCTIONS | _RELATIONS | _CONNECTIVES).items()}
+_CONNECTIVES = "and", "or"
+_TO_SYMPY = {op: getattr(sympy, known.symbolic) for op, known in OPERATORS.items() if known.symbolic}
+_FROM_SYMPY = {kind: op for op, kind in _TO_SYMPY.items()}
+_TO_SYMPY |= {"negate": lambda x: -x, "divide": lambda a, b: a / b, "log10": lambda x: sympy.log(x, 10)}
 
 
 class Translator:
@@ -48,21 +50,9 @@ class Translator:
         if formula.op == "piecewise":
             conditions = [*map(self._condition, formula.args[1::2]), True]
             return sympy.Piecewise(*zip(map(self.whole, formula.args[::2]), conditions))
-        if formula.op in _RELATIONS or formula.op in _CONNECTIVES:
+        if formula.op in (*RELATIONS, *_CONNECTIVES):
             return sympy.Piecewise((1, self._condition(formula)), (0, True))
-        parts = [self.whole(argument) for argument in formula.args]
-        match formula.op:
-            case "plus":
-                return sympy.Add(*parts)
-            case "times":
-                return sympy.Mul(*parts)
-            case "negate":
-                return -parts[0]
-            case "divide":
-                return parts[0] / parts[1]
-            case "log10":
-                return sympy.log(parts[0], 10)
-        return _FUNCTIONS[formula.op](*parts)
+        return _TO_SYMPY[formula.op](*map(self.whole, formula.args))
 
     def fluxes(self, formula: Expression) -> tuple[Any, Any]:
         """The terms that a formula adds, and those that it takes away."""
@@ -92,10 +82,10 @@ class Translator:
         return {symbol: self._values[key] for symbol, key in self.keys.items()}
 
     def _condition(self, formula: Expression) -> Any:
-        if isinstance(formula, Apply) and formula.op in _RELATIONS:
-            return _RELATIONS[formula.op](*map(self.whole, formula.args))
+        if isinstance(formula, Apply) and formula.op in RELATIONS:
+            return _TO_SYMPY[formula.op](*map(self.whole, formula.args))
         if isinstance(formula, Apply) and formula.op in _CONNECTIVES:
-            return _CONNECTIVES[formula.op](*map(self._condition, formula.args))
+            return _TO_SYMPY[formula.op](*map(self._condition, formula.args))
         return sympy.Ne(self.whole(formula), 0)
 
     def _rule(self, key: str) -> Expression | None:
@@ -136,6 +126,6 @@ def expression_of(formula: Any, keys: Mapping[Any, str]) -> Expression:
     parts = [expression_of(argument, keys) for argument in formula.args]
     if formula.is_Add or formula.is_Mul:
         return add(*parts) if formula.is_Add else multiply(*parts)
-    if formula.func not in _OPERATORS:
+    if formula.func not in _FROM_SYMPY:
         raise UnsupportedError(f"A formula with {formula.func} cannot be written as SBML.")
-    return call(_OPERATORS[formula.func], *parts)
+    return call(_FROM_SYMPY[formula.func], *parts)
