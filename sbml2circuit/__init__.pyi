@@ -35,23 +35,23 @@ from .report.plots import plot_cost as plot_cost
 from .report.plots import plot_scan as plot_scan
 from .report.plots import plot_sensitivities as plot_sensitivities
 from .report.plots import plot_trajectory as plot_trajectory
-from .report.schematic import Schematic as Schematic
-from .report.schematic import draw as draw
+from .report.schematic.drawing import Schematic as Schematic
+from .report.schematic.drawing import draw as draw
 from .screening.screen import screen as screen
 from .screening.table import read_screening as read_screening
 from .solve.state import SteadyState as SteadyState
 from .sources.energy_table import read_energies as read_energies
 from .sources.load import load as load
 from .sources.load import read_annotation as read_annotation
-from .study.cost import BehaviourCost as BehaviourCost
-from .study.lumping import Lumped as Lumped
-from .study.repair import Repair as Repair
-from .study.reversible import Reversible as Reversible
-from .study.trajectory import Trajectory as Trajectory
 from .thermo.assumptions import Assumptions as Assumptions
 from .thermo.assumptions import Measurement as Measurement
 from .thermo.cycles import Balance as Balance
 from .thermo.cycles import Cycle as Cycle
-from .thermo.dissipation import EntropyProduction as EntropyProduction
+from .thermo.energies.dissipation import EntropyProduction as EntropyProduction
+from .workflows.edits.cost import BehaviourCost as BehaviourCost
+from .workflows.edits.lumping import Lumped as Lumped
+from .workflows.edits.repair import Repair as Repair
+from .workflows.edits.reversible import Reversible as Reversible
+from .workflows.simulation import Trajectory as Trajectory
 
 __version__: str

@@ -12,20 +12,20 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.reference.crosscheck import CrossCheck
 from sbml2circuit.reference.energy_check import EnergyCheck
 from sbml2circuit.reference.runner import runner_at
-from sbml2circuit.report import document, tables, text
-from sbml2circuit.sbml.annotation import annotate
+from sbml2circuit.report import data, text
+from sbml2circuit.sbml.write.annotation import annotate
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.study.following import followed_circuit
-from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.cycles import Balance
-from sbml2circuit.thermo.dissipation import EntropyProduction
-from sbml2circuit.thermo.energies import Estimate
+from sbml2circuit.thermo.energies.dissipation import EntropyProduction
+from sbml2circuit.thermo.energies.reference import Estimate
+from sbml2circuit.workflows.following import followed_circuit
+from sbml2circuit.workflows.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from sbml2circuit.report.schematic import Schematic
+    from sbml2circuit.report.schematic.drawing import Schematic
 
 
 class Analysis:
@@ -105,22 +105,22 @@ class Analysis:
     @property
     def species(self) -> "pd.DataFrame":
         """One row for each species: role, fuel, amount, concentration, free energy and potential."""
-        return tables.species_table(self._result)
+        return data.species_table(self._result)
 
     @property
     def reactions(self) -> "pd.DataFrame":
         """One row for each reaction: the form of its law, its steady and mean rate, its fuel and its transition."""
-        return tables.reaction_table(self._result)
+        return data.reaction_table(self._result)
 
     @property
     def transitions(self) -> "pd.DataFrame":
         """One row for each element of the circuit, with the fields of `Element`."""
-        return tables.transition_table(self._result)
+        return data.transition_table(self._result)
 
     @property
     def cycles(self) -> "pd.DataFrame":
         """One row for each cycle, in the order of `balance.cycles`."""
-        return tables.cycle_table(self._result)
+        return data.cycle_table(self._result)
 
     @property
     def comparison(self) -> "pd.DataFrame":
@@ -129,7 +129,7 @@ class Analysis:
         `model` is the ΔG° that its rate constants give, `measured` and `uncertainty` are the data's, and `steady` is
         its ΔG at the steady state by the data. `agrees` and `uphill` allow two standard deviations.
         """
-        return tables.comparison_table(self._result)
+        return data.comparison_table(self._result)
 
     def free_energy_difference(self, start: str, end: str) -> Estimate:
         """G(end) − G(start) in kT, which is −ln([end]/[start]) at equilibrium.
@@ -161,7 +161,7 @@ class Analysis:
 
         `cycle` picks one of `balance.cycles` by position, and `follow` a moiety by a species.
         """
-        from sbml2circuit.report.excerpt import schematic_of
+        from sbml2circuit.report.schematic.excerpt import schematic_of
 
         return schematic_of(self._result, cycle, follow)
 
@@ -191,7 +191,7 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """Every result, in plain types that are strict JSON. What is unknown or infinite is None."""
-        return document.to_dict(self._result)
+        return data.to_dict(self._result)
 
     def to_json(self) -> str:
         """`to_dict` as JSON text."""
@@ -209,7 +209,7 @@ class Analysis:
 
     def to_sbtab(self) -> str:
         """An SBtab Quantity table of the equilibrium constants, and of the free energies that are measured."""
-        return tables.to_sbtab(self._result)
+        return data.to_sbtab(self._result)
 
     def to_roadrunner(self) -> Any:
         """A new RoadRunner of the model, whose initial state is the steady state."""

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from sbml2circuit.analysis import Analysis
     from sbml2circuit.counting import MasterEquation
     from sbml2circuit.solve.search import SteadyStates
-    from sbml2circuit.study.cost import BehaviourCost, Question
-    from sbml2circuit.study.lumping import Lumped
-    from sbml2circuit.study.repair import Repair
-    from sbml2circuit.study.reversible import Reversible
-    from sbml2circuit.study.trajectory import Trajectory
+    from sbml2circuit.workflows.edits.cost import BehaviourCost, Question
+    from sbml2circuit.workflows.edits.lumping import Lumped
+    from sbml2circuit.workflows.edits.repair import Repair
+    from sbml2circuit.workflows.edits.reversible import Reversible
+    from sbml2circuit.workflows.simulation import Trajectory
 
 
 def analyze(
@@ -47,8 +47,8 @@ def analyze(
     'driven'
     """
     from sbml2circuit.analysis import Analysis
-    from sbml2circuit.study.build import build_result
-    from sbml2circuit.study.response import run_to
+    from sbml2circuit.workflows.analysis import build_result
+    from sbml2circuit.workflows.behaviour import run_to
 
     network, chosen, over, at_time = _job(source, assumptions, over, at_time)
     if at_time is not None:
@@ -66,7 +66,7 @@ def steady_state(source: Source, *, effort: float = 1.0) -> SteadyState:
     >>> steady_state("A -> B; A - 3*B; A = 4; B = 0")["A"]
     3.0
     """
-    from sbml2circuit.solve.defined import defined_state
+    from sbml2circuit.solve.steady import defined_state
 
     return defined_state(load(source), effort)
 
@@ -93,7 +93,7 @@ def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Traj
     >>> round(float(simulate("A => ; A; A = 1", [0, 1])["A"][-1]), 4)
     0.3679
     """
-    from sbml2circuit.study.trajectory import Trajectory
+    from sbml2circuit.workflows.simulation import Trajectory
 
     network, chosen = _timeless_job(source, assumptions)
     network.stand_ins.refuse("A time course", even_if_solved=bool(network.events))
@@ -126,7 +126,7 @@ def scan(
     """
     import pandas as pd
 
-    from sbml2circuit.study.scan import scan_rows
+    from sbml2circuit.workflows.scan import scan_rows
 
     network, chosen = _timeless_job(source, assumptions)
     network.stand_ins.refuse("A scan")
@@ -153,7 +153,7 @@ def compare_conditions(
     `unaccounted` and each fuel's use, such as `atp_used`; each steady concentration and each mean rate;
     `cross_check`, the codes of the `findings`, and the `reason` for any status but `steady`.
     """
-    from sbml2circuit.study.conditions import condition_table
+    from sbml2circuit.workflows.conditions import condition_table
 
     stored = _stored(assumptions)
     over = stored.over if over is None else over
@@ -171,7 +171,7 @@ def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) 
     >>> round(repair(loop).network["k"], 6)
     1.0
     """
-    from sbml2circuit.study.repair import repair_network
+    from sbml2circuit.workflows.edits.repair import repair_network
 
     network, chosen = _timeless_job(source, assumptions)
     return repair_network(network, [pinned] if isinstance(pinned, str) else pinned, chosen)
@@ -199,7 +199,7 @@ def sensitivities(source: Source, *, parameters: Collection[str] | None = None, 
     >>> float(table.at["[X]", "k"])
     -0.5
     """
-    from sbml2circuit.study.sensitivities import sensitivity_table
+    from sbml2circuit.workflows.sensitivities import sensitivity_table
 
     chosen = [parameters] if isinstance(parameters, str) else parameters
     job = _job(source, assumptions)
@@ -254,7 +254,7 @@ def make_reversible(source: Source, *, over: float | None = None, **assumptions:
     >>> cycle.fuel_energies, round(cycle.affinities["on"], 3)
     ({'ATP_energy': 20.0}, 10.0)
     """
-    from sbml2circuit.study.reversible import reversible_model
+    from sbml2circuit.workflows.edits.reversible import reversible_model
 
     job = _job(source, assumptions, over)
     return reversible_model(job.network, job.assumptions, job.over)
@@ -278,7 +278,7 @@ def behaviour_cost(
         over: For an output, take its mean over the response from the start for this long.
         assumptions: The fields of `Assumptions`.
     """
-    from sbml2circuit.study.cost import cost_of
+    from sbml2circuit.workflows.edits.cost import cost_of
 
     job = _job(source, assumptions, over)
     return cost_of(job.network, behaviour, question, fuel, job.assumptions, job.over)
@@ -298,7 +298,7 @@ def lump(source: Source, species: str, *others: str) -> Lumped:
     >>> lump(model, "E").rate_laws
     {'E_lumped': E_total*S*a*b/(S*a + b)}
     """
-    from sbml2circuit.study.lumping import lumped_model
+    from sbml2circuit.workflows.edits.lumping import lumped_model
 
     return lumped_model(load(source), [species, *others])
 
@@ -354,7 +354,7 @@ def _job(source: Source, keywords: dict[str, Any], over: float | None = None, at
 
 def _timeless_job(source: Source, keywords: dict[str, Any]) -> tuple[Network, Assumptions]:
     """For the jobs that make no bill. There, `*` stands for the fuels that the model's long run needs."""
-    from sbml2circuit.study.billing import paid_in_the_long_run
+    from sbml2circuit.workflows.billing import paid_in_the_long_run
 
     job = _job(source, keywords)
     return job.network, paid_in_the_long_run(job.network, job.assumptions)

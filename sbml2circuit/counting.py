@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sbml2circuit.counts import passage, stationary
+from sbml2circuit.counts import stationary
 from sbml2circuit.counts.jumps import Jumps
 from sbml2circuit.counts.moments import moments
 from sbml2circuit.errors import ModelError, PremiseError, unknown_id
@@ -104,7 +104,7 @@ class MasterEquation:
         found, i = self._stationary, self._position(species)
         marginal = found.marginal(i)
         if start == self._jumps.start[i] != end and not marginal[int(start)] and end % 1 == 0:
-            return passage.from_the_start(self._jumps, found, i, int(end), self._limits[1])
+            return stationary.from_the_start(self._jumps, found, i, int(end), self._limits[1])
         if not (start % 1 == 0 and end % 1 == 0 and 0 <= start < len(marginal) and marginal[int(start)] > 0):
             raise PremiseError(
                 f"A passage needs whole counts, and a start that is the initial count or occurs in the long run. "
@@ -121,7 +121,7 @@ class MasterEquation:
                 f"The way from {start} to {end} molecules of {species} is too near to where the states were cut off. "
                 "Give a smaller tolerance."
             )
-        return passage.from_the_long_run(found, i, int(start), int(end))
+        return stationary.from_the_long_run(found, i, int(start), int(end))
 
     def switching_times(self, species: str) -> dict[tuple[int, int], float]:
         """The `passage_time` from each of a species' `peaks` to the next, both ways. Empty with one peak."""

@@ -10,7 +10,8 @@ from hypothesis import given
 from networks import balanced, decades, network_of
 
 import sbml2circuit as s2c
-from sbml2circuit.thermo import dissipation, laws
+from sbml2circuit.thermo.energies import dissipation
+from sbml2circuit.thermo.kinetics import laws
 
 CHEMOSTAT = "f: -> G; 10 - G; u: G -> P; 5*G - P; o: P -> ; P - 0.01; G = 0; P = 0"
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import CASES
 
 import sbml2circuit as s2c
-from sbml2circuit.sources.examples import example_text
+from sbml2circuit.sources.antimony_text import example_text
 
 ANTIMONY = [example_text(name) for name in ("ras", "enzyme", "schlogl", "proofreading")]
 ORIGINALS = [

@@ -7,7 +7,7 @@ import pytest
 from helpers import BROKEN, analyze, close
 
 import sbml2circuit as s2c
-from sbml2circuit.solve.rosenbrock import Rosenbrock
+from sbml2circuit.solve.integrate.rodas import Rosenbrock
 
 BISTABLE = "J1: -> X; (1 + a)*X^2; J2: X -> ; a*X + X^3; a = 0.3; X = 0.7"
 ENZYME = "J1: E + $S -> C; k1*E*S - k2*C; J2: C -> E + P; k3*C - k4*E*P; J3: P -> $Out; 2*P - Out; E = T; C = 0; P = 0; S = 5; Out = 0.1; T = 1; k1 = 2; k2 = 1; k3 = 3; k4 = 0.1"

@@ -5,7 +5,7 @@ import pytest
 from helpers import close, command, sbml_of
 
 import sbml2circuit as s2c
-from sbml2circuit.study.response import response
+from sbml2circuit.workflows.behaviour import response
 
 STOPPED = "J: S => P; k*S; k = 1; S = 5; P = 0; at (time > 1): k = 0"
 

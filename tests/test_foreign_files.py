@@ -13,7 +13,7 @@ import pytest
 from helpers import analyze, close, codes, python, sbml_of
 
 import sbml2circuit as s2c
-from sbml2circuit.sbml.document import rewritten
+from sbml2circuit.sbml.read.document import rewritten
 
 MODEL = """
 function hill(x, K) x^2/(K^2 + x^2) end

@@ -5,8 +5,8 @@ import re
 import pytest
 
 import sbml2circuit as s2c
-from sbml2circuit.thermo.fuels import find_fuels
-from sbml2circuit.thermo.laws import recognise_laws
+from sbml2circuit.thermo.fuels.couplings import find_fuels
+from sbml2circuit.thermo.kinetics.laws import recognise_laws
 
 
 def fuels_of(text, overrides=None):

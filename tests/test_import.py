@@ -41,7 +41,7 @@ def test_mathml_matches_libroadrunner(formula):
 
 @pytest.mark.parametrize("formula", FORMULAS.split())
 def test_jacobian_matches_differences(formula):
-    from sbml2circuit.solve.dynamics import Dynamics
+    from sbml2circuit.solve.equations.dynamics import Dynamics
 
     dynamics = Dynamics(s2c.load(f"x' = u*w; w' = 1; u := {formula}; x = 0.3; w = 2"))
     state, step = dynamics.start, 1e-6 * np.eye(2)

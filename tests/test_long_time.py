@@ -9,20 +9,19 @@ from helpers import close
 from scipy import sparse
 
 import sbml2circuit as s2c
-from sbml2circuit.solve import growth, oscillation, stall
-from sbml2circuit.solve.arrival import ArrivalTest
-from sbml2circuit.solve.budget import Budget
-from sbml2circuit.solve.decay import limit_of_decay, without_residue
-from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.integrator import scales
-from sbml2circuit.solve.means import long_run
-from sbml2circuit.solve.rest import has_outlasted_time_scales, is_at_rest
-from sbml2circuit.solve.stability import by_filter, stability_of
+from sbml2circuit.solve.equations.dynamics import Dynamics
+from sbml2circuit.solve.equations.stability import by_filter, stability_of
+from sbml2circuit.solve.equations.totals import ExactSums
+from sbml2circuit.solve.integrate import stall
+from sbml2circuit.solve.integrate.budget import Budget
+from sbml2circuit.solve.integrate.stepping import Tolerance, scales
+from sbml2circuit.solve.integrate.trajectory import Trajectory
+from sbml2circuit.solve.longtime import growth, oscillation
+from sbml2circuit.solve.longtime.arrival import ArrivalTest
+from sbml2circuit.solve.longtime.means import long_run
+from sbml2circuit.solve.longtime.rest import has_outlasted_time_scales, is_at_rest, limit_of_decay, without_residue
 from sbml2circuit.solve.steady import steady_state
-from sbml2circuit.solve.summation import ExactSums
 from sbml2circuit.solve.sweep import Sweep
-from sbml2circuit.solve.tolerance import Tolerance
-from sbml2circuit.solve.trajectory import Trajectory
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 
 import sbml2circuit as s2c
 from sbml2circuit.network.expression import TIME
-from sbml2circuit.solve.means import long_run
-from sbml2circuit.study.response import response
+from sbml2circuit.solve.longtime.means import long_run
+from sbml2circuit.workflows.behaviour import response
 
 BRUSSELATOR = "feed: => X; 1; J2: 2 X + Y => 3 X; X^2*Y; J3: X => Y; b*X; out: X => ; X; X = 1; Y = 1; b = 3"
 # A circle of radius 1 about (2, 2), with a period of 2 pi, which attracts at the rate 2a.

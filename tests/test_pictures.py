@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from networks import driven, network_of
 
 import sbml2circuit as s2c
-from sbml2circuit.report.excerpt import excerpts
-from sbml2circuit.report.sketch import sketches_of_circuit
-from sbml2circuit.report.wiring import Wiring
+from sbml2circuit.report.schematic.excerpt import excerpts
+from sbml2circuit.report.schematic.sketch import sketches_of_circuit
+from sbml2circuit.report.schematic.wiring import Wiring
 
 MARKUP = '<img src=x onerror="window.hit=1"></script><b>$\\x$'
 ESCAPED = MARKUP.replace("<", "&lt;").replace('"', "&quot;")

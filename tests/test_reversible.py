@@ -10,7 +10,7 @@ import roadrunner
 from helpers import BROKEN, analyze, close, codes, command, sbml_of
 
 import sbml2circuit as s2c
-from sbml2circuit.sbml.edit import current_sbml
+from sbml2circuit.sbml.write.edit import current_sbml
 
 FUTILE = "kinase: S => Sp; 2*S; phosphatase: Sp => S; Sp; S = 3; Sp = 0"
 # The phosphorylated form is its own kinase, against a saturated phosphatase.

@@ -18,10 +18,9 @@ from faults import misbehave
 from helpers import BROKEN, CASES, close, command, sbml_of
 
 import sbml2circuit as s2c
-from sbml2circuit.screening.journal import Journal
 from sbml2circuit.screening.pools import LocalPool
 from sbml2circuit.screening.row import Settings
-from sbml2circuit.screening.run import Run
+from sbml2circuit.screening.run import Journal, Run
 
 SLOW = "x' = y; y' = (1 - x^2)*y - x; x = 1; y = 0; A -> ; A; A = {}"
 

@@ -184,8 +184,7 @@ def test_a_long_chain_keeps_every_digit_even_past_the_range_of_floats(ratio):
 def test_bulk_elimination_matches_the_decimal_one(seed):
     from decimal import Decimal
 
-    from sbml2circuit.solve.bulk_starmesh import settle_in_bulk
-    from sbml2circuit.solve.starmesh import settle
+    from sbml2circuit.solve.starmesh import settle, settle_in_bulk
 
     random, size = np.random.default_rng(seed), 300
     source = random.integers(0, size, 600)

@@ -16,11 +16,9 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.composition import stands_for_nothing
-from sbml2circuit.thermo.dissipation import opposed_processes, ruled_turnover
-from sbml2circuit.thermo.flows import Flow
-from sbml2circuit.thermo.fuel_use import fuel_energy, fuel_flows
-from sbml2circuit.thermo.point import OperatingPoint
+from sbml2circuit.thermo.energies.dissipation import fuel_energy, fuel_flows, opposed_processes, ruled_turnover
+from sbml2circuit.thermo.energies.point import Flow, OperatingPoint
+from sbml2circuit.thermo.kinetics.composition import stands_for_nothing
 from sbml2circuit.thermo.structure import Structure
 
 # Currents that cancel to this share of their sizes are balanced. Means over a period are the less precise.

@@ -9,13 +9,13 @@ from scipy import sparse
 from scipy.special import logsumexp
 
 from sbml2circuit.bill import programs
-from sbml2circuit.bill.potentials import Potentials, column_with_fuel
+from sbml2circuit.bill.affinities import Potentials, column_with_fuel
 from sbml2circuit.network.exact import combine
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.network.samples import Samples
-from sbml2circuit.thermo.energies import Vector
-from sbml2circuit.thermo.point import OperatingPoint
+from sbml2circuit.thermo.energies.point import OperatingPoint
+from sbml2circuit.thermo.energies.reference import Vector
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition
 

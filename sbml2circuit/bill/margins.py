@@ -9,7 +9,7 @@ from sbml2circuit.bill import programs
 from sbml2circuit.bill.affinities import Affinities
 from sbml2circuit.bill.build import Billed
 from sbml2circuit.bill.records import EnergyBill
-from sbml2circuit.thermo.flows import Flow
+from sbml2circuit.thermo.energies.point import Flow
 
 
 class Margins(NamedTuple):

@@ -6,8 +6,8 @@ from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import AVOGADRO, concentration_key
 from sbml2circuit.network.samples import Samples
-from sbml2circuit.thermo.anchors import is_possible_level
 from sbml2circuit.thermo.assumptions import kt_per
+from sbml2circuit.thermo.energies.anchors import is_possible_level
 from sbml2circuit.thermo.structure import Structure
 
 # In mol/L. A protein of 50 kDa would then be 500 g/L, more than all the protein in a cell.

@@ -5,14 +5,12 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from sbml2circuit.network.differences import subtracted_from_totals, value_without
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.records import Reaction, Species, concentration_key
-from sbml2circuit.network.samples import Samples
-from sbml2circuit.network.stoichiometry import net_change
-from sbml2circuit.solve.series import table_of
+from sbml2circuit.network.samples import Samples, table_of
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.compounds import SPENT, is_water
-from sbml2circuit.thermo.laws import Law
+from sbml2circuit.thermo.fuels.compounds import SPENT, is_water
+from sbml2circuit.thermo.kinetics.laws import Law
 from sbml2circuit.thermo.structure import Structure, read_laws, structure_of
 
 # No SBML id ends or begins like these.

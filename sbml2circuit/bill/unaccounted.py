@@ -16,8 +16,8 @@ from sbml2circuit.bill.records import UnpaidCycle
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.network.samples import Samples
-from sbml2circuit.thermo.evidence.hints import words_of
-from sbml2circuit.thermo.evidence.pumps import ion_of
+from sbml2circuit.thermo.fuels.hints import words_of
+from sbml2circuit.thermo.fuels.metabolites import ion_of
 from sbml2circuit.thermo.lumped import changes_form
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition

@@ -9,15 +9,13 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.chemistry import database
-from sbml2circuit.chemistry.database import Conditions
-from sbml2circuit.chemistry.identities import accessions_of, given_accession
+from sbml2circuit.chemistry.database import Conditions, accessions_of, given_accession
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.differences import species_in
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.network.stoichiometry import net_change
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.placement import AGREEMENT
+from sbml2circuit.thermo.energies.placement import AGREEMENT
 from sbml2circuit.thermo.structure import find_structure
 from sbml2circuit.wording import listing
 

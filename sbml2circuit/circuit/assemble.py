@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from sbml2circuit.circuit.netlist import Cause, Element, Kind, Netlist, Node, emf_of, exp_or_none
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.thermo.energies import Basis
-from sbml2circuit.thermo.fuel_use import uptake_rate
-from sbml2circuit.thermo.point import OperatingPoint
+from sbml2circuit.thermo.energies.dissipation import uptake_rate
+from sbml2circuit.thermo.energies.point import OperatingPoint
+from sbml2circuit.thermo.energies.reference import Basis
 from sbml2circuit.thermo.transitions import End, Transition, is_declared_source
 from sbml2circuit.wording import listing
 

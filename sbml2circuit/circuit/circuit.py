@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from sbml2circuit.circuit import graph, passive, reduction, spice, theorems
+from sbml2circuit.circuit import exports, reduction, theorems
 from sbml2circuit.circuit.netlist import Element, Netlist, Node
 from sbml2circuit.circuit.precision import Precision, precision
 from sbml2circuit.circuit.resolve import resolved
@@ -98,7 +98,7 @@ class Circuit:
         Diodes are open, and the grounds act as one node.
         """
         self._netlist.require_linear("An equivalent resistance")
-        return passive.resistance_between(self._netlist, self._netlist.node(a).id, self._netlist.node(b).id)
+        return reduction.resistance_between(self._netlist, self._netlist.node(a).id, self._netlist.node(b).id)
 
     def resistance_from_current(self, a: Hashable, b: Hashable, current: float) -> float:
         """(V_a − V_b) / current: the lumped resistor that a measured current from `a` to `b` implies."""
@@ -291,12 +291,12 @@ class Circuit:
 
     def to_networkx(self) -> Any:
         """A `networkx.MultiDiGraph` with the records' fields as attributes, and edges keyed by transition."""
-        return graph.to_networkx(self._netlist)
+        return exports.to_networkx(self._netlist)
 
     def to_graphml(self) -> str:
         """The same graph as GraphML text. What is not determined is left out."""
-        return graph.to_graphml(self._netlist)
+        return exports.to_graphml(self._netlist)
 
     def to_spice(self) -> str:
         """A SPICE netlist of a linear circuit, with each battery as a voltage-controlled voltage source."""
-        return spice.to_spice(self._netlist)
+        return exports.to_spice(self._netlist)

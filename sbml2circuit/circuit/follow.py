@@ -13,7 +13,7 @@ from sbml2circuit.errors import PremiseError
 from sbml2circuit.network.moieties import find_moieties
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.thermo.point import OperatingPoint
+from sbml2circuit.thermo.energies.point import OperatingPoint
 from sbml2circuit.thermo.transitions import Transition
 from sbml2circuit.wording import listing
 

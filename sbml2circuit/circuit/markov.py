@@ -13,16 +13,14 @@ from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.netlist import Netlist
 from sbml2circuit.errors import ModelError, PremiseError, unknown_id
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.solve.bulk_starmesh import closed_classes
 from sbml2circuit.solve.linear import RateGraph, solve_rate_graph
-from sbml2circuit.solve.starmesh import Accumulates
+from sbml2circuit.solve.starmesh import Accumulates, closed_classes
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import check_balance, cycle_basis
-from sbml2circuit.thermo.energies import Energies, Preferences
-from sbml2circuit.thermo.flows import flow_of
-from sbml2circuit.thermo.fuels import Coupling
-from sbml2circuit.thermo.laws import Law, Side
-from sbml2circuit.thermo.point import OperatingPoint
+from sbml2circuit.thermo.energies.point import OperatingPoint, flow_of
+from sbml2circuit.thermo.energies.reference import Energies, Preferences
+from sbml2circuit.thermo.fuels.couplings import Coupling
+from sbml2circuit.thermo.kinetics.laws import Law, Side
 from sbml2circuit.thermo.transitions import Transition, declared_source
 from sbml2circuit.wording import listing
 

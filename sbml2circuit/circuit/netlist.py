@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from sbml2circuit.errors import PremiseError, unknown_id
-from sbml2circuit.thermo.energies import Basis
-from sbml2circuit.thermo.laws import Form
+from sbml2circuit.thermo.energies.reference import Basis
+from sbml2circuit.thermo.kinetics.laws import Form
 
 Kind = Literal["resistor", "battery", "diode", "source"]
 Cause = Literal["fuel", "declared", "measured", "hidden", "partner", "rounding"]

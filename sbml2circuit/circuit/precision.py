@@ -6,7 +6,7 @@ from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 from sbml2circuit.circuit.netlist import Element, Netlist
-from sbml2circuit.circuit.passive import connected_to
+from sbml2circuit.circuit.reduction import connected_to
 from sbml2circuit.errors import PremiseError
 from sbml2circuit.solve.starmesh import PRECISE, settle
 from sbml2circuit.wording import listing

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 from sbml2circuit.circuit.netlist import Element, Netlist
-from sbml2circuit.circuit.passive import connected_to
+from sbml2circuit.circuit.reduction import connected_to
 from sbml2circuit.errors import PremiseError
 from sbml2circuit.wording import listing
 

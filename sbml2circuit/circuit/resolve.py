@@ -10,7 +10,7 @@ from sbml2circuit.circuit.netlist import Element, Netlist, Node, emf_of, finite
 from sbml2circuit.errors import PremiseError
 from sbml2circuit.solve.linear import RateGraph, solve_rate_graph
 from sbml2circuit.solve.starmesh import PRECISE, Accumulates
-from sbml2circuit.thermo.flows import Flow
+from sbml2circuit.thermo.energies.point import Flow
 from sbml2circuit.wording import listing
 
 

@@ -5,8 +5,8 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from sbml2circuit.circuit.netlist import Element, Netlist
-from sbml2circuit.circuit.passive import resistance_between, transfer_conductance
 from sbml2circuit.circuit.premises import at_most_one_battery, closed_part, driven_only_at
+from sbml2circuit.circuit.reduction import resistance_between, transfer_conductance
 from sbml2circuit.errors import PremiseError
 
 

@@ -10,16 +10,11 @@ import typer
 
 from sbml2circuit import limits
 from sbml2circuit.cli import terminal
-from sbml2circuit.cli.analyze import analyze, repair
-from sbml2circuit.cli.chemistry import chemistry
+from sbml2circuit.cli.analyze import analyze, chemistry, conditions, screen
 from sbml2circuit.cli.circuit import circuit
-from sbml2circuit.cli.conditions import conditions
-from sbml2circuit.cli.counts import counts, lump
-from sbml2circuit.cli.dynamics import scan, simulate, states
+from sbml2circuit.cli.dynamics import counts, scan, sensitivities, simulate, states
+from sbml2circuit.cli.edits import cost, lump, repair, reversible
 from sbml2circuit.cli.options import expanded
-from sbml2circuit.cli.reversible import cost, reversible
-from sbml2circuit.cli.screen import screen
-from sbml2circuit.cli.sensitivities import sensitivities
 from sbml2circuit.errors import ModelError
 from sbml2circuit.version import __version__
 

@@ -68,8 +68,8 @@ def circuit(
     from dataclasses import asdict
 
     from sbml2circuit import api
-    from sbml2circuit.report import document, text
-    from sbml2circuit.study.performance import single_battery_performance
+    from sbml2circuit.report import data, text
+    from sbml2circuit.workflows.result import single_battery_performance
 
     if current is not None and not between:
         raise ModelError("--current needs the two states that it flows between: --between A B.")
@@ -105,13 +105,13 @@ def circuit(
     texts += [(latex, forms.to_latex())] if latex and forms else []
     forms = forms if closed_form else None
     if schematic:
-        from sbml2circuit.report.schematic import draw
+        from sbml2circuit.report.schematic.drawing import draw
 
         draw(chosen).save(schematic)
     for path, content in texts:
         write_atomically(path, content)
     say(
-        json.dumps(document.circuit_dict(chosen, answers, forms), indent=2)
+        json.dumps(data.circuit_dict(chosen, answers, forms), indent=2)
         if as_json
         else text.circuit_summary(chosen, answers) + (f"\n\n{forms}" if forms else "")
     )

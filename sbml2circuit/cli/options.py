@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from sbml2circuit import limits
-from sbml2circuit.cli.progress import progress
-from sbml2circuit.cli.terminal import note
+from sbml2circuit.cli.terminal import note, progress
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import check_output, read_limited
 

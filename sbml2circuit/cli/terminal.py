@@ -1,18 +1,24 @@
-"""Output that survives any terminal, and a closed pipe."""
+"""Output that survives any terminal and a closed pipe, and a sign of what a long command is doing."""
 
 import codecs
 import io
+import logging
 import os
 import sys
+import threading
+import time
 import unicodedata
-from collections.abc import Callable
-from typing import TextIO
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
 
 from sbml2circuit.wording import printable
 
 _PLAIN = {"→": "->", "∅": "(none)", "·": "*", "µ": "u", "±": "+/-", "−": "-", "×": "x", "α": "alpha"}
 # What has to be taken off the screen before anything else is written.
 before_writing: list[Callable[[], None]] = []
+# Anything quicker than this is over before a display could be read.
+PATIENCE = 2.0
 
 
 def _approximate(error: UnicodeError) -> tuple[str, int]:
@@ -55,3 +61,69 @@ def _write(stream: TextIO | None, text: str) -> None:
     except BrokenPipeError:
         # The reader has seen enough. The command still finishes, and its exit status still means what it says.
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+class _Log(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self._start = time.time()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        note(f"{record.created - self._start:7.2f} s  {record.getMessage()}")
+
+
+class _Spinner(logging.Handler):
+    """Shows the latest message and the time so far, and leaves nothing behind."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._message, self._start, self._done = "Working", time.monotonic(), threading.Event()
+        self._thread = threading.Thread(target=self._show, daemon=True)
+        self._thread.start()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._message = printable(record.getMessage())
+
+    def _show(self) -> None:
+        if self._done.wait(PATIENCE):
+            return
+        from rich.console import Console
+        from rich.live import Live
+        from rich.spinner import Spinner
+        from rich.text import Text
+
+        spinner = Spinner("line")
+
+        def frame() -> Any:
+            spinner.update(text=Text(f"{time.monotonic() - self._start:.0f} s  {self._message}"))
+            return spinner
+
+        with Live(
+            console=Console(stderr=True),
+            get_renderable=frame,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        ):
+            self._done.wait()
+
+    def stop(self) -> None:
+        self._done.set()
+        self._thread.join()
+
+
+@contextmanager
+def progress(verbose: bool) -> Iterator[None]:
+    if not verbose and not (sys.stderr and sys.stderr.isatty()):
+        yield
+        return
+    logger, handler = logging.getLogger("sbml2circuit"), _Log() if verbose else _Spinner()
+    logger.setLevel(logging.DEBUG if verbose else logging.INFO)
+    logger.addHandler(handler)
+    if isinstance(handler, _Spinner):
+        before_writing.append(handler.stop)
+    try:
+        yield
+    finally:
+        clear()
+        logger.removeHandler(handler)

@@ -12,8 +12,7 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.blas import dgemm
 
 from sbml2circuit.errors import LimitError
-from sbml2circuit.solve.bulk_starmesh import closed_classes
-from sbml2circuit.solve.starmesh import settle
+from sbml2circuit.solve.starmesh import closed_classes, settle
 
 _PANEL = 64
 # The dense block of this many states takes 400 MB.

@@ -10,13 +10,12 @@ import numpy as np
 from sbml2circuit.errors import ModelError, PremiseError
 from sbml2circuit.network.differences import Difference, differences, species_in
 from sbml2circuit.network.expression import OPERATORS, Apply, Expression, add, call, keys_in, multiply
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id, concentration_key
-from sbml2circuit.network.stoichiometry import net_change
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.composition import stands_for_nothing
-from sbml2circuit.thermo.laws import Side
+from sbml2circuit.thermo.kinetics.composition import stands_for_nothing
+from sbml2circuit.thermo.kinetics.laws import Side
 from sbml2circuit.thermo.structure import find_structure
 from sbml2circuit.thermo.transitions import Transition
 from sbml2circuit.wording import listing

@@ -1,4 +1,8 @@
-"""The stationary distribution, on a lattice that is widened until what lies outside is negligible."""
+"""The stationary distribution, on a lattice wide enough to hold it, and mean first-passage times.
+
+Each arrival is sent back to the start, and the time is then one over the flux of arrivals. That is one more
+stationary distribution, so a time of 1e30 keeps its digits.
+"""
 
 import logging
 import math
@@ -10,8 +14,8 @@ from sbml2circuit.counts.dissection import stationary
 from sbml2circuit.counts.jumps import Jumps
 from sbml2circuit.counts.lattice import OUTSIDE, Lattice, explore, raised, roomy
 from sbml2circuit.errors import PremiseError
-from sbml2circuit.solve.bulk_starmesh import closed_classes
 from sbml2circuit.solve.search import steady_states
+from sbml2circuit.solve.starmesh import closed_classes
 from sbml2circuit.solve.steady import steady_state
 
 _log = logging.getLogger(__name__)
@@ -25,6 +29,7 @@ _BALANCED = 1e-11
 CLEAR_OF_THE_CUT = 1e3
 # Below this, floats begin to lose their digits.
 _LEAST = 1e-290
+_CONVERGED = 1e-7
 
 
 @dataclass(frozen=True)
@@ -142,3 +147,35 @@ def entropy_production(jumps: Jumps, found: Stationary) -> float | None:
         driven = (there > 0) & (back > 0) & (np.abs(there - back) > _BALANCED * there)
         total += float((there - back)[driven] @ (np.log(there[driven]) - np.log(back[driven])))
     return total
+
+
+def from_the_long_run(found: Stationary, position: int, start: int, end: int) -> float:
+    """From the stationary states with `start` of a species, until it has `end` or goes beyond."""
+    weights = found.probabilities * (found.lattice.counts[:, position] == start)
+    return _mean_time(found.lattice, weights / weights.sum(), found.lattice.counts[found.anchors], position, end)
+
+
+def from_the_start(jumps: Jumps, found: Stationary, position: int, end: int, most: int) -> float:
+    """The stationary tails say nothing of the way there, so the ceilings rise until the time stops changing."""
+    lattice, centres, before = found.lattice, found.lattice.counts[found.anchors], math.nan
+    while True:
+        time = _mean_time(lattice, np.eye(1, lattice.size)[0], centres, position, end)
+        if not (cut := lattice.overflows(jumps).sum(axis=1) > 0).any() or math.isclose(
+            time, before, rel_tol=_CONVERGED
+        ):
+            return time
+        lattice, before = explore(jumps, raised(lattice.ceilings, cut), most), time
+
+
+def _mean_time(lattice: Lattice, weights: np.ndarray, centres: np.ndarray, position: int, end: int) -> float:
+    counts, first = lattice.counts[:, position], np.flatnonzero(weights)
+    arrived = counts >= end if end > counts[first[0]] else counts <= end
+    goal = int((~arrived).sum())
+    number = np.where(arrived, goal, np.cumsum(~arrived) - 1)
+    source, target, rate = lattice.edges()
+    live = ~arrived[source]
+    source = np.append(number[source[live]], np.full(len(first), goal))
+    target, rate = np.append(number[target[live]], number[first]), np.append(rate[live], weights[first])
+    anchors = [goal, *number[lattice.nearest(centres)].tolist()]
+    probabilities = stationary(lattice.counts[~arrived], source, target, rate, anchors, goal)
+    return float(probabilities[:goal].sum() / probabilities[goal]) if probabilities[goal] else math.inf

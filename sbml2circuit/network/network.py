@@ -1,18 +1,60 @@
-"""A model as a system of equations."""
+"""A model as a system of equations, and what in it depends on what."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from typing import Literal
 
 from sbml2circuit.errors import ModelError, UnknownIdError, unknown_id
 from sbml2circuit.findings import Finding
-from sbml2circuit.network.dependencies import Dependencies, Role
+from sbml2circuit.network.exact import Rational, combine, rational
 from sbml2circuit.network.expression import TIME, Expression, call, evaluate, keys_in
-from sbml2circuit.network.records import Origin, Reaction, Species, Units, bare_id, concentration_key
-from sbml2circuit.network.stand_ins import StandIns
+from sbml2circuit.network.records import Origin, Reaction, Species, StandIns, Units, bare_id, concentration_key
 from sbml2circuit.wording import listing
+
+Role = Literal["dynamic", "ground", "derived"]
+
+
+@dataclass(frozen=True, eq=False)
+class Dependencies:
+    species: Mapping[str, Species]
+    rules: Mapping[str, Expression]
+    rate_rules: Mapping[str, Expression]
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        return (*(s.id for s in self.species.values() if s.reacts), *self.rate_rules)
+
+    @cached_property
+    def uses(self) -> dict[str, list[str]]:
+        return {key: keys_in(formula) for key, formula in self.rules.items()}
+
+    @cached_property
+    def varying(self) -> frozenset[str]:
+        return self.dependents(self.states)
+
+    @cached_property
+    def timed(self) -> frozenset[str]:
+        return self.dependents([TIME])
+
+    @cached_property
+    def roles(self) -> dict[str, Role]:
+        return {name: self._role(name) for name in self.species}
+
+    def dependents(self, keys: Iterable[str]) -> frozenset[str]:
+        found = set(keys)
+        for key, used in self.uses.items():
+            if not found.isdisjoint(used):
+                found.add(key)
+        return frozenset(found)
+
+    def _role(self, species: str) -> Role:
+        keys = species, concentration_key(species)
+        if self.species[species].reacts or any(key in self.rate_rules for key in keys):
+            return "dynamic"
+        return "ground" if self.varying.isdisjoint(keys) else "derived"
 
 
 @dataclass(frozen=True, repr=False)
@@ -189,3 +231,16 @@ def in_dependency_order(formulas: Mapping[str, Expression]) -> list[str]:
     except CycleError as error:
         loop = dict.fromkeys(map(bare_id, reversed(error.args[1])))
         raise ModelError(f"The formulas for {listing(loop)} depend on themselves in a loop.") from None
+
+
+def side_of(network: Network, participants: tuple[tuple[str, Expression], ...]) -> dict[str, Rational]:
+    side: dict[str, Rational] = {}
+    for name, c in participants:
+        side[name] = side.get(name, 0) + rational(evaluate(c, network.values))
+    return side if all(side.values()) else {name: c for name, c in side.items() if c}
+
+
+def net_change(network: Network, reaction: str) -> dict[str, Rational]:
+    """Of every species, held ones too."""
+    record = network.reactions[reaction]
+    return combine([(1, side_of(network, record.products)), (-1, side_of(network, record.reactants))])

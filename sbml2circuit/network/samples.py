@@ -1,10 +1,13 @@
-"""A stretch of a model's behaviour, as instants with weights, so that any mean over it is a weighted sum."""
+"""A stretch of a model's behaviour, as instants with weights, and its formulas at all of those at once."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+
+from sbml2circuit.network.expression import Expression, evaluate_over
+from sbml2circuit.network.network import Network
 
 Regime = Literal["steady", "steady-flow", "oscillation", "transient"]
 
@@ -33,3 +36,21 @@ class Samples:
 
 def one_instant(regime: Regime, values: Mapping[str, float]) -> Samples:
     return Samples(regime, np.ones(1), values)
+
+
+def values_over(network: Network, given: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """The value of every key, given a series for each of some keys. One that does not follow them stays a number."""
+    values: dict[str, Any] = {**network.values, **given}
+    moved = network.dependents(given)
+    with np.errstate(all="ignore"):
+        for key, formula in network.rules.items():
+            if key in moved:
+                values[key] = evaluate_over(formula, values)
+    return values
+
+
+def table_of(formulas: Iterable[Expression], values: Mapping[str, Any], instants: int) -> np.ndarray:
+    """A row for each formula, and a column for each instant."""
+    with np.errstate(all="ignore"):
+        rows = [np.broadcast_to(evaluate_over(formula, values), instants) for formula in formulas]
+    return np.array(rows, dtype=float).reshape(len(rows), instants)

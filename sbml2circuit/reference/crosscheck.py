@@ -12,7 +12,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.reference.doubts import Course, reason_for_doubt
 from sbml2circuit.reference.runner import first_line, set_state, silent_roadrunner, state_ids
-from sbml2circuit.sbml.edit import held_sbml
+from sbml2circuit.sbml.write.edit import held_sbml
 from sbml2circuit.solve.state import SteadyState
 
 TOLERANCE = 1e-4

@@ -11,7 +11,7 @@ from sbml2circuit.network.exact import Rational
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.reference.runner import first_line, silent_roadrunner
-from sbml2circuit.sbml.edit import as_ordinary_equations, held_sbml, without_rules_for
+from sbml2circuit.sbml.write.edit import as_ordinary_equations, held_sbml, without_rules_for
 from sbml2circuit.wording import count, listing
 
 # How far to either side of the claimed equilibrium the rate is looked at, in kT.

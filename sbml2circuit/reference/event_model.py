@@ -20,14 +20,14 @@ from sbml2circuit.network.expression import (
 )
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.sbml.edit import simulator_sbml
-from sbml2circuit.sbml.elements import child, formula_of, members
-from sbml2circuit.sbml.math_writer import MATHML, condition_of, mathml_of
-from sbml2circuit.sbml.mathml import MathReader
-from sbml2circuit.sbml.opening import open_model
 from sbml2circuit.sbml.outline import Outline
+from sbml2circuit.sbml.read.document import open_model
+from sbml2circuit.sbml.read.elements import child, formula_of, members
+from sbml2circuit.sbml.read.mathml import MathReader
 from sbml2circuit.sbml.tree import Tag, Tree
-from sbml2circuit.solve.switches import Switches
+from sbml2circuit.sbml.write.edit import simulator_sbml
+from sbml2circuit.sbml.write.math_writer import MATHML, condition_of, mathml_of
+from sbml2circuit.solve.timecourse.switches import Switches
 
 # A parameter: the time at which the integrator must next stop. Restarting it from outside drops pending events.
 STOP = "sbml2circuit_next_stop"

@@ -16,14 +16,13 @@ from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id
+from sbml2circuit.network.samples import table_of, values_over
 from sbml2circuit.reference.event_model import STOP, EventModel
 from sbml2circuit.reference.runner import first_line, silent_roadrunner, state_ids, times_delays_exactly
-from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.integrator import scales
-from sbml2circuit.solve.quadrature import GAUSS
-from sbml2circuit.solve.series import table_of, values_over
+from sbml2circuit.solve.equations.dynamics import Dynamics
+from sbml2circuit.solve.integrate.quadrature import GAUSS, Stretch
+from sbml2circuit.solve.integrate.stepping import scales
 from sbml2circuit.solve.steady import quietly
-from sbml2circuit.solve.stretch import Stretch
 from sbml2circuit.wording import listing
 
 SIMULATOR = "libRoadRunner"

@@ -12,7 +12,7 @@ from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.quiet import alone_and_quiet
-from sbml2circuit.sbml.edit import simulator_sbml
+from sbml2circuit.sbml.write.edit import simulator_sbml
 from sbml2circuit.solve.state import SteadyState
 
 # The settings that change a result, for the releases of libRoadRunner that cannot reset them.

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Mapping
 
 from sbml2circuit.bill.records import EnergyBill, FuelBill, Gap, UnpaidCycle
-from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.assumptions import kt_per
 from sbml2circuit.thermo.lumped import changes_form
 from sbml2circuit.wording import PAY_FOR_ALL, listing, option, percent
+from sbml2circuit.workflows.result import Result
 
 _GAPS: dict[Gap, str] = {
     "transient": "the energy that its species hold changes over the response",

@@ -20,11 +20,10 @@ from sbml2circuit.report.bill_text import (
     unsettled_bill,
     work_sentences,
 )
-from sbml2circuit.study.energy_findings import cycle_text
-from sbml2circuit.study.performance import Performance
-from sbml2circuit.study.result import Result
 from sbml2circuit.thermo.transitions import formula_of, is_declared_source
 from sbml2circuit.wording import count, listed_option, listing
+from sbml2circuit.workflows.findings.energies import cycle_text
+from sbml2circuit.workflows.result import Performance, Result
 
 
 class Conclusion(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from sbml2circuit.counts.jumps import Jumps
 from sbml2circuit.counts.stationary import Stationary
-from sbml2circuit.report.document import versioned
+from sbml2circuit.report.data import versioned
 from sbml2circuit.report.text import number, paragraph, table
 from sbml2circuit.wording import listing, printable
 

@@ -1,23 +1,49 @@
-"""A result as a page that works offline, and as a view for Jupyter."""
+"""A result as a page that works offline, and as a view for Jupyter. Text from a model always stays text."""
 
+import base64
+import hashlib
 import logging
 import platform
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
+from importlib.resources import files
 from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from sbml2circuit.report.bill_text import unaccounted_cycles
 from sbml2circuit.report.conclusions import conclusions, conversion_text, overview, performance_text
-from sbml2circuit.report.document import to_dict
-from sbml2circuit.report.excerpt import schematic_of
+from sbml2circuit.report.data import to_dict
 from sbml2circuit.report.figures import plotted, svg_of
 from sbml2circuit.report.plots import plot_bill, plot_dissipation, plot_energies, plot_landscape
-from sbml2circuit.report.templates import environment
-from sbml2circuit.study.energy_findings import cycle_text
-from sbml2circuit.study.result import Result
+from sbml2circuit.report.schematic.excerpt import schematic_of
+from sbml2circuit.report.text import energy, number
 from sbml2circuit.version import __version__
+from sbml2circuit.workflows.findings.energies import cycle_text
+from sbml2circuit.workflows.result import Result
 
 _log = logging.getLogger(__name__)
+
+
+@cache
+def environment() -> Environment:
+    jinja = Environment(
+        loader=PackageLoader("sbml2circuit.report", "pages"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    style, script = (
+        (files("sbml2circuit.report") / "pages" / name).read_text("utf-8") for name in ("style.css", "sort.js")
+    )
+    # The page's policy lets this one script run, and lets nothing be fetched.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    jinja.globals |= {"style": Markup(style), "script": Markup(script), "script_digest": digest, "version": __version__}
+    jinja.filters |= {"number": number, "energy": energy}
+    jinja.filters["image"] = lambda svg: "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
+    return jinja
 
 
 def _common(result: Result) -> dict[str, Any]:

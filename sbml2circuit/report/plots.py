@@ -11,15 +11,15 @@ from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.counts.stationary import peaks_of
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.report.conclusions import by_disagreement
-from sbml2circuit.report.excerpt import chosen_cycle, stations
 from sbml2circuit.report.figures import BLUE, FAINT, INK, MUTED, ORANGE, RED
-from sbml2circuit.report.ranking import MOST_RANKED, default_key, ranked
-from sbml2circuit.report.wiring import label_of, step_label
-from sbml2circuit.study.cost import BehaviourCost
-from sbml2circuit.study.result import Result
-from sbml2circuit.study.trajectory import Trajectory
-from sbml2circuit.thermo.placement import AGREEMENT
+from sbml2circuit.report.schematic.excerpt import chosen_cycle, stations
+from sbml2circuit.report.schematic.wiring import label_of, step_label
+from sbml2circuit.report.text import MOST_RANKED, default_key, ranked
+from sbml2circuit.thermo.energies.placement import AGREEMENT
 from sbml2circuit.wording import printable
+from sbml2circuit.workflows.edits.cost import BehaviourCost
+from sbml2circuit.workflows.result import Result
+from sbml2circuit.workflows.simulation import Trajectory
 
 _MOST_BARS, _MOST_COMPARED = 10, 18
 _STATUSES = {"oscillating": RED, "unbounded": INK, "unresolved": MUTED}

@@ -3,18 +3,20 @@
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from sbml2circuit.bill.records import FuelBill
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.netlist import Element
+from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.report.bill_text import says_nothing_about_energy, unaccounted_cycles
 from sbml2circuit.report.conclusions import by_disagreement, conclusions, conversion_text, overview, performance_text
 from sbml2circuit.solve.search import SteadyStates
-from sbml2circuit.study.energy_findings import cycle_text
-from sbml2circuit.study.result import Result
 from sbml2circuit.wording import count, listing, printable
+from sbml2circuit.workflows.findings.energies import cycle_text
+from sbml2circuit.workflows.result import Result
 
 WIDTH = 100
 _UNUSED = FuelBill(0.0, 0.0, None, None)
@@ -29,6 +31,7 @@ _SAID = (
 )
 # These would only repeat that a model says nothing about energy.
 _ABOUT_ENERGY = ("open-step", "other-law", "unpaid-cycle")
+MOST_RANKED = 12
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -229,3 +232,33 @@ def states_summary(network: Network, found: SteadyStates) -> str:
     rows = [[key, *(number(state[key], 6) for state in found)] for key in keys] if found else []
     caveat = "A linear circuit has no other." if found.complete else "The search may be incomplete."
     return printable("\n".join([f"Found {count(len(found), 'steady state')}. {caveat}", *table("", header, rows)[1:]]))
+
+
+def default_key(sensitivities: Any) -> str:
+    """The cost if there is one, or else whatever responds most."""
+    costs = [key for key in ("energy.power", "entropy_production") if key in sensitivities.index]
+    if not (costs or sensitivities.abs().sum(axis=1).any()):
+        raise ModelError("Nothing in the steady state responds to any parameter.")
+    return costs[0] if costs else str(sensitivities.abs().sum(axis=1).idxmax())
+
+
+def ranked(sensitivities: Any, key: str) -> Any:
+    """The key's nonzero sensitivities, largest first."""
+    if key not in sensitivities.index:
+        raise unknown_id(key, sensitivities.index, "concentration, rate or cost")
+    row = sensitivities.loc[key]
+    if row.isna().any():
+        raise ModelError(f"{key} is zero at the steady state, so it has no relative change.")
+    return row[row != 0].sort_values(key=lambda values: -values.abs().round(9), kind="stable")
+
+
+def ranking_text(sensitivities: Any, keys: Sequence[str]) -> str:
+    lines = ["Each figure is the percentage by which a value changes when a parameter rises by 1%."]
+    for key in keys:
+        row = ranked(sensitivities, key)
+        cells = [[name, number(value, 3)] for name, value in row.head(MOST_RANKED).items()]
+        lines += table(f"What {key} depends on", ["parameter", "sensitivity"], cells, len(row)) or [
+            "",
+            f"No parameter changes {key}.",
+        ]
+    return printable("\n".join(lines))

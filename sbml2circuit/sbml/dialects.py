@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from sbml2circuit.sbml.elements import SYMBOLS
 from sbml2circuit.sbml.outline import STAND_IN
+from sbml2circuit.sbml.read.elements import SYMBOLS
 from sbml2circuit.sbml.tree import Tag, Tree
 
 # The operators that came with Level 3 Version 2.

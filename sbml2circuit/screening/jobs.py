@@ -15,9 +15,9 @@ from pathlib import Path
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import PathLike, gunzipped, read_bytes, read_limited
+from sbml2circuit.sources.antimony_text import EXAMPLE_PREFIX
 from sbml2circuit.sources.archive import MANIFEST, is_zip, member_names, opened_zip, read_member
 from sbml2circuit.sources.biomodels import is_biomodels_id
-from sbml2circuit.sources.examples import EXAMPLE_PREFIX
 
 _COMP_SOURCE = re.compile(rb"""externalModelDefinition\s[^>]*?\bsource\s*=\s*["']([^"']+)""")
 

@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from sbml2circuit.files import write_atomically
 from sbml2circuit.report.figures import BLUE, RED, plotted, svg_of
-from sbml2circuit.report.templates import environment
+from sbml2circuit.report.html import environment
 from sbml2circuit.screening.table import tally
 from sbml2circuit.wording import count
 

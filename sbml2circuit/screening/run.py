@@ -1,10 +1,12 @@
-"""One run of screening: what is missing or has changed goes to the workers, and the rest is reused."""
+"""One run of screening, with its rows on disk as they finish, so that it can resume and holds none in memory."""
 
 import hashlib
+import json
 import os
 import re
+import sqlite3
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -14,15 +16,65 @@ from typing import Any
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import PathLike, write_atomically
 from sbml2circuit.screening.jobs import Job, find_jobs
-from sbml2circuit.screening.journal import Journal
-from sbml2circuit.screening.pools import Pool
+from sbml2circuit.screening.pools import Pool, Task
 from sbml2circuit.screening.row import Outcome, Settings, failure, screen_one
 from sbml2circuit.screening.table import COLUMNS, complete_row, write_table
-from sbml2circuit.screening.worker import Task
 from sbml2circuit.version import __version__
 
+_VERSION = 1
 _CHECK_SECONDS = 1.0
 _SUFFIXES = {"annotated": ".xml", "report": ".html"}
+
+
+class Journal:
+    """A row belongs to the present run once it has a position in it."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            self._db = sqlite3.connect(path, isolation_level=None, timeout=0.5)
+            # The lock keeps a second run out. With a write-ahead log, a kill loses nothing that was saved.
+            self._db.executescript("PRAGMA locking_mode=EXCLUSIVE; PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL")
+            if (version := self._db.execute("PRAGMA user_version").fetchone()[0]) > _VERSION:
+                raise ModelError(f"{path} is of version {version}, from a later release. Upgrade, or delete it.")
+            self._db.executescript(
+                f"""PRAGMA user_version={_VERSION};
+                CREATE TABLE IF NOT EXISTS rows (source BLOB PRIMARY KEY, fingerprint TEXT, cells TEXT);
+                CREATE TEMP TABLE listed (position INTEGER PRIMARY KEY, source BLOB UNIQUE, seen INTEGER DEFAULT 0)"""
+            )
+        except sqlite3.Error as error:
+            cause = "another run is using it" if "locked" in str(error) else f"{error}. Delete it to start afresh"
+            raise ModelError(f"Cannot use the record of progress {path}: {cause}.") from None
+
+    def list_source(self, source: str) -> bool:
+        """Give a source its place in the table. False if it has one already."""
+        return bool(
+            self._db.execute("INSERT OR IGNORE INTO listed (source) VALUES (?)", [os.fsencode(source)]).rowcount
+        )
+
+    def visit(self, source: str) -> bool:
+        """True the first time for each listed source."""
+        query = "UPDATE listed SET seen = 1 WHERE source = ? AND NOT seen"
+        return bool(self._db.execute(query, [os.fsencode(source)]).rowcount)
+
+    def saved(self, source: str) -> tuple[str, dict[str, Any]] | None:
+        found = self._db.execute(
+            "SELECT fingerprint, cells FROM rows WHERE source = ?", [os.fsencode(source)]
+        ).fetchone()
+        return found and (found[0], json.loads(found[1]))
+
+    def forget(self, source: str) -> None:
+        self._db.execute("DELETE FROM rows WHERE source = ?", [os.fsencode(source)])
+
+    def save(self, source: str, fingerprint: str, cells: dict[str, Any]) -> None:
+        self._db.execute("REPLACE INTO rows VALUES (?, ?, ?)", [os.fsencode(source), fingerprint, json.dumps(cells)])
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """The rows of this run so far, in the order of its inputs."""
+        query = "SELECT cells FROM listed JOIN rows USING (source) WHERE seen ORDER BY position"
+        return (json.loads(cells) for (cells,) in self._db.execute(query))
+
+    def close(self) -> None:
+        self._db.close()
 
 
 @dataclass

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import PathLike, check_output
-from sbml2circuit.screening.journal import Journal
 from sbml2circuit.screening.pools import DaskPool, LocalPool
 from sbml2circuit.screening.row import Settings
-from sbml2circuit.screening.run import Run
+from sbml2circuit.screening.run import Journal, Run
 from sbml2circuit.screening.table import as_frame, is_screening_table
 
 if TYPE_CHECKING:

@@ -12,14 +12,12 @@ from scipy import sparse
 
 from sbml2circuit.network.expression import OPERATORS, evaluate_over, keys_in, subexpressions
 from sbml2circuit.network.network import Network
-from sbml2circuit.solve.arrival import ArrivalTest
-from sbml2circuit.solve.codegen import Program
-from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.integrator import scales
-from sbml2circuit.solve.newton import SMALL, Root
-from sbml2circuit.solve.reach import levels_within_reach
-from sbml2circuit.solve.rosenbrock import Rosenbrock
-from sbml2circuit.solve.tolerance import Tolerance
+from sbml2circuit.solve.equations.codegen import Program
+from sbml2circuit.solve.equations.dynamics import Dynamics, levels_within_reach
+from sbml2circuit.solve.equations.newton import SMALL, Root
+from sbml2circuit.solve.integrate.rodas import Rosenbrock
+from sbml2circuit.solve.integrate.stepping import Tolerance, scales
+from sbml2circuit.solve.longtime.arrival import ArrivalTest
 
 # Below this many points the set-up costs more than it saves. Above this many states, so do the dense matrices.
 FEWEST_POINTS, MOST_POINTS, _MOST_STATES = 8, 256, 60

@@ -9,9 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sbml2circuit.network.exact import Rational, null_space
-from sbml2circuit.solve.bulk_starmesh import closed_classes, settle_in_bulk
-from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.starmesh import PRECISE, settle
+from sbml2circuit.solve.equations.dynamics import Dynamics
+from sbml2circuit.solve.starmesh import PRECISE, closed_classes, settle, settle_in_bulk
 
 # Up to this many edges, the decimals take no noticeable time.
 _PRECISE_EDGES = 1_000

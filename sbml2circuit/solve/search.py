@@ -8,10 +8,10 @@ import numpy as np
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.integrator import scales
+from sbml2circuit.solve.equations.dynamics import Dynamics
+from sbml2circuit.solve.equations.newton import FLOOR, Reduced, Root
+from sbml2circuit.solve.integrate.stepping import scales
 from sbml2circuit.solve.linear import is_fixed_by_totals, rate_graph_of
-from sbml2circuit.solve.newton import FLOOR, Reduced, Root
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.solve.steady import quietly, state_of, state_reached
 

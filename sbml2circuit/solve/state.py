@@ -4,11 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
+
 from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.solve.equations.newton import Root
+from sbml2circuit.solve.integrate.quadrature import Stretch
+from sbml2circuit.solve.integrate.trajectory import Trail
 
 if TYPE_CHECKING:
-    from sbml2circuit.solve.stretch import Stretch
-    from sbml2circuit.solve.trail import Trail
+    from sbml2circuit.solve.integrate.quadrature import Stretch
+    from sbml2circuit.solve.integrate.trajectory import Trail
 
 Status = Literal["steady", "oscillating", "unbounded", "unresolved"]
 Method = Literal["elimination", "dynamics", "continuation", "search"]
@@ -49,3 +54,15 @@ class SteadyState:
         if key not in self.values:
             raise unknown_id(key, self.values)
         return self.values[key]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Status
+    # The steady state, or the unstable one that an oscillation goes round.
+    root: Root | None = None
+    period: float | None = None
+    growing: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
+    reason: str = ""
+    # For the long-run means: one period of the orbit, or else the end of the trajectory.
+    seen: Stretch | Trail | None = None

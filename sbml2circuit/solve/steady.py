@@ -1,28 +1,31 @@
-"""The steady state that a model reaches from its initial state."""
+"""The steady state that a model reaches from its initial state, with no more claimed than its equations define."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from sbml2circuit.network.network import Network
+from sbml2circuit.errors import ModelError
+from sbml2circuit.network.calculus import gradient
+from sbml2circuit.network.exact import echelon_of
+from sbml2circuit.network.expression import evaluate
+from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.numbers import check_numbers, unset_species
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.quiet import alone_and_quiet
-from sbml2circuit.solve.budget import Budget, check_effort
-from sbml2circuit.solve.dynamics import Dynamics
-from sbml2circuit.solve.integrator import scales
+from sbml2circuit.solve.equations.dynamics import Dynamics
+from sbml2circuit.solve.equations.newton import Root
+from sbml2circuit.solve.equations.totals import moved_total
+from sbml2circuit.solve.integrate.budget import Budget, check_effort
+from sbml2circuit.solve.integrate.stepping import Tolerance, scales
+from sbml2circuit.solve.integrate.trajectory import Trajectory
 from sbml2circuit.solve.linear import has_rival_sinks, rate_graph_of, solve_rate_graph
-from sbml2circuit.solve.longtime import long_time_behaviour
-from sbml2circuit.solve.newton import Root
-from sbml2circuit.solve.outcome import Outcome
-from sbml2circuit.solve.shortcut import shortcut
+from sbml2circuit.solve.longtime.arrival import shortcut
+from sbml2circuit.solve.longtime.decide import long_time_behaviour
 from sbml2circuit.solve.starmesh import Accumulates
-from sbml2circuit.solve.state import Method, SteadyState
-from sbml2circuit.solve.tolerance import Tolerance
-from sbml2circuit.solve.totals import moved_total
-from sbml2circuit.solve.trajectory import Trajectory
+from sbml2circuit.solve.state import Method, Outcome, SteadyState
 from sbml2circuit.wording import listing
 
 _RTOL = 1e-8
@@ -30,6 +33,8 @@ _RTOL = 1e-8
 _ABOVE_SEED = 100
 # or this many times the smallest amount in sight if it starts from nothing.
 _ABOVE_SMALLEST = 1e6
+# A fast reaction is at equilibrium if its net rate is this far below what a change of its species would give.
+_EQUILIBRATED = 1e-5
 
 
 def steady_state(network: Network, effort: float = 1.0) -> SteadyState:
@@ -106,3 +111,57 @@ def _unbounded(dynamics: Dynamics, states: list[int], method: Method) -> SteadyS
     names = tuple(bare_id(dynamics.network.states[i]) for i in states)
     reason = f"{listing(names)} {'grows' if len(names) == 1 else 'grow'} without limit."
     return SteadyState("unbounded", reason=reason, growing=names, method=method)
+
+
+def defined_state(network: Network, effort: float = 1.0) -> SteadyState:
+    check_effort(effort)
+    try:
+        state, stand_ins = steady_state(network, effort), network.stand_ins
+    except ModelError as error:
+        if not _defined_with_traces(network):
+            raise
+        return SteadyState("unresolved", reason=str(error))
+    if state.status == "steady" and (
+        lagging := [name for name in stand_ins.at_equilibrium if not _equilibrated(network, state, name)]
+    ):
+        return SteadyState(
+            "unresolved", reason=f"The fast reaction {listing(lagging)} could not be brought to equilibrium."
+        )
+    if stand_ins.keep_the_path:
+        return state
+    what = stand_ins.description
+    if state.status != "steady":
+        reason = f"The model has {what}, so its course in time is not followed, and no steady state was found."
+        return SteadyState(
+            "unresolved", reason=reason, fixed_point=state.fixed_point and replace(state.fixed_point, stable=None)
+        )
+    if state.stable is None or (stand_ins.delayed and _has_unwritten_totals(network)):
+        return SteadyState("unresolved", reason=f"The model has {what}, and where it ends depends on the way there.")
+    return replace(state, stable=None, method="search")
+
+
+def _defined_with_traces(network: Network) -> bool:
+    """Whether the formulas fail only because species begin at zero. The structure does not need a start."""
+    absent = [s for s, role in network.roles.items() if role == "dynamic" and network.values[s] == 0]
+    try:
+        check_numbers(network.with_values({s: 1e-9 * (1 + i / len(absent)) for i, s in enumerate(absent)}), True)
+    except ModelError:
+        return False
+    return bool(absent)
+
+
+def _equilibrated(network: Network, state: SteadyState, reaction: str) -> bool:
+    slopes = gradient(network.rules[reaction], network.varying)
+    sizes = (
+        evaluate(slope, state.values) * max(abs(state[key]), abs(network.values[key])) for key, slope in slopes.items()
+    )
+    return abs(state[reaction]) <= _EQUILIBRATED * math.fsum(map(abs, sizes))
+
+
+def _has_unwritten_totals(network: Network) -> bool:
+    """Whether a total is conserved only because two rates are equal. With a delay, part of it is in transit."""
+    changes = [
+        {s: c for s, c in net_change(network, name).items() if network.species[s].reacts} for name in network.reactions
+    ]
+    written = len(echelon_of(changes).rows) + len(network.rate_rules)
+    return len(echelon_of(Dynamics(network).columns).rows) < written

@@ -10,11 +10,11 @@ import numpy as np
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
-from sbml2circuit.solve.budget import check_effort
-from sbml2circuit.solve.dynamics import Dynamics
 from sbml2circuit.solve.ensemble import FEWEST_POINTS, MOST_POINTS, solve_together
+from sbml2circuit.solve.equations.dynamics import Dynamics
+from sbml2circuit.solve.equations.newton import FLOOR, Reduced, Root
+from sbml2circuit.solve.integrate.budget import check_effort
 from sbml2circuit.solve.linear import rate_graph_of
-from sbml2circuit.solve.newton import FLOOR, Reduced, Root
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.solve.steady import quietly, state_of, state_reached
 

@@ -1,19 +1,23 @@
-"""Antimony becomes SBML."""
+"""Antimony becomes SBML. The examples ship with the package as Antimony."""
 
 import graphlib
 import re
 import threading
 import unicodedata
 from contextlib import suppress
+from importlib.resources import files
 
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
+from sbml2circuit.wording import listing
 
 # Antimony keeps what it has loaded in global state, and crashes if two threads use it.
 _ANTIMONY = threading.Lock()
 _TEXT_OR_COMMENT = re.compile(r'"[^"]*"|```.*?```|/\*.*?\*/|(?:#|//)[^\n]*', re.S)
 # What a word processor or a PDF makes of the language's own characters.
 _TYPOGRAPHY = str.maketrans({"→": "->", "⇒": "=>", "−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u200b": ""})
+EXAMPLE_PREFIX = "example:"
+_LONGEST_POLYMER = 400
 
 
 def antimony_to_sbml(text: str) -> str:
@@ -80,3 +84,14 @@ def _check_modules(code: str) -> None:
         sizes[name] = 1 + sum(sizes.get(used, 0) for used in re.findall(r"(\w+)\s*\(", body))
         if sizes[name] > limits.SUBMODELS:
             raise limits.exceeded(f"The Antimony model {name}", limits.SUBMODELS, "submodels")
+
+
+def example_text(name: str) -> str:
+    models = {file.name.removesuffix(".ant"): file for file in (files("sbml2circuit") / "models").iterdir()}
+    if name not in models:
+        raise ModelError(f"There is no example {name!r}. The examples are {listing(sorted(models), 20)}.")
+    lines = []
+    for line in models[name].read_text(encoding="utf-8").splitlines():
+        repeated = "{n}" in line and not line.startswith("//")
+        lines += [line.format(n=n, m=n - 1) for n in range(2, _LONGEST_POLYMER + 1)] if repeated else [line]
+    return "\n".join(lines)

@@ -9,8 +9,7 @@ from sbml2circuit.files import PathLike, decode, gunzipped, read_bytes
 from sbml2circuit.findings import Finding
 from sbml2circuit.sources.energy_rows import EnergyRows, Skipped
 from sbml2circuit.sources.energy_terms import is_header, kelvin_of, unstated_quantity
-from sbml2circuit.sources.sbtab import quantity_sections
-from sbml2circuit.sources.spreadsheet import table_below
+from sbml2circuit.sources.spreadsheet import quantity_sections, table_below
 from sbml2circuit.thermo.assumptions import Measurement, Measurements, Quantity
 from sbml2circuit.wording import count, listing, printable
 

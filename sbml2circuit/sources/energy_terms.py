@@ -6,7 +6,7 @@ import re
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.records import MODEL_UNIT, Units
 from sbml2circuit.thermo.assumptions import Quantity
-from sbml2circuit.thermo.fuels import SPENT
+from sbml2circuit.thermo.fuels.couplings import SPENT
 
 _QUANTITIES: dict[Quantity, str] = {
     "equilibrium_constant": r"(apparent)?equilibriumconstants?|keq",

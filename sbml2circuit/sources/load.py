@@ -12,15 +12,13 @@ from sbml2circuit.files import PathLike, decode, gunzipped, read_bytes
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
-from sbml2circuit.sbml.edit import current_sbml
 from sbml2circuit.sbml.outline import Outline
-from sbml2circuit.sbml.reader import read_sbml
-from sbml2circuit.sources.antimony_text import antimony_to_sbml
+from sbml2circuit.sbml.read.reader import read_sbml
+from sbml2circuit.sbml.write.edit import current_sbml
+from sbml2circuit.sources.antimony_text import EXAMPLE_PREFIX, antimony_to_sbml, example_text
 from sbml2circuit.sources.archive import is_zip, model_in_archive
-from sbml2circuit.sources.examples import EXAMPLE_PREFIX, example_text
 from sbml2circuit.sources.live import check_stoichiometries, is_roadrunner, with_current_values
-from sbml2circuit.sources.petab_files import is_petab, named_files, read_tables
-from sbml2circuit.sources.petab_problem import Problem
+from sbml2circuit.sources.petab import Problem, is_petab, named_files, read_tables
 
 _log = logging.getLogger(__name__)
 
@@ -86,7 +84,7 @@ def _problem(text: str, path: str | None) -> Problem:
 
 def read_annotation(source: Source) -> dict[str, Any]:
     """The results that `Analysis.to_sbml` stored in a model, in the layout of `Analysis.to_dict`."""
-    from sbml2circuit.sbml.annotation import stored_results
+    from sbml2circuit.sbml.write.annotation import stored_results
 
     text = source.origin.sbml if isinstance(source, Network) else _text_of(source)[0]
     Outline(text)

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sbml2circuit.network.exact import Echelon, Rational, combine, dependencies
-from sbml2circuit.network.shorten import shorten
+from sbml2circuit.network.exact import Echelon, Rational, combine, dependencies, shorten
 from sbml2circuit.thermo.transitions import Transition, declared_source, in_canonical_order
 
 Verdict = Literal["violated", "driven", "balanced", "acyclic"]

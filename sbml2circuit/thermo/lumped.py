@@ -7,7 +7,7 @@ from sbml2circuit.network.differences import differences, species_in, subtracted
 from sbml2circuit.network.exact import dependencies
 from sbml2circuit.network.expression import Expression, keys_in, multiply
 from sbml2circuit.network.network import Network
-from sbml2circuit.thermo.evidence.pumps import ion_of
+from sbml2circuit.thermo.fuels.metabolites import ion_of
 from sbml2circuit.thermo.transitions import Transition
 
 

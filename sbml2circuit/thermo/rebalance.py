@@ -10,8 +10,8 @@ from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import cycle_matrix
-from sbml2circuit.thermo.laws import Law, recognise_laws
-from sbml2circuit.thermo.parameters import in_exponents, inputs_of, roles_of
+from sbml2circuit.thermo.kinetics.laws import Law, recognise_laws
+from sbml2circuit.thermo.kinetics.parameters import in_exponents, inputs_of, roles_of
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition, lumped_law
 from sbml2circuit.wording import listed_option, listing

@@ -1,16 +1,23 @@
-"""All that a model's equations say about energy without solving them."""
+"""All that a model's equations say about energy without solving them, and the conditions that it holds at."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import concentration_key
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.composition import with_open_steps
-from sbml2circuit.thermo.cycles import Balance, check_balance, cycle_basis
-from sbml2circuit.thermo.fuels import Fuels, find_fuels
-from sbml2circuit.thermo.laws import Law, recognise_laws
+from sbml2circuit.thermo.cycles import Balance, affinity_of, check_balance, cycle_basis
+from sbml2circuit.thermo.fuels.couplings import Fuels, find_fuels
+from sbml2circuit.thermo.kinetics.composition import with_open_steps
+from sbml2circuit.thermo.kinetics.laws import Law, recognise_laws
+from sbml2circuit.thermo.kinetics.parameters import NATURE, in_exponents, inputs_of, roles_of
 from sbml2circuit.thermo.lumped import Halves, lumped_laws
-from sbml2circuit.thermo.transitions import Transition, find_transitions
+from sbml2circuit.thermo.transitions import Transition, find_transitions, lumped_law
+
+# A change this small leaves a law's form alone, and still shows in an affinity's digits.
+_NUDGE = 1e-4
+_NO_CHANGE = 1e-11
 
 
 @dataclass(frozen=True)
@@ -78,3 +85,37 @@ def _shape(law: Law) -> object:
 
 def _columns(transitions: Mapping[str, Transition]) -> object:
     return [(t.reactions, t.held) for t in transitions.values()]
+
+
+def conditions_of_balance(
+    network: Network, structure: Structure, folded: Mapping[str, Collection[str]], assumptions: Assumptions
+) -> list[str]:
+    """The conditions and held levels that move a closed cycle's affinity, so that the verdict holds at their values."""
+    cycles = [cycle.transitions for cycle in structure.balance.cycles if cycle.closed]
+    if not cycles:
+        return []
+    steps = {name: structure.transitions[name] for cycle in cycles for name in cycle}
+    reactions = [reaction for t in steps.values() for reaction in t.reactions]
+    exponents, roles = in_exponents(network, reactions), roles_of(network, assumptions)
+    candidates = {
+        key
+        for key in inputs_of(network, reactions) & network.parameters.keys()
+        if roles.get(key, NATURE) != NATURE
+        or key in network.event_targets
+        or (key in exponents and not network.values[key])
+    }
+    candidates.update(concentration_key(s) for t in steps for s in folded.get(t, ()) if s in network.species)
+    found = []
+    for key in sorted(candidates - network.varying):
+        try:
+            value = network.values[key]
+            moved = network.with_values({key: value + _NUDGE * (abs(value) or 1.0)})
+        except ModelError:
+            # A rule sets it, and what the rule uses is a candidate itself.
+            continue
+        laws = recognise_laws(moved, reactions)
+        lumped = {name: lumped_law(laws, t.reactions) for name, t in steps.items()}
+        shifts = {n: law.log_ratio - steps[n].law.log_ratio if law.two_way else 0.0 for n, law in lumped.items()}
+        if any(abs(affinity_of(cycle, shifts)) > _NO_CHANGE for cycle in cycles):
+            found.append(key)
+    return found

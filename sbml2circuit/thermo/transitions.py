@@ -8,14 +8,13 @@ from functools import cached_property
 
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.exact import Rational, combine
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, net_change, side_of
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.network.stoichiometry import net_change, side_of
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.compounds import SPENT
-from sbml2circuit.thermo.fuels import Coupling, Fuels
-from sbml2circuit.thermo.laws import Law, Side
-from sbml2circuit.thermo.terms import ratio
+from sbml2circuit.thermo.fuels.compounds import SPENT
+from sbml2circuit.thermo.fuels.couplings import Coupling, Fuels
+from sbml2circuit.thermo.kinetics.laws import Law, Side
+from sbml2circuit.thermo.kinetics.terms import ratio
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from sympy.polys.matrices import DomainMatrix
 from sbml2circuit.circuit.netlist import Netlist
 from sbml2circuit.circuit.symbolic.rates import Rates
 from sbml2circuit.errors import PremiseError
-from sbml2circuit.solve.bulk_starmesh import closed_classes
-from sbml2circuit.solve.starmesh import eliminate
+from sbml2circuit.solve.starmesh import closed_classes, eliminate
 
 # A denominator has one term for each King-Altman diagram. Past this many, nobody reads it.
 _MOST_TERMS, _MOST_STATES = 40, 8

@@ -1,1 +1,0 @@
-"""Sensitivities of the steady state, and of what it costs."""

@@ -1,0 +1,1 @@
+"""SBML becomes a `Network`."""

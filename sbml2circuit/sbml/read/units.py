@@ -1,0 +1,92 @@
+"""Labels for the units that a model declares."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from xml.etree.ElementTree import Element
+
+from sbml2circuit.network.records import PREFIXES, Units
+from sbml2circuit.sbml.read.elements import members, number
+
+_SYMBOLS = {"mole": "mol", "second": "s", "litre": "L", "liter": "L", "metre": "m", "meter": "m", "gram": "g"}
+_QUANTITIES = {3.0: "volume", 2.0: "area", 1.0: "length"}
+_PERIODS = {60: "min", 3600: "h", 86400: "day"}
+
+
+def read_units(model: Element, level: int) -> Units:
+    definitions = members(model, "listOfUnitDefinitions", "unitDefinition")
+    times = Counter(d.get("id") for d in definitions)
+    # A unit that is defined twice is not known.
+    defined = {d.get("id", ""): d if times[d.get("id")] == 1 else Element(d.tag) for d in definitions}
+    if level == 3:
+        substance, extent, time = (model.get(f"{q}Units", "") for q in ("substance", "extent", "time"))
+    else:
+        # The built-in defaults are not reported: authors who leave them rarely mean moles and litres.
+        substance, extent, time = "substance", "substance", "time"
+    species = members(model, "listOfSpecies", "species")
+    # Up to Level 2 Version 1, a rate law can have units of its own.
+    laws = model.findall("*/*/{*}kineticLaw")
+
+    def common(names: set[str]) -> str | None:
+        labels = {_label(defined, name, level) for name in names}
+        return labels.pop() if len(labels) == 1 else None
+
+    sizes = _size_labels(model, defined, level)
+    return Units(
+        common({s.get("substanceUnits") or substance for s in species}),
+        common({law.get("substanceUnits") or extent for law in laws} or {extent}),
+        sizes.pop() if len(sizes) == 1 else None,
+        # It labels the time axis as well as the rates, so it is known only if the two agree.
+        common({time, *(law.get("timeUnits") or time for law in laws)}),
+        _time_of_constants(model, defined, level),
+    )
+
+
+def _size_labels(model: Element, defined: Mapping[str, Element], level: int) -> set[str | None]:
+    """The units that concentrations are per: an area in a membrane, and a length in a filament."""
+    species = members(model, "listOfSpecies", "species")
+    labels = {_label(defined, name, level) for s in species if (name := s.get("spatialSizeUnits"))}
+    inhabited = {s.get("compartment") for s in species}
+    for compartment in members(model, "listOfCompartments", "compartment"):
+        quantity = _QUANTITIES.get(number(compartment, "spatialDimensions", 3.0), "")
+        if quantity != "volume" and compartment.get("id") not in inhabited:
+            continue
+        default = model.get(f"{quantity}Units", "") if level == 3 else quantity
+        if level < 3 and quantity == "volume" and "volume" not in defined and "substance" in defined:
+            default = "litre"
+        label = _label(defined, compartment.get("units") or default, level)
+        labels.add(None if quantity != "volume" and Units(volume=label).litres else label)
+    return labels
+
+
+def _time_of_constants(model: Element, defined: Mapping[str, Element], level: int) -> str | None:
+    parameters = (e for e in model.iter() if e.tag.endswith(("}parameter", "}localParameter")))
+    labels = set()
+    for name in {parameter.get("units", "") for parameter in parameters} & defined.keys():
+        for unit in members(defined[name], "listOfUnits", "unit"):
+            if unit.get("kind") == "second" and number(unit, "exponent", 1.0) == -1:
+                labels.add(_base_label(unit, level))
+    return labels.pop() if len(labels) == 1 else None
+
+
+def _label(defined: Mapping[str, Element], name: str, level: int) -> str | None:
+    if name not in defined:
+        return _SYMBOLS.get(name, name if name == "item" else None)
+    if len(units := members(defined[name], "listOfUnits", "unit")) != 1:
+        return None
+    label, exponent = _base_label(units[0], level), number(units[0], "exponent", math.nan if level == 3 else 1.0)
+    return label if exponent == 1 or label is None else f"{label}^{exponent:g}"
+
+
+def _base_label(unit: Element, level: int) -> str | None:
+    """Without its exponent."""
+    # Level 3 has no defaults.
+    one = math.nan if level == 3 else 1.0
+    kind, multiplier, scale = unit.get("kind"), number(unit, "multiplier", one), number(unit, "scale", one - 1)
+    if not kind or kind == "dimensionless" or not (multiplier > 0 and abs(scale) <= 100):
+        return None
+    symbol, factor = _SYMBOLS.get(kind, kind), multiplier * 10.0**scale
+    prefixes = [p for power, p in PREFIXES.items() if math.isclose(factor, 10.0**power)]
+    if kind == "second" and factor in _PERIODS:
+        return _PERIODS[int(factor)]
+    return prefixes[0] + symbol if prefixes else f"({factor:g} {symbol})"

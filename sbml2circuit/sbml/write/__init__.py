@@ -1,0 +1,1 @@
+"""Edits and annotations, spliced into the user's own document."""

@@ -1,0 +1,140 @@
+"""Putting rate laws in the place of a mechanism, in the user's own SBML."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+from xml.sax.saxutils import quoteattr
+
+from sbml2circuit.errors import PremiseError
+from sbml2circuit.network.expression import Expression
+from sbml2circuit.network.network import Network
+from sbml2circuit.sbml.tree import Tag, Tree
+from sbml2circuit.sbml.write.math_writer import MATHML, mathml_of
+
+# The attributes by which layouts, groups and other packages point at an element.
+_POINTERS = frozenset(
+    (
+        "reaction",
+        "speciesReference",
+        "reference",
+        "originOfText",
+        "graphicalObject",
+        "glyph",
+        "idRef",
+        "metaIdRef",
+        "metaidRef",
+    )
+)
+
+
+class NetReaction(NamedTuple):
+    change: Mapping[str, float]
+    modifiers: Collection[str]
+    law: Expression
+    reversible: bool
+
+
+def with_mechanism_replaced(
+    text: str,
+    network: Network,
+    removed: Collection[str],
+    reactions: Mapping[str, NetReaction],
+    constants: Mapping[str, tuple[str, float]],
+    rules: Mapping[str, Expression],
+) -> str:
+    """`constants` has each new parameter's name and value. A rule is for a species' symbol, or a new parameter."""
+    tree = Tree(text)
+    model, prefix, third = tree.model, tree.prefix(tree.model), tree.root.attributes.get("level") == "3"
+
+    steps = [tag for tag in model.find("listOfReactions", "reaction") if tag.id in removed]
+    units = {_own_units(law) for step in steps for law in step.find("kineticLaw")}
+    if len(units) > 1:
+        raise PremiseError("Cannot lump steps whose rate laws declare different units.")
+
+    def math(formula: Expression) -> str:
+        return f'<math xmlns="{MATHML}">{mathml_of(formula, network)}</math>'
+
+    def element(name: str, reaction: NetReaction) -> str:
+        constant, parts = ' constant="true"' * third, []
+        for side, sign in ("listOfReactants", -1), ("listOfProducts", 1):
+            references = [
+                f'<{prefix}speciesReference species="{s}" stoichiometry="{sign * c!r}"{constant}/>'
+                for s, c in reaction.change.items()
+                if sign * c > 0
+            ]
+            parts += [f"<{prefix}{side}>{''.join(references)}</{prefix}{side}>"] * bool(references)
+        if modifiers := "".join(f'<{prefix}modifierSpeciesReference species="{s}"/>' for s in reaction.modifiers):
+            parts.append(f"<{prefix}listOfModifiers>{modifiers}</{prefix}listOfModifiers>")
+        fast = ' fast="false"' * (third and tree.root.attributes.get("version") == "1")
+        law = f"<{prefix}kineticLaw{min(units)}>{math(reaction.law)}</{prefix}kineticLaw>"
+        flags = f'reversible="{str(reaction.reversible).lower()}"{fast}'
+        return f'<{prefix}reaction id="{name}" {flags}>{"".join(parts)}{law}</{prefix}reaction>'
+
+    first, *others = steps
+    tree.replace(first, "".join(element(name, reaction) for name, reaction in reactions.items()))
+    for tag in others:
+        tree.replace(tag, "")
+    for tag in model.find("listOfSpecies", "species"):
+        if tag.id in rules:
+            tree.set_attribute(tag, "boundaryCondition", "true")
+    parameters = [
+        f'<{prefix}parameter id="{name}" name={quoteattr(label)} value="{value!r}" constant="true"/>'
+        for name, (label, value) in constants.items()
+    ]
+    parameters += [
+        f'<{prefix}parameter id="{name}" constant="false"/>' for name in rules if name not in network.species
+    ]
+    tree.append(model, "listOfParameters", parameters, after=["listOfSpecies"])
+    # Lists are added in turn, since a new one must follow another that is new too.
+    tree = Tree(tree.text())
+    assignments = [
+        f'<{prefix}assignmentRule variable="{name}">{math(f)}</{prefix}assignmentRule>' for name, f in rules.items()
+    ]
+    if existing := tree.model.find("listOfRules", "*"):
+        # Level 2 Version 1 wants each rule before those that use it.
+        rule = next((tag for tag in existing if tag.name not in ("notes", "annotation")), existing[0])
+        tree.replace(rule, "".join(assignments) + tree.source(rule))
+    else:
+        tree.append(tree.model, "listOfRules", assignments, after=["listOfParameters", "listOfInitialAssignments"])
+    for group in tree.model.find("listOfInitialAssignments"):
+        stale = [tag for tag in group.find("initialAssignment") if tag.attributes.get("symbol") in rules]
+        for tag in [group] if stale and len(stale) == len(group.find("initialAssignment")) else stale:
+            tree.replace(tag, "")
+    return _without_loose_ends(tree.text(), _names_in(model))
+
+
+def _own_units(law: Tag) -> str:
+    return "".join(
+        f" {key}={quoteattr(law.attributes[key])}" for key in ("timeUnits", "substanceUnits") if key in law.attributes
+    )
+
+
+def _attributes(tag: Tag, names: Collection[str]) -> set[str]:
+    """A package's attributes have a namespace in Level 3, and none in Level 2."""
+    return {value for key, value in tag.attributes.items() if key.rpartition("}")[2] in names}
+
+
+def _names_in(model: Tag) -> set[str]:
+    return {name for tag in model.descendants() for name in _attributes(tag, ("id", "metaid"))}
+
+
+def _without_loose_ends(text: str, before: set[str]) -> str:
+    """Drop each glyph, group member or port of an element that is gone, and then whatever pointed at those."""
+    while True:
+        tree = Tree(text)
+        gone = before - _names_in(tree.model)
+        for parent in tree.model.descendants():
+            loose = [tag for tag in parent.children if _attributes(tag, _POINTERS) & gone]
+            left = [tag for tag in parent.children if tag.name not in ("notes", "annotation")]
+            # An empty list is invalid before Level 3 Version 2.
+            emptied = loose and len(loose) == len(left) and parent.name.startswith("listOf")
+            for tag in [parent] if emptied else loose:
+                tree.replace(tag, "")
+        if (edited := tree.text()) == text:
+            break
+        text = edited
+    for group in (*tree.model.find("listOfEvents"), *tree.model.find("listOfConstraints")):
+        used = {tree.content(tag).strip() for tag in group.descendants() if tag.name == "ci"}
+        used |= {tag.attributes.get("variable", "") for tag in group.descendants()}
+        if lost := sorted(used & gone):
+            raise PremiseError(f"Cannot lump: an event or a constraint uses {lost[0]}, which would be removed.")
+    return text

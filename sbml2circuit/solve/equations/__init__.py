@@ -1,0 +1,1 @@
+"""A model's equations in compiled form, their conserved totals, and their roots."""

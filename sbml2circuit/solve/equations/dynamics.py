@@ -1,0 +1,286 @@
+"""A network's differential equations, dy/dt = N v(t, y), compiled once."""
+
+from collections.abc import Callable
+from functools import cached_property
+from struct import Struct
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sbml2circuit.network.differences import signed_terms
+from sbml2circuit.network.exact import Rational, combine, echelon_of, null_space, rational
+from sbml2circuit.network.expression import TIME, Apply, Expression, evaluate, keys_in, multiply, negate
+from sbml2circuit.network.network import Network
+from sbml2circuit.solve.equations.codegen import Program
+from sbml2circuit.solve.equations.polynomial import Expander, Polynomials, Term
+
+# Below this many entries, the overhead of a sparse product costs more than it saves.
+_DENSE_ENTRIES = 20_000
+# Above this many states, sparse matrices are used, and their factorisation repays BDF's slower steps.
+DENSE_STATES = 400
+# Below this many fluxes, NumPy's overhead for each call costs more than it saves.
+_VECTORISED_FLUXES = 50
+# That overhead, in arithmetic operations.
+_ARRAY_OPERATIONS = 400
+
+
+class Scatter(NamedTuple):
+    """Each product of an entry of N and an elasticity, and where in the Jacobian it goes."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    flat: np.ndarray
+    elasticity: np.ndarray
+    weight: np.ndarray
+
+
+class Matrix:
+    def __init__(
+        self, columns: list[dict[int, Rational]], size: int, positions: Callable[[], tuple[np.ndarray, np.ndarray]]
+    ) -> None:
+        """`positions` gives the flux and the state of each elasticity. A linear circuit never asks for them."""
+        self.columns, self._size, self._positions = columns, size, positions
+        self._rows = np.array([state for column in columns for state in column], dtype=int)
+        self._data = np.array([c for column in columns for c in column.values()], dtype=float)
+        self._starts = np.cumsum([0, *map(len, columns)])
+        shape = size, len(columns)
+        self.array: Any
+        if size * len(columns) <= _DENSE_ENTRIES:
+            self.array = np.zeros(shape)
+            self.array[self._rows, np.repeat(np.arange(len(columns)), np.diff(self._starts))] = self._data
+        else:
+            self.array = sparse.csc_array((self._data, self._rows, self._starts), shape=shape).tocsr()
+        # Conservation laws by which fluxes run; see `totals.py`.
+        self.laws: dict[bytes, np.ndarray] = {}
+
+    @cached_property
+    def scatter(self) -> Scatter:
+        flux, state = self._positions()
+        lengths = np.diff(self._starts)[flux]
+        entry = np.repeat(np.arange(len(flux)), lengths)
+        in_n = self._starts[flux][entry] + np.arange(len(entry)) - (np.cumsum(lengths) - lengths)[entry]
+        rows, columns = self._rows[in_n], state[entry]
+        return Scatter(rows, columns, rows * self._size + columns, entry, self._data[in_n])
+
+
+class Dynamics:
+    """The fluxes v, their stoichiometry N and the Jacobian. Time is held unless `timed`.
+
+    A flux is a reaction's rate or a term of a rate rule. Equal formulas share one flux, which
+    reveals the conservation laws of models that are written as differential equations.
+    """
+
+    def __init__(self, network: Network, timed: bool = False) -> None:
+        self.network = network
+        self.size = len(network.states)
+        self._moving = network.varying | network.timed if timed else network.varying
+        self._fluxes: dict[Expression, int] = {}
+        self._entries: list[list[tuple[int, Expression]]] = []
+        # The reaction behind each entry; None for the rate rules.
+        self._owners: list[list[str | None]] = []
+        self.reaction_flux: dict[str, int] = {}
+        self._collect_fluxes()
+        self.formulas = list(self._fluxes)
+        self._vectorised: Polynomials | None = None
+        self._scalar = np.arange(len(self.formulas))
+        if len(self.formulas) >= _VECTORISED_FLUXES and len(self.terms) >= _VECTORISED_FLUXES / 2:
+            self._vectorised = Polynomials(self.terms, self.size, len(self.formulas))
+            self._scalar = np.array([j for j in self._scalar if j not in self.terms], dtype=int)
+        self._coefficient_keys = [c for column in self._entries for _, c in column if not isinstance(c, float)]
+        self._coefficients: list[float] | None = None
+        self._bound: list[Program | Polynomials] = [self._vectorised] if self._vectorised else []
+        self.bind(network)
+
+    def bind(self, network: Network) -> None:
+        """Take the constants and the start from a `with_values` copy of the compiled network."""
+        self.network = network
+        values = network.values
+        self.start = np.array([values[key] for key in network.states], dtype=float)
+        for part in self._bound:
+            part.bind(values)
+        coefficients = [evaluate(c, values) for c in self._coefficient_keys]
+        if coefficients != self._coefficients:
+            self._coefficients = coefficients
+            self.columns = [
+                combine([(rational(evaluate(c, values)), {state: 1}) for state, c in column])
+                for column in self._entries
+            ]
+            self.matrix = Matrix(self.columns, self.size, lambda: self.positions)
+            self.stoichiometry = self.matrix.array
+
+    def fluxes(self, time: float, state: np.ndarray) -> Any:
+        if self._vectorised is None:
+            return self._values.run(time, state)
+        fluxes = self._vectorised.values(state)
+        if self._scalar.size:
+            fluxes[self._scalar] = self._values.run(time, state)
+        return fluxes
+
+    @cached_property
+    def rates_of_change(self) -> Callable[[float, np.ndarray], np.ndarray]:
+        """dy/dt, as a function with as little around it as can be: integrators call it thousands of times."""
+        if self._vectorised:
+            return lambda time, state: self.stoichiometry.dot(self.fluxes(time, state))
+        # Packing is the quickest way from Python's floats to an array.
+        quick, buffer = self._values.quick_function, np.empty(len(self.formulas))
+        pack, memory = Struct(f"{len(buffer)}d").pack_into, buffer.data
+
+        def rates(time: float, state: np.ndarray) -> np.ndarray:
+            try:
+                pack(memory, 0, *quick(time, state.tolist()))
+            except (ArithmeticError, ValueError):
+                return self.stoichiometry.dot(self.fluxes(time, state))
+            return self.stoichiometry.dot(buffer)
+
+        return rates
+
+    @property
+    def has_jumps(self) -> bool:
+        return bool(self._values.switches)
+
+    def switches(self, state: np.ndarray) -> list[float]:
+        """Which side of each jump in the formulas a state is on."""
+        return self._switches.run(self.start_time, state) if self._values.switches else []
+
+    @cached_property
+    def _switches(self) -> Program:
+        program = Program(self.network, self._moving)
+        program.output_values(self._values.switches)
+        return self._keep_bound(program)
+
+    @property
+    def operations(self) -> int:
+        """About how many arithmetic operations in Python take as long as one evaluation of the rates of change."""
+        return self._values.operations + 2 * len(self._scalar) + self.size + _ARRAY_OPERATIONS * bool(self._vectorised)
+
+    def take_slow_calls(self) -> int:
+        """How often, since this was last asked, the fluxes met an undefined operation, which is slow."""
+        calls, self._values.slow_calls = self._values.slow_calls, 0
+        return calls
+
+    def elasticities(self, time: float, state: np.ndarray) -> np.ndarray:
+        """The nonzero entries of dv/dy, at `positions`. One that is undefined counts as zero."""
+        entries = np.array(self._derivatives[0].run(time, state), dtype=float)
+        if self._vectorised:
+            entries = np.concatenate([entries, self._vectorised.derivatives(state)])
+        entries[~np.isfinite(entries)] = 0
+        return entries
+
+    @cached_property
+    def positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """The flux and the state of each elasticity."""
+        rows, columns = np.array(self._derivatives[1], dtype=int).reshape(-1, 2).T
+        rows = self._scalar[rows]
+        if self._vectorised:
+            more_rows, more_columns = self._vectorised.positions
+            return np.concatenate([rows, more_rows]), np.concatenate([columns, more_columns])
+        return rows, columns
+
+    def jacobian(self, elasticities: np.ndarray, dense: bool = True) -> Any:
+        rows, columns, flat, entry, weight = self.matrix.scatter
+        data = weight * elasticities[entry]
+        if dense:
+            return np.bincount(flat, data, self.size**2).reshape(self.size, self.size).astype(float, copy=False)
+        return sparse.csc_array((data, (rows, columns)), shape=(self.size, self.size))
+
+    def free_end_products(self) -> np.ndarray:
+        """A mask of the states that affect nothing, unless totals fix them all. With any, no root stands alone."""
+        ends = np.bincount(self.positions[1], minlength=self.size) == 0
+        made = set(np.flatnonzero(ends).tolist()).intersection(i for column in self.columns for i in column)
+        laws = null_space(self.columns, range(self.size)) if made else []
+        fixed = len(echelon_of([{i: c for i, c in law.items() if i in made} for law in laws]).rows)
+        return ends & (fixed < len(made))
+
+    def separate_columns(self, flux: int) -> list[dict[int, Rational]]:
+        """A flux's column of N, as one for each reaction that shares it and one for the rate rules."""
+        terms: dict[str | None, list[tuple[Rational, dict[int, Rational]]]] = {}
+        for owner, (state, c) in zip(self._owners[flux], self._entries[flux]):
+            terms.setdefault(owner, []).append((rational(evaluate(c, self.network.values)), {state: 1}))
+        return [combine(own) for own in terms.values()]
+
+    def own_rates(self, time: float, state: np.ndarray) -> np.ndarray:
+        """The Jacobian's diagonal."""
+        rows, columns, _, entry, weight = self.matrix.scatter
+        return np.bincount(rows, (rows == columns) * weight * self.elasticities(time, state)[entry], self.size)
+
+    @cached_property
+    def affine(self) -> Polynomials | None:
+        """The fluxes as polynomials, if none is of a degree above one."""
+        for formula in self.formulas:
+            terms = self._expander.expand(formula)
+            if terms is None or any(len(states) > 1 for _, states in terms):
+                return None
+        return self._keep_bound(Polynomials(self.terms, self.size, len(self.formulas)))
+
+    def _collect_fluxes(self) -> None:
+        network = self.network
+        index = {key: i for i, key in enumerate(network.states)}
+        for name, reaction in network.reactions.items():
+            rate = network.rules[name]
+            for sign, side in (-1.0, reaction.reactants), (1.0, reaction.products):
+                for participant, c in side:
+                    species = network.species[participant]
+                    if species.reacts:
+                        c = multiply(c if sign > 0 else negate(c), species.conversion_factor)
+                        if isinstance(c, float) or self._moving.isdisjoint(keys_in(c)):
+                            self.reaction_flux[name] = self._add(rate, index[participant], c, name)
+                        else:
+                            self._add(multiply(c, name), index[participant], 1.0, name)
+        for key, formula in network.rate_rules.items():
+            for sign, term in signed_terms(formula):
+                if isinstance(term, Apply) and term.op == "times":
+                    term = Apply("times", tuple(sorted(term.args, key=str)))
+                self._add(term, index[key], float(sign), None)
+
+    def _add(self, flux: Expression, state: int, coefficient: Expression, owner: str | None) -> int:
+        column = self._fluxes.setdefault(flux, len(self._fluxes))
+        if column == len(self._entries):
+            self._entries.append([])
+            self._owners.append([])
+        self._owners[column].append(owner)
+        self._entries[column].append((state, coefficient))
+        return column
+
+    @cached_property
+    def _expander(self) -> Expander:
+        return Expander(self.network, self._moving)
+
+    @cached_property
+    def terms(self) -> dict[int, list[Term]]:
+        """The terms of each flux that is a short polynomial."""
+        expanded = enumerate(map(self._expander.expand, self.formulas))
+        return {j: terms for j, terms in expanded if terms is not None}
+
+    @cached_property
+    def _values(self) -> Program:
+        program = Program(self.network, self._moving)
+        program.output_values([self.formulas[j] for j in self._scalar])
+        return self._keep_bound(program)
+
+    @cached_property
+    def _derivatives(self) -> tuple[Program, list[tuple[int, int]]]:
+        program = Program(self.network, self._moving)
+        positions = program.output_derivatives([self.formulas[j] for j in self._scalar])
+        return self._keep_bound(program), positions
+
+    def _keep_bound(self, part: Any) -> Any:
+        part.bind(self.network.values)
+        self._bound.append(part)
+        return part
+
+    @property
+    def start_time(self) -> float:
+        return self.network.values[TIME]
+
+
+def levels_within_reach(dynamics: Dynamics, amounts: np.ndarray) -> np.ndarray:
+    """A level for each state that can ever be other than zero, at which no flux vanishes by coincidence."""
+    levels = np.maximum(np.abs(amounts), np.abs(dynamics.start))
+    typical = np.median(levels[levels > 0]) if levels.any() else 1.0
+    jitter = np.random.default_rng(0).uniform(0.5, 1, len(levels))
+    while True:
+        fluxes = np.abs(np.nan_to_num(dynamics.fluxes(dynamics.start_time, levels * jitter), nan=1.0))
+        if not (made := (abs(dynamics.stoichiometry).dot(fluxes) > 0) & (levels == 0)).any():
+            return levels * jitter
+        levels = np.where(made, typical, levels)

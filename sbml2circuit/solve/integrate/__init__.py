@@ -1,0 +1,1 @@
+"""Stepping along a trajectory, within a budget of work."""

@@ -1,0 +1,1 @@
+"""Following a model in time, through the jumps in its formulas."""

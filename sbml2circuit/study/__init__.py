@@ -1,1 +1,0 @@
-"""The steps of an analysis, put together, and the records of their results."""

@@ -1,0 +1,1 @@
+"""Free energies, drives and dissipation."""

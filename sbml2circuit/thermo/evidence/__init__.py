@@ -1,1 +1,0 @@
-"""The evidence for a fuel that a reaction uses without listing it."""

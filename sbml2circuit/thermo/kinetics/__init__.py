@@ -1,0 +1,1 @@
+"""What each rate law and each parameter is, told from the mathematics."""

@@ -1,0 +1,1 @@
+"""The jobs that give back a changed model."""

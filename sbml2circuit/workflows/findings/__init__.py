@@ -1,0 +1,1 @@
+"""What an analysis remarks on, by subject."""

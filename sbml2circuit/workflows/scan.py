@@ -1,0 +1,76 @@
+"""Steady states and their thermodynamics over a range of one value."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from sbml2circuit.errors import ModelError
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import concentration_key
+from sbml2circuit.solve.sweep import Point, Sweep
+from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.energies.dissipation import direct_sum
+from sbml2circuit.thermo.energies.measured import measured_flows
+from sbml2circuit.thermo.energies.point import operating_point, steady_flows
+from sbml2circuit.thermo.structure import Structure, find_structure
+
+_log = logging.getLogger(__name__)
+
+Row = dict[str, Any]
+_THERMODYNAMICS = "verdict", "worst_affinity", "entropy_production", "complete"
+
+
+def scan_rows(
+    network: Network, key: str, values: Iterable[float], hysteresis: bool, assumptions: Assumptions
+) -> list[Row]:
+    try:
+        numbers = [float(value) for value in values]
+    except (TypeError, ValueError):
+        numbers = []
+    if not numbers:
+        raise ModelError(f"A scan needs a sequence of one or more numbers for {key}.")
+    scan = _Scan(network, key, Sweep(network, key, numbers, assumptions.effort), assumptions)
+    return list(scan.up_and_down(numbers) if hysteresis else scan.from_start(numbers))
+
+
+class _Scan:
+    def __init__(self, network: Network, key: str, sweep: Sweep, assumptions: Assumptions) -> None:
+        self._network, self._key, self._sweep, self._assumptions = network, key, sweep, assumptions
+        self._shown = [concentration_key(s) for s, role in network.roles.items() if role != "ground"]
+        self._shown += [*(p for p in network.parameters if p in network.rate_rules), *network.reactions]
+        self._structure: Structure | None = None
+
+    def from_start(self, values: list[float]) -> Iterator[Row]:
+        return map(self._row, self._sweep.from_start(values))
+
+    def up_and_down(self, values: list[float]) -> Iterator[Row]:
+        last = None
+        rising = sorted(values, key=lambda value: (math.isnan(value), value))
+        for direction, ordered in ("up", rising), ("down", rising[::-1]):
+            for point, fold in self._sweep.slowly(ordered, last):
+                yield from [self._row(fold, "fold")] if fold else []
+                yield self._row(last := point, direction)
+
+    def _row(self, point: Point, sweep: str = "") -> Row:
+        state = point.state
+        if point.network is not None:
+            _log.info("Solved %s = %g: %s", self._key, point.value, state.status)
+        row = {self._key: point.value, **({"sweep": sweep} if sweep else {})}
+        row |= {"status": state.status, "stable": None if sweep == "fold" else state.stable, "method": state.method}
+        row |= zip(_THERMODYNAMICS, self._thermodynamics(point.network, state.values))
+        row |= {f"steady {name}" if name in row else name: state.values.get(name) for name in self._shown}
+        return row | {"reason": state.reason}
+
+    def _thermodynamics(self, network: Network | None, steady: Mapping[str, float]) -> tuple[Any, ...]:
+        if network is None:
+            return None, None, None, None
+        structure = self._structure = find_structure(network, self._assumptions, self._structure)
+        balance = structure.balance
+        if not steady:
+            return balance.verdict, balance.worst, None, None
+        flows = steady_flows(network, structure, steady)
+        if self._assumptions.energies:
+            flows |= measured_flows(operating_point(network, structure, self._assumptions, steady)).flows
+        production = direct_sum(network, structure.transitions, balance, flows, steady)
+        return balance.verdict, balance.worst, production.value, production.complete
