@@ -82,7 +82,7 @@ def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> Steady
     from sbml2circuit.solve import search
 
     (network := load(source)).stand_ins.refuse("A search for steady states")
-    return search.steady_states(network, starts, seed)
+    return search.search_states(network, starts, seed)
 
 
 def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Trajectory:

@@ -14,7 +14,7 @@ from sbml2circuit.network.expression import Expression, add, call, evaluate, mul
 from sbml2circuit.network.network import Network, in_dependency_order
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.solve.equations.dynamics import Dynamics, levels_within_reach
-from sbml2circuit.solve.equations.newton import Reduced
+from sbml2circuit.solve.equations.newton import Newton
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.thermo.transitions import Transition
 from sbml2circuit.wording import listing
@@ -86,7 +86,7 @@ def state_response(
     dynamics, amounts = Dynamics(network), np.array([state[key] for key in keys])
     with np.errstate(all="ignore"):
         levels = levels_within_reach(dynamics, amounts)
-        reduced = Reduced(dynamics, amounts, levels)
+        reduced = Newton(dynamics, amounts, levels)
     slopes = matrix_of((tangent_of(f, state.values, now) for f in _rates_of_change(network)), inputs + size)
     laws, free, present = sparse.csr_array(reduced.laws), np.flatnonzero(reduced.free), np.flatnonzero(reduced.present)
     matrix = sparse.vstack([slopes[free][:, inputs:], laws]).tocsc()[:, present]

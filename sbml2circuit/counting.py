@@ -34,7 +34,7 @@ class MasterEquation:
         return f"<MasterEquation of {self._jumps.network.id!r}: {len(self.species)} species>"
 
     def __str__(self) -> str:
-        return counts_report.summary(self.to_dict())
+        return counts_report.counts_summary(self.to_dict())
 
     @cached_property
     def _stationary(self) -> stationary.Stationary:
@@ -70,7 +70,7 @@ class MasterEquation:
 
         None if a reaction that runs is one-way, or has a lumped law such as Michaelis–Menten's.
         """
-        return stationary.entropy_production(self._jumps, self._stationary)
+        return stationary.jump_dissipation(self._jumps, self._stationary)
 
     def distribution(self, species: str, other: str | None = None) -> "pd.Series | pd.DataFrame":
         """The stationary probability of each count of a species. With an `other`, their joint table.
@@ -162,7 +162,7 @@ class MasterEquation:
 
     def to_dict(self) -> dict[str, Any]:
         """The stationary results in plain types that are strict JSON."""
-        return counts_report.to_dict(
+        return counts_report.counts_dict(
             self._jumps, self._stationary, self.entropy_production, self._switches(), self._extinctions()
         )
 

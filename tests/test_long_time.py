@@ -15,12 +15,12 @@ from sbml2circuit.solve.equations.totals import ExactSums
 from sbml2circuit.solve.integrate import stall
 from sbml2circuit.solve.integrate.budget import Budget
 from sbml2circuit.solve.integrate.stepping import Tolerance, scales
-from sbml2circuit.solve.integrate.trajectory import Trajectory
+from sbml2circuit.solve.integrate.trajectory import Integration
 from sbml2circuit.solve.longtime import growth, oscillation
 from sbml2circuit.solve.longtime.arrival import ArrivalTest
 from sbml2circuit.solve.longtime.means import long_run
 from sbml2circuit.solve.longtime.rest import has_outlasted_time_scales, is_at_rest, limit_of_decay, without_residue
-from sbml2circuit.solve.steady import steady_state
+from sbml2circuit.solve.steady import settled_state
 from sbml2circuit.solve.sweep import Sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -33,7 +33,7 @@ LORENZ = "x' = 10*(y - x); y' = x*(28 - z) - y; z' = x*y - 8/3*z; x = 1; y = 1; 
 def followed(text, until, method="LSODA", scale=None):
     dynamics = Dynamics(s2c.load(text))
     sizes = scales(dynamics) if scale is None else np.full(dynamics.size, scale)
-    trajectory = Trajectory(dynamics, dynamics.start, Tolerance(1e-8, sizes), Budget(dynamics))
+    trajectory = Integration(dynamics, dynamics.start, Tolerance(1e-8, sizes), Budget(dynamics))
     trajectory.restart(method)
     while trajectory.time < until and not trajectory.failure:
         trajectory.advance(25)
@@ -161,18 +161,18 @@ def test_rodas_is_accurate_and_keeps_the_totals_over_any_step():
 
 def test_more_effort_resolves_what_was_still_moving():
     network = s2c.load(SPIRAL)
-    state = steady_state(network, effort=0.02)
+    state = settled_state(network, effort=0.02)
     assert state.status == "unresolved" and "still moving" in state.reason and "x" in state.reason.split(". ")[1]
     assert "--effort 0.2 (effort=0.2 in Python)" in state.reason
-    assert steady_state(network, effort=10)["x"] == close(2)
+    assert settled_state(network, effort=10)["x"] == close(2)
 
 
 @pytest.mark.parametrize("effort", [0, -1, math.nan, math.inf, "2"])
 def test_the_effort_must_be_a_positive_number(effort):
     network = s2c.load("A -> ; k*A; A = 1; k = 1")
     for call in (
-        lambda: steady_state(network, effort),
-        lambda: long_run(network, steady_state(network), effort),
+        lambda: settled_state(network, effort),
+        lambda: long_run(network, settled_state(network), effort),
         lambda: Sweep(network, "k", [1], effort),
     ):
         with pytest.raises(s2c.ModelError, match="effort"):
@@ -186,7 +186,7 @@ def test_the_reason_says_why_the_integrator_stopped():
 
 def test_decisions_and_progress_are_logged(caplog):
     with caplog.at_level(logging.DEBUG, "sbml2circuit.solve"):
-        steady_state(s2c.load(VAN_DER_POL), effort=0.2)
+        settled_state(s2c.load(VAN_DER_POL), effort=0.2)
     assert "found the orbit" in caplog.text and "Integrating: t = " in caplog.text
 
 

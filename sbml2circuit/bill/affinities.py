@@ -27,7 +27,7 @@ _ROWS, _FEWEST_INSTANTS, _MOST_INSTANTS = 6_000, 24, 200
 _SMALLEST_LEVEL = 1e-300
 
 
-class Reduced(NamedTuple):
+class LinearAffinity(NamedTuple):
     """−column · u, as constant + Σ fuel × its energy − Σ free × the potentials that nothing fixes."""
 
     constant: float
@@ -65,7 +65,7 @@ class Potentials:
         self._echelon: Echelon[str] = Echelon(parameters=self.fuel_of)
         self._used: dict[str, Vector] = {}
         # What each left-out equation would need of its battery, or of the fuel's energy.
-        self.leftover: dict[str, Reduced] = {}
+        self.leftover: dict[str, LinearAffinity] = {}
         steps = [structure.transitions[name] for name in log_ratios]
         trusted = {t.id for t in steps if t.law.two_way and t.id not in energies.hidden and not t.implied_fuel}
         for t in sorted((t for t in steps if t.id in trusted), key=lambda t: len(t.column)):
@@ -86,10 +86,10 @@ class Potentials:
             reduced = self.reduce(column)
             self.leftover[name] = reduced._replace(constant=reduced.constant + value)
 
-    def reduce(self, column: Vector) -> Reduced:
+    def reduce(self, column: Vector) -> LinearAffinity:
         rest, fixed = self._echelon.reduce(column)
         fuel = {key: -c for key, c in rest.items() if key in self.fuel_of}
-        return Reduced(-fixed, fuel, {key: c for key, c in rest.items() if key not in self.fuel_of})
+        return LinearAffinity(-fixed, fuel, {key: c for key, c in rest.items() if key not in self.fuel_of})
 
     @property
     def species(self) -> set[str]:
@@ -215,7 +215,7 @@ class Affinities:
     def _total(self, column: Vector) -> np.ndarray:
         return sum((float(c) * self._log_level(s) for s, c in column.items()), np.zeros(len(self._samples.weights)))
 
-    def series_of(self, reduced: Reduced, column: Vector) -> tuple[np.ndarray, np.ndarray]:
+    def series_of(self, reduced: LinearAffinity, column: Vector) -> tuple[np.ndarray, np.ndarray]:
         """The part of an affinity that is fixed at each instant, and the molecules of each fuel that add to it."""
         offset = reduced.constant - self._total({s: c for s, c in column.items() if s in self._in_equations})
         fuel = np.zeros(len(self.fuels))

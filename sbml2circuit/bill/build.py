@@ -10,7 +10,7 @@ import numpy as np
 from sbml2circuit.bill import programs
 from sbml2circuit.bill.affinities import Affinities, Rows
 from sbml2circuit.bill.reading import is_rest, reaction_of
-from sbml2circuit.bill.records import EnergyBill, FuelBill, Gap, Kind, UnpaidCycle
+from sbml2circuit.bill.records import BillKind, EnergyBill, FuelBill, Gap, UnpaidCycle
 from sbml2circuit.bill.unaccounted import Loop, doubtful_pairs, unpaid_loops
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
@@ -95,7 +95,7 @@ def _reactions(steps: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(map(reaction_of, steps)))
 
 
-def _kind(bill: EnergyBill, billed: Billed, one_way: bool) -> Kind:
+def _kind(bill: EnergyBill, billed: Billed, one_way: bool) -> BillKind:
     balance = billed.structure.balance
     complete = set(bill.gaps) <= {"paired", "frozen"}
     idling = bill.regime == "steady" and complete and not (one_way or bill.conversion)

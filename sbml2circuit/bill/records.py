@@ -20,7 +20,7 @@ Gap = Literal[
     "transient",
     "frozen",
 ]
-Kind = Literal["fuel", "dissipation", "rounding", "none"]
+BillKind = Literal["fuel", "dissipation", "rounding", "none"]
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class EnergyBill:
     total: float | None = None
     watts: float | None = None
     simulator: str | None = None
-    kind: Kind = "none"
+    kind: BillKind = "none"
     unaccounted: float | None = None
     unpaid_pairs: tuple[UnpaidCycle, ...] = ()
     limiting_share: float | None = None

@@ -32,7 +32,7 @@ class Circuit:
     def __init__(
         self,
         netlist: Netlist,
-        steps: Sequence[reduction.Step] = (),
+        steps: Sequence[reduction.ReductionStep] = (),
         kinetics: Kinetics | None = None,
         whole: "Circuit | None" = None,
     ) -> None:
@@ -66,7 +66,7 @@ class Circuit:
         return not self._netlist.nonlinearity
 
     @property
-    def steps(self) -> tuple[reduction.Step, ...]:
+    def steps(self) -> tuple[reduction.ReductionStep, ...]:
         """The steps by which `reduce` made this circuit, each with a `rule` and its `states`."""
         return self._steps
 

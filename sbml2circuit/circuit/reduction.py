@@ -74,14 +74,14 @@ def transfer_conductance(netlist: Netlist, driven: Element, measured: Element) -
         return float((1 if measured.id == driven.id else drop * conductance(measured)) / loop)
 
 
-class Step(NamedTuple):
+class ReductionStep(NamedTuple):
     """One step of a reduction: its rule, and the state that it removed or the two that it joined."""
 
     rule: Literal["dead end", "series", "parallel", "star-mesh"]
     states: tuple[Hashable, ...]
 
 
-def reduce(netlist: Netlist, keep: Iterable[Hashable]) -> tuple[Netlist, list[Step]]:
+def reduce(netlist: Netlist, keep: Iterable[Hashable]) -> tuple[Netlist, list[ReductionStep]]:
     netlist.require_solved("Reduction")
     others = {name: e for name, e in netlist.elements.items() if e.kind != "resistor"}
     kept = {netlist.node(name).id for name in keep} | {name for name, n in netlist.nodes.items() if n.ground}
@@ -115,7 +115,7 @@ class _Mesh:
         self.links: dict[Hashable, dict[Hashable, float]] = {name: {} for name in netlist.nodes}
         self.capacity = {name: (node.capacity or 0.0) * node.lumping for name, node in netlist.nodes.items()}
         self.untouched: dict[frozenset[Hashable], Element] = {}
-        self.steps: list[Step] = []
+        self.steps: list[ReductionStep] = []
         for element in netlist.elements.values():
             if element.kind == "resistor" and element.source != element.target:
                 if element.target not in self.links[element.source]:
@@ -125,7 +125,9 @@ class _Mesh:
     def remove(self, name: Hashable) -> list[Hashable]:
         star = self.links.pop(name)
         total = sum(star.values())
-        self.steps.append(Step("dead end" if len(star) == 1 else "series" if len(star) == 2 else "star-mesh", (name,)))
+        self.steps.append(
+            ReductionStep("dead end" if len(star) == 1 else "series" if len(star) == 2 else "star-mesh", (name,))
+        )
         for neighbour, g in star.items():
             del self.links[neighbour][name]
             # Its potential is a weighted mean of its neighbours', so they carry its share of the total.
@@ -136,6 +138,6 @@ class _Mesh:
 
     def _join(self, a: Hashable, b: Hashable, g: float) -> None:
         if b in self.links[a]:
-            self.steps.append(Step("parallel", (a, b)))
+            self.steps.append(ReductionStep("parallel", (a, b)))
             self.untouched.pop(frozenset((a, b)), None)
         self.links[a][b] = self.links[b][a] = self.links[a].get(b, 0.0) + g

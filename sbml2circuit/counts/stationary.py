@@ -14,9 +14,9 @@ from sbml2circuit.counts.dissection import stationary
 from sbml2circuit.counts.jumps import Jumps
 from sbml2circuit.counts.lattice import OUTSIDE, Lattice, explore, raised, roomy
 from sbml2circuit.errors import PremiseError
-from sbml2circuit.solve.search import steady_states
+from sbml2circuit.solve.search import search_states
 from sbml2circuit.solve.starmesh import closed_classes
-from sbml2circuit.solve.steady import steady_state
+from sbml2circuit.solve.steady import settled_state
 
 _log = logging.getLogger(__name__)
 
@@ -82,13 +82,13 @@ def solve(jumps: Jumps, tolerance: float, most: int) -> Stationary:
 
 def _steady_counts(jumps: Jumps) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """The deterministic steady states that attract, and those that repel."""
-    if (state := steady_state(jumps.network)).status == "unbounded" and not _takes_what_is_not_there(jumps):
+    if (state := settled_state(jumps.network)).status == "unbounded" and not _takes_what_is_not_there(jumps):
         raise PremiseError(
             f"There is no stationary distribution. {state.reason} Hold what piles up, by making it a boundary "
             "species, or ask for the moments in time."
         )
     found: tuple[list[np.ndarray], list[np.ndarray]] = [], []
-    for state in steady_states(jumps.network, _SEARCH_STARTS, 0):
+    for state in search_states(jumps.network, _SEARCH_STARTS, 0):
         found[state.stable is False].append(np.clip([state[name] * jumps.scale for name in jumps.species], 0, 1e15))
     return found
 
@@ -135,7 +135,7 @@ def peaks_of(marginal: np.ndarray) -> list[int]:
     return support[rises & ~np.append(rises[1:], False)].tolist()
 
 
-def entropy_production(jumps: Jumps, found: Stationary) -> float | None:
+def jump_dissipation(jumps: Jumps, found: Stationary) -> float | None:
     """Schnakenberg's Σ (J⁺ − J⁻) ln(J⁺/J⁻) over pairs of states. None if a jump that occurs has no true reverse."""
     lattice, total = found.lattice, 0.0
     fluxes = lattice.rates * found.probabilities

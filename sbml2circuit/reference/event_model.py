@@ -22,7 +22,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.outline import Outline
 from sbml2circuit.sbml.read.document import open_model
-from sbml2circuit.sbml.read.elements import child, formula_of, members
+from sbml2circuit.sbml.read.elements import child, math_in, members
 from sbml2circuit.sbml.read.mathml import MathReader
 from sbml2circuit.sbml.tree import Tag, Tree
 from sbml2circuit.sbml.write.edit import simulator_sbml
@@ -49,7 +49,7 @@ class EventModel:
         # The difference of the two sides of each equality that the state could pass through, with its event.
         self.equalities: dict[Expression, str] = {}
         for name, event in zip(network.events, members(model, "listOfEvents", "event")):
-            if (formula := formula_of(child(event, "trigger"))) is not None:
+            if (formula := math_in(child(event, "trigger"))) is not None:
                 trigger = reader.read(formula, f"trigger of {name}")
                 # The network has no formula for a rate of change that only a trigger asks for.
                 if all(key in network.values for key in keys_in(trigger)):

@@ -32,7 +32,7 @@ def cautions(jumps: Jumps, blocked: Sequence[str]) -> list[str]:
     return found
 
 
-def to_dict(
+def counts_dict(
     jumps: Jumps,
     found: Stationary,
     production: float | None,
@@ -71,7 +71,7 @@ def to_dict(
     )
 
 
-def summary(results: Mapping[str, Any]) -> str:
+def counts_summary(results: Mapping[str, Any]) -> str:
     unit, production = results["time_unit"] or "unit of time", results["entropy_production"]
     cut = (
         f"About {results['lost']:.1g} of the probability lies beyond them."

@@ -18,10 +18,10 @@ from sbml2circuit.report.html import environment
 from sbml2circuit.screening.table import tally
 from sbml2circuit.wording import count
 
-Rows = Callable[[], Iterator[dict[str, Any]]]
+RowSource = Callable[[], Iterator[dict[str, Any]]]
 
 
-def write_overview(path: Path, rows: Rows, table_folder: Path) -> None:
+def write_overview(path: Path, rows: RowSource, table_folder: Path) -> None:
     """`rows` is called for each pass, so that the table is never in memory."""
     counts = tally(rows())
     analysed, verdicts = counts["outcome"]["analysed"], counts["verdict"]

@@ -18,9 +18,9 @@ import psutil
 
 from sbml2circuit.errors import ModelError
 from sbml2circuit.screening.jobs import Job
-from sbml2circuit.screening.row import Outcome, Settings, failure
+from sbml2circuit.screening.row import Screened, Settings, failure
 
-Task = Callable[[Job, Settings], Outcome]
+Task = Callable[[Job, Settings], Screened]
 _POLL_SECONDS = 0.05
 _START_SECONDS = 300
 # Finding children means going through every process on the machine.
@@ -34,7 +34,7 @@ class Worker:
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._family: _Family | None = None
 
-    def run(self, task: Task, job: Job, settings: Settings) -> Outcome:
+    def run(self, task: Task, job: Job, settings: Settings) -> Screened:
         process = self._process if self._process and self._process.poll() is None else self._start(settings)
         assert process.stdin
         begun = time.monotonic()
@@ -79,10 +79,10 @@ class Worker:
         self.close()
         raise ModelError("A worker process could not start. Check that `sbml2circuit analyze example:ras` works.")
 
-    def _wait(self, process: "subprocess.Popen[bytes]", settings: Settings, begun: float) -> Outcome:
+    def _wait(self, process: "subprocess.Popen[bytes]", settings: Settings, begun: float) -> Screened:
         while True:
             with suppress(queue.Empty):
-                outcome: Outcome | None = self._replies.get(timeout=_POLL_SECONDS)
+                outcome: Screened | None = self._replies.get(timeout=_POLL_SECONDS)
                 return outcome or failure("crashed", f"The worker process died (exit status {process.wait()}).")
             if time.monotonic() - begun > settings.seconds:
                 return failure("timeout", f"No result within the time limit of {settings.seconds:g} s.")
@@ -141,7 +141,7 @@ class Pool(Protocol):
     @property
     def size(self) -> int: ...
 
-    def submit(self, task: Task, job: Job, settings: Settings) -> "Future[Outcome]": ...
+    def submit(self, task: Task, job: Job, settings: Settings) -> "Future[Screened]": ...
 
     def check(self) -> None:
         """Raise `ModelError` if the futures can no longer finish."""
@@ -158,7 +158,7 @@ class LocalPool:
         for worker in self._workers:
             self._idle.put(worker)
 
-    def submit(self, task: Task, job: Job, settings: Settings) -> "Future[Outcome]":
+    def submit(self, task: Task, job: Job, settings: Settings) -> "Future[Screened]":
         return self._threads.submit(_run, self._idle, task, job, settings)
 
     def check(self) -> None:
@@ -194,7 +194,7 @@ class DaskPool:
         with self._connected():
             return max(1, sum(self._client.nthreads().values()))
 
-    def submit(self, task: Task, job: Job, settings: Settings) -> "Future[Outcome]":
+    def submit(self, task: Task, job: Job, settings: Settings) -> "Future[Screened]":
         with self._connected():
             future: Any = self._executor.submit(_run_on_dask, _Opaque(task, job, settings))
         return future
@@ -241,11 +241,11 @@ class _Opaque:
         self.arguments = task, job, settings
 
 
-def _run_on_dask(request: _Opaque) -> Outcome:
+def _run_on_dask(request: _Opaque) -> Screened:
     return _run(_IDLE_ON_DASK, *request.arguments)
 
 
-def _run(idle: "queue.SimpleQueue[Worker]", task: Task, job: Job, settings: Settings) -> Outcome:
+def _run(idle: "queue.SimpleQueue[Worker]", task: Task, job: Job, settings: Settings) -> Screened:
     try:
         worker = idle.get_nowait()
     except queue.Empty:

@@ -21,24 +21,24 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Screened:
     """The cells of a row, and the text of the files to keep, by column."""
 
     cells: dict[str, Any]
     files: dict[str, str] = field(default_factory=dict)
 
 
-def failure(outcome: str, reason: str) -> Outcome:
-    return Outcome({"outcome": outcome, "reason": reason})
+def failure(outcome: str, reason: str) -> Screened:
+    return Screened({"outcome": outcome, "reason": reason})
 
 
-def screen_one(job: Job, settings: Settings) -> Outcome:
+def screen_one(job: Job, settings: Settings) -> Screened:
     try:
         analysis = _analyse(job, settings.check)
         files = {"annotated": analysis.to_sbml(), "report": analysis.to_html()} if settings.keep else {}
     except ModelError as error:
         return failure("refused", str(error))
-    return Outcome(_cells(analysis), files)
+    return Screened(_cells(analysis), files)
 
 
 def _analyse(job: Job, check: bool) -> "Analysis":

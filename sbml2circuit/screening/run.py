@@ -17,7 +17,7 @@ from sbml2circuit.errors import ModelError
 from sbml2circuit.files import PathLike, write_atomically
 from sbml2circuit.screening.jobs import Job, find_jobs
 from sbml2circuit.screening.pools import Pool, Task
-from sbml2circuit.screening.row import Outcome, Settings, failure, screen_one
+from sbml2circuit.screening.row import Screened, Settings, failure, screen_one
 from sbml2circuit.screening.table import COLUMNS, complete_row, write_table
 from sbml2circuit.version import __version__
 
@@ -95,7 +95,7 @@ class Run:
         self._total = sum(self.journal.list_source(name) for name, _ in find_jobs(self.inputs, self.ignored))
         if not self._total:
             raise ModelError("There are no files to screen.")
-        self._running: dict[Future[Outcome], Job] = {}
+        self._running: dict[Future[Screened], Job] = {}
         on_progress(0, self._total)
         with ExitStack() as stack:
             stack.callback(self._write_table)
@@ -146,7 +146,7 @@ class Run:
             if not wait(self._running, _CHECK_SECONDS, FIRST_COMPLETED).done:
                 pool.check()
 
-    def _save(self, job: Job, outcome: Outcome) -> None:
+    def _save(self, job: Job, outcome: Screened) -> None:
         cells: dict[str, Any] = dict(outcome.cells)
         for column, text in outcome.files.items():
             write_atomically(self._kept(job, column), text)
@@ -176,11 +176,11 @@ class Run:
         self._next_table = time.monotonic() + max(1.0, 50 * (time.monotonic() - begun))
 
 
-def _has_failed(future: "Future[Outcome]") -> bool:
+def _has_failed(future: "Future[Screened]") -> bool:
     return future.cancelled() or future.exception() is not None
 
 
-def _outcome_of(future: "Future[Outcome]") -> Outcome:
+def _outcome_of(future: "Future[Screened]") -> Screened:
     try:
         return future.result()
     except ModelError:

@@ -15,7 +15,7 @@ from sbml2circuit.files import PathLike, decode, gunzipped, read_bytes, write_at
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+TABLE_VERSION = 1
 COLUMNS: dict[str, type] = {
     "source": str,
     "outcome": str,
@@ -58,7 +58,7 @@ _RISKY = ("=", "+", "-", "@", "'")
 
 
 def complete_row(source: str, cells: Mapping[str, Any]) -> dict[str, Any]:
-    row = {**cells, "source": source, "format_version": FORMAT_VERSION}
+    row = {**cells, "source": source, "format_version": TABLE_VERSION}
     return {column: None if row.get(column) == "" else row.get(column) for column in COLUMNS}
 
 
@@ -106,10 +106,10 @@ def read_screening(path: PathLike) -> "pd.DataFrame":
                 {c: _parsed(row[c], kind) for c, kind in COLUMNS.items() if c in row}
                 for row in csv.DictReader(io.StringIO(text))
             ]
-        version = max((row["format_version"] for row in rows), default=FORMAT_VERSION)
+        version = max((row["format_version"] for row in rows), default=TABLE_VERSION)
     except (ValueError, KeyError, TypeError, csv.Error) as error:
         raise ModelError(f"{path} is not a screening table, or is damaged: {error!r}.") from None
-    if version > FORMAT_VERSION:
+    if version > TABLE_VERSION:
         raise ModelError(f"{path} is of version {version}, from a later release. Upgrade sbml2circuit.")
     return as_frame(rows)
 

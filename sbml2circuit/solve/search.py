@@ -9,7 +9,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.solve.equations.dynamics import Dynamics
-from sbml2circuit.solve.equations.newton import FLOOR, Reduced, Root
+from sbml2circuit.solve.equations.newton import FLOOR, Newton, Root
 from sbml2circuit.solve.integrate.stepping import scales
 from sbml2circuit.solve.linear import is_fixed_by_totals, rate_graph_of
 from sbml2circuit.solve.state import SteadyState
@@ -27,7 +27,7 @@ class SteadyStates(list[SteadyState]):
         return super().__repr__() + ("" if self.complete else " (the search may be incomplete)")
 
 
-def steady_states(network: Network, starts: int, seed: int) -> SteadyStates:
+def search_states(network: Network, starts: int, seed: int) -> SteadyStates:
     check_numbers(network)
     dynamics = Dynamics(network)
     reached = state_reached(dynamics)
@@ -62,8 +62,8 @@ class _Search:
             for share in np.linspace(0.1, 0.9, 9):
                 yield from self._new_root(a + share * (b - a) + FLOOR * self._scale)
 
-    def _reduced(self, state: np.ndarray) -> Reduced:
-        reduced = Reduced(self._dynamics, state, np.maximum(np.abs(state), self._scale))
+    def _reduced(self, state: np.ndarray) -> Newton:
+        reduced = Newton(self._dynamics, state, np.maximum(np.abs(state), self._scale))
         reduced.totals = reduced.laws @ self._dynamics.start
         return reduced
 

@@ -20,7 +20,7 @@ from sbml2circuit.solve.equations.newton import Root
 from sbml2circuit.solve.equations.totals import moved_total
 from sbml2circuit.solve.integrate.budget import Budget, check_effort
 from sbml2circuit.solve.integrate.stepping import Tolerance, scales
-from sbml2circuit.solve.integrate.trajectory import Trajectory
+from sbml2circuit.solve.integrate.trajectory import Integration
 from sbml2circuit.solve.linear import has_rival_sinks, rate_graph_of, solve_rate_graph
 from sbml2circuit.solve.longtime.arrival import shortcut
 from sbml2circuit.solve.longtime.decide import long_time_behaviour
@@ -37,7 +37,7 @@ _ABOVE_SMALLEST = 1e6
 _EQUILIBRATED = 1e-5
 
 
-def steady_state(network: Network, effort: float = 1.0) -> SteadyState:
+def settled_state(network: Network, effort: float = 1.0) -> SteadyState:
     """`effort` multiplies the work that is allowed before the status is `unresolved`."""
     check_effort(effort)
     check_numbers(network, allow_unset_species=True)
@@ -88,7 +88,7 @@ def _follow(dynamics: Dynamics, start: np.ndarray, effort: float) -> Outcome:
     if root:
         return Outcome("steady", root)
     scale = np.where(peak > 0, np.minimum(peak, np.where(start != 0, _ABOVE_SEED, _ABOVE_SMALLEST) * guess), guess)
-    trajectory = Trajectory(dynamics, start, Tolerance(_RTOL, scale), Budget(dynamics, effort))
+    trajectory = Integration(dynamics, start, Tolerance(_RTOL, scale), Budget(dynamics, effort))
     outcome = long_time_behaviour(trajectory)
     end = outcome.root.state if outcome.status == "steady" and outcome.root else trajectory.state
     if outcome.status != "unresolved" and (moved := moved_total(dynamics, start, end, trajectory.peak)) is not None:
@@ -116,7 +116,7 @@ def _unbounded(dynamics: Dynamics, states: list[int], method: Method) -> SteadyS
 def defined_state(network: Network, effort: float = 1.0) -> SteadyState:
     check_effort(effort)
     try:
-        state, stand_ins = steady_state(network, effort), network.stand_ins
+        state, stand_ins = settled_state(network, effort), network.stand_ins
     except ModelError as error:
         if not _defined_with_traces(network):
             raise

@@ -12,7 +12,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.solve.ensemble import FEWEST_POINTS, MOST_POINTS, solve_together
 from sbml2circuit.solve.equations.dynamics import Dynamics
-from sbml2circuit.solve.equations.newton import FLOOR, Reduced, Root
+from sbml2circuit.solve.equations.newton import FLOOR, Newton, Root
 from sbml2circuit.solve.integrate.budget import check_effort
 from sbml2circuit.solve.linear import rate_graph_of
 from sbml2circuit.solve.state import SteadyState
@@ -141,7 +141,7 @@ class Sweep:
     def _root_near(self, guess: np.ndarray) -> Root | None:
         with quietly():
             peak = np.maximum(np.abs(guess), np.abs(self._dynamics.start))
-            return Reduced(self._dynamics, guess, peak).polish(guess, _REACH)
+            return Newton(self._dynamics, guess, peak).polish(guess, _REACH)
 
     def _walk(self, point: Point, target: float) -> tuple[Point | None, Point | None]:
         """Follow a stable branch in ever smaller steps. Gives the point at `target`, or else the branch's end."""

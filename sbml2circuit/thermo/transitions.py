@@ -26,7 +26,7 @@ class End:
 
     @property
     def id(self) -> str:
-        return formula_of(self.species)
+        return side_text(self.species)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Transition:
         return End(dynamic, False) if (dynamic := side(self.change)) else End(side(self.held), True)
 
 
-def formula_of(side: Side) -> str:
+def side_text(side: Side) -> str:
     return " + ".join(name if c == 1 else f"{float(c):g} {name}" for name, c in side.items()) or "∅"
 
 

@@ -17,13 +17,13 @@ from sbml2circuit.thermo.structure import Structure, find_structure
 
 _log = logging.getLogger(__name__)
 
-Row = dict[str, Any]
+ScanRow = dict[str, Any]
 _THERMODYNAMICS = "verdict", "worst_affinity", "entropy_production", "complete"
 
 
 def scan_rows(
     network: Network, key: str, values: Iterable[float], hysteresis: bool, assumptions: Assumptions
-) -> list[Row]:
+) -> list[ScanRow]:
     try:
         numbers = [float(value) for value in values]
     except (TypeError, ValueError):
@@ -41,10 +41,10 @@ class _Scan:
         self._shown += [*(p for p in network.parameters if p in network.rate_rules), *network.reactions]
         self._structure: Structure | None = None
 
-    def from_start(self, values: list[float]) -> Iterator[Row]:
+    def from_start(self, values: list[float]) -> Iterator[ScanRow]:
         return map(self._row, self._sweep.from_start(values))
 
-    def up_and_down(self, values: list[float]) -> Iterator[Row]:
+    def up_and_down(self, values: list[float]) -> Iterator[ScanRow]:
         last = None
         rising = sorted(values, key=lambda value: (math.isnan(value), value))
         for direction, ordered in ("up", rising), ("down", rising[::-1]):
@@ -52,7 +52,7 @@ class _Scan:
                 yield from [self._row(fold, "fold")] if fold else []
                 yield self._row(last := point, direction)
 
-    def _row(self, point: Point, sweep: str = "") -> Row:
+    def _row(self, point: Point, sweep: str = "") -> ScanRow:
         state = point.state
         if point.network is not None:
             _log.info("Solved %s = %g: %s", self._key, point.value, state.status)

@@ -14,7 +14,7 @@ from sbml2circuit.network.expression import keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.network.samples import one_instant
-from sbml2circuit.solve.steady import steady_state
+from sbml2circuit.solve.steady import settled_state
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.energies.dissipation import entropy_production, fuel_flows
 from sbml2circuit.thermo.energies.measured import measured_flows
@@ -40,7 +40,7 @@ def sensitivity_table(network: Network, parameters: Collection[str] | None, assu
 
     network.stand_ins.refuse("Finding sensitivities")
     inputs = _inputs(network, parameters)
-    state = steady_state(network, assumptions.effort)
+    state = settled_state(network, assumptions.effort)
     if state.status != "steady":
         raise PremiseError(f"Sensitivities need a steady state. {state.reason}")
     _log.info("Differentiating by %d parameters", len(inputs))

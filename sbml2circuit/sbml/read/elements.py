@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.records import Annotation
 
-MATHML = "{http://www.w3.org/1998/Math/MathML}"
+MATHML_TAG = "{http://www.w3.org/1998/Math/MathML}"
 SYMBOLS = "http://www.sbml.org/sbml/symbols/"
 _NUMBER = re.compile(r"\s*[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)\s*", re.ASCII | re.I)
 _RESOURCE = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}resource"
@@ -30,9 +30,9 @@ def members(parent: Element, group: str, *kinds: str) -> list[Element]:
     return [] if found is None else [element for element in found if element.tag in tags]
 
 
-def formula_of(parent: Element | None) -> Element | None:
+def math_in(parent: Element | None) -> Element | None:
     """What is inside the parent's <math>."""
-    wrapper = None if parent is None else parent.find(MATHML + "math")
+    wrapper = None if parent is None else parent.find(MATHML_TAG + "math")
     if wrapper is not None and len(wrapper) > 1:
         raise ModelError("The SBML is invalid: a <math> element holds more than one formula.")
     return wrapper[0] if wrapper is not None and len(wrapper) else None
@@ -45,7 +45,7 @@ def as_number(text: str) -> float:
     return float(text)
 
 
-def number(element: Element, attribute: str, default: float = math.nan) -> float:
+def number_in(element: Element, attribute: str, default: float = math.nan) -> float:
     text = element.get(attribute, "").strip()
     return as_number(text) if text else default
 

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.network.expression import TIME, Apply, Expression, call, evaluate, negate
-from sbml2circuit.sbml.read.elements import MATHML, SYMBOLS, as_number, formula_of, members
+from sbml2circuit.sbml.read.elements import MATHML_TAG, SYMBOLS, as_number, math_in, members
 
 Builder = Callable[..., Expression]
 
@@ -89,7 +89,7 @@ def _builders() -> dict[str, Builder]:
             named[f"arc{op}{h}"] = _unary(f"arc{op}{h}")
             named[reciprocal + h] = _composed(_unary(op + h), _inverse)
             named[f"arc{reciprocal}{h}"] = _composed(_inverse, _unary(f"arc{op}{h}"))
-    return {MATHML + name: builder for name, builder in named.items()}
+    return {MATHML_TAG + name: builder for name, builder in named.items()}
 
 
 def _inverse(x: Expression) -> Expression:
@@ -114,26 +114,28 @@ def _number(node: Element) -> float:
 
 
 def _meaning(node: Element) -> str:
-    return node.get("definitionURL", "").strip() if node.tag == MATHML + "csymbol" else node.tag
+    return node.get("definitionURL", "").strip() if node.tag == MATHML_TAG + "csymbol" else node.tag
 
 
 def _name(node: Element) -> str:
     return (node.text or "").strip()
 
 
-_CI, _CN, _APPLY, _PLUS, _MINUS, _TIMES = (MATHML + name for name in ("ci", "cn", "apply", "plus", "minus", "times"))
+_CI, _CN, _APPLY, _PLUS, _MINUS, _TIMES = (
+    MATHML_TAG + name for name in ("ci", "cn", "apply", "plus", "minus", "times")
+)
 _BUILDERS = _builders()
-_SIMPLE = {MATHML + "divide", MATHML + "power"}
+_SIMPLE = {MATHML_TAG + "divide", MATHML_TAG + "power"}
 # These stand for their first child.
-_WRAPPERS = {MATHML + name for name in ("logbase", "degree", "semantics")}
+_WRAPPERS = {MATHML_TAG + name for name in ("logbase", "degree", "semantics")}
 # By tag, or for a <csymbol> by its URL.
 _CONSTANTS: dict[str, Expression] = {
-    MATHML + "exponentiale": math.e,
-    MATHML + "pi": math.pi,
-    MATHML + "true": 1.0,
-    MATHML + "false": 0.0,
-    MATHML + "infinity": math.inf,
-    MATHML + "notanumber": math.nan,
+    MATHML_TAG + "exponentiale": math.e,
+    MATHML_TAG + "pi": math.pi,
+    MATHML_TAG + "true": 1.0,
+    MATHML_TAG + "false": 0.0,
+    MATHML_TAG + "infinity": math.inf,
+    MATHML_TAG + "notanumber": math.nan,
     # The value that SBML Level 3 fixes.
     SYMBOLS + "avogadro": 6.02214179e23,
     SYMBOLS + "time": TIME,
@@ -145,7 +147,7 @@ class MathReader:
 
     def __init__(self, model: Element, symbols: Mapping[str, str]) -> None:
         definitions = members(model, "listOfFunctionDefinitions", "functionDefinition")
-        self._definitions = {definition.get("id"): formula_of(definition) for definition in definitions}
+        self._definitions = {definition.get("id"): math_in(definition) for definition in definitions}
         self._repeated = {name for name, times in Counter(d.get("id") for d in definitions).items() if times > 1}
         self._symbols = symbols
         self._functions: dict[str, tuple[list[str], Expression]] = {}
@@ -183,9 +185,9 @@ class MathReader:
             return _CONSTANTS[symbol]
         if tag in _WRAPPERS and len(node):
             return self._convert(node[0], local, depth + 1)
-        if tag != MATHML + "piecewise":
+        if tag != MATHML_TAG + "piecewise":
             raise self._unsupported(node)
-        shape = [(piece.tag.removeprefix(MATHML), len(piece)) for piece in node]
+        shape = [(piece.tag.removeprefix(MATHML_TAG), len(piece)) for piece in node]
         if set(shape[:-1]) - {("piece", 2)} or set(shape[-1:]) - {("piece", 2), ("otherwise", 1)}:
             raise ModelError(f"The {self._owner} has a malformed <piecewise>.")
         self._plain = False
@@ -203,7 +205,7 @@ class MathReader:
             try:
                 return _BUILDERS[kind](*args)
             except (TypeError, ValueError):
-                operator = kind.removeprefix(MATHML)
+                operator = kind.removeprefix(MATHML_TAG)
                 raise ModelError(f"The {self._owner} gives {len(args)} arguments to {operator}.") from None
         if _meaning(head) == SYMBOLS + "rateOf" and len(args) == 1:
             return call("rateOf", *args)
@@ -257,8 +259,8 @@ class MathReader:
         definition = self._definitions.get(name)
         while definition is not None and definition.tag in _WRAPPERS and len(definition):
             definition = definition[0]
-        parts = list(definition) if definition is not None and definition.tag == MATHML + "lambda" else []
-        if not parts or parts[-1].tag == MATHML + "bvar":
+        parts = list(definition) if definition is not None and definition.tag == MATHML_TAG + "lambda" else []
+        if not parts or parts[-1].tag == MATHML_TAG + "bvar":
             raise ModelError(f"The {self._owner} calls the function {name!r}, which the model does not define.")
         names = [_name(next(argument.iter(_CI), argument)) for argument in parts[:-1]]
         slots = {argument: f"#{i}" for i, argument in enumerate(names)}

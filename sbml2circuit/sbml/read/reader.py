@@ -14,7 +14,7 @@ from sbml2circuit.network.expression import TIME, Expression, evaluate, keys_in,
 from sbml2circuit.network.network import Network, in_dependency_order, species_equations
 from sbml2circuit.network.records import SPEED_UP, Annotation, Reaction, Species, StandIns, concentration_key
 from sbml2circuit.sbml.read.document import Opened, open_model
-from sbml2circuit.sbml.read.elements import MATHML, child, flag, formula_of, members, number
+from sbml2circuit.sbml.read.elements import MATHML_TAG, child, flag, math_in, members, number_in
 from sbml2circuit.sbml.read.mathml import MathReader
 from sbml2circuit.sbml.read.units import read_units
 from sbml2circuit.wording import listing
@@ -53,7 +53,7 @@ class _Reader:
         sized = {_id(c): self._compartment(c, {*rules, *assignments}) for c in self.compartments}
         for parameter in self.parameter_elements:
             self.parameters[_id(parameter)] = parameter.get("name") or _id(parameter)
-            self._declare(_id(parameter), number(parameter, "value"))
+            self._declare(_id(parameter), number_in(parameter, "value"))
         for species in self.species_elements:
             self._species(species, sized, _id(species) in rules)
         elements = members(model, "listOfReactions", "reaction")
@@ -64,7 +64,7 @@ class _Reader:
             self._declare(_id(element))
             for reference in reactants + products:
                 if self.level == 3 and _id(reference):
-                    self._declare(_id(reference), number(reference, "stoichiometry"))
+                    self._declare(_id(reference), number_in(reference, "stoichiometry"))
         reactions = {r.id: r for r in map(self._reaction, elements, sides)}
         for target, (_, formula) in assignments.items():
             self.initial.update(self._equations(target, formula, "initial assignment"))
@@ -131,7 +131,7 @@ class _Reader:
             *members(self.model, "listOfRules", *_RULES),
             *members(self.model, "listOfReactions", "reaction"),
         ):
-            calls = {(node[0].text or "").strip() for node in element.iter(MATHML + "apply") if len(node)}
+            calls = {(node[0].text or "").strip() for node in element.iter(MATHML_TAG + "apply") if len(node)}
             if not (drawn := sorted(calls & self.opened.random_functions)):
                 continue
             name = element.get("symbol") or element.get("variable") or _id(element)
@@ -159,7 +159,7 @@ class _Reader:
     def _formulas(self, elements: list[Element], attribute: str) -> Iterator[tuple[Element, Element]]:
         """Each element and its formula. From Level 3 Version 2 it may have none, and then has no effect."""
         for element in elements:
-            if (formula := formula_of(element)) is not None:
+            if (formula := math_in(element)) is not None:
                 yield element, formula
             elif self.opened.version < (3, 2):
                 raise ModelError(f"The rule or initial assignment for {element.get(attribute, '')!r} has no formula.")
@@ -183,11 +183,11 @@ class _Reader:
     def _compartment(self, element: Element, computed: set[str]) -> bool:
         """Declare a compartment, and say whether its species have concentrations."""
         name = _id(element)
-        self._declare(name, number(element, "size", 1.0))
+        self._declare(name, number_in(element, "size", 1.0))
         if name in computed:
             return True
         if "size" not in element.attrib:
-            if number(element, "spatialDimensions") == 0:
+            if number_in(element, "spatialDimensions") == 0:
                 return False
             self.sizes_assumed.append(name)
         if self.initial[name] == 0:
@@ -216,9 +216,9 @@ class _Reader:
             compartment_name=self.compartment_names[compartment],
         )
         if "initialAmount" in element.attrib:
-            key, value = name, number(element, "initialAmount")
+            key, value = name, number_in(element, "initialAmount")
         elif "initialConcentration" in element.attrib:
-            key, value = concentration_key(name), number(element, "initialConcentration")
+            key, value = concentration_key(name), number_in(element, "initialConcentration")
         else:
             key, value = species.symbol, math.nan
         self.initial.update(species_equations(species, key, value))
@@ -229,7 +229,7 @@ class _Reader:
 
     def _reaction(self, element: Element, sides: list[list[Element]]) -> Reaction:
         name, law = _id(element), child(element, "kineticLaw")
-        if law is None or (formula := formula_of(law)) is None:
+        if law is None or (formula := math_in(law)) is None:
             raise UnsupportedError(
                 f"Reaction {name} has no rate law. A model without kinetics (a pathway map or a "
                 "flux-balance model) cannot be analysed; otherwise, give the reaction a kinetic law."
@@ -239,7 +239,7 @@ class _Reader:
         for parameter in members(law, *kind):
             key = local[_id(parameter)] = f"{name}.{_id(parameter)}"
             self.parameters[key] = key
-            self.initial[key] = number(parameter, "value")
+            self.initial[key] = number_in(parameter, "value")
         self.rules[name] = self.math.read(formula, f"rate law of reaction {name}", local)
         reactants, products = (tuple([self._participant(name, r) for r in side]) for side in sides)
         return Reaction(name, element.get("name") or name, reactants, products, self._annotations(element))
@@ -249,10 +249,10 @@ class _Reader:
         if name not in self.species:
             raise ModelError(f"Reaction {reaction} uses the species {name!r}, which is not defined.")
         if self.level == 3:
-            return name, _id(reference) or number(reference, "stoichiometry")
-        if len(reference) and (formula := formula_of(child(reference, "stoichiometryMath"))) is not None:
+            return name, _id(reference) or number_in(reference, "stoichiometry")
+        if len(reference) and (formula := math_in(child(reference, "stoichiometryMath"))) is not None:
             return name, self.math.read(formula, f"stoichiometry of {name} in reaction {reaction}")
-        return name, number(reference, "stoichiometry", 1.0)
+        return name, number_in(reference, "stoichiometry", 1.0)
 
     def _equations(self, target: str, node: Element, kind: str) -> dict[str, Expression]:
         if target not in self.initial:

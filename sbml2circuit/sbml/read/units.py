@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from xml.etree.ElementTree import Element
 
 from sbml2circuit.network.records import PREFIXES, Units
-from sbml2circuit.sbml.read.elements import members, number
+from sbml2circuit.sbml.read.elements import members, number_in
 
 _SYMBOLS = {"mole": "mol", "second": "s", "litre": "L", "liter": "L", "metre": "m", "meter": "m", "gram": "g"}
 _QUANTITIES = {3.0: "volume", 2.0: "area", 1.0: "length"}
@@ -48,7 +48,7 @@ def _size_labels(model: Element, defined: Mapping[str, Element], level: int) -> 
     labels = {_label(defined, name, level) for s in species if (name := s.get("spatialSizeUnits"))}
     inhabited = {s.get("compartment") for s in species}
     for compartment in members(model, "listOfCompartments", "compartment"):
-        quantity = _QUANTITIES.get(number(compartment, "spatialDimensions", 3.0), "")
+        quantity = _QUANTITIES.get(number_in(compartment, "spatialDimensions", 3.0), "")
         if quantity != "volume" and compartment.get("id") not in inhabited:
             continue
         default = model.get(f"{quantity}Units", "") if level == 3 else quantity
@@ -64,7 +64,7 @@ def _time_of_constants(model: Element, defined: Mapping[str, Element], level: in
     labels = set()
     for name in {parameter.get("units", "") for parameter in parameters} & defined.keys():
         for unit in members(defined[name], "listOfUnits", "unit"):
-            if unit.get("kind") == "second" and number(unit, "exponent", 1.0) == -1:
+            if unit.get("kind") == "second" and number_in(unit, "exponent", 1.0) == -1:
                 labels.add(_base_label(unit, level))
     return labels.pop() if len(labels) == 1 else None
 
@@ -74,7 +74,7 @@ def _label(defined: Mapping[str, Element], name: str, level: int) -> str | None:
         return _SYMBOLS.get(name, name if name == "item" else None)
     if len(units := members(defined[name], "listOfUnits", "unit")) != 1:
         return None
-    label, exponent = _base_label(units[0], level), number(units[0], "exponent", math.nan if level == 3 else 1.0)
+    label, exponent = _base_label(units[0], level), number_in(units[0], "exponent", math.nan if level == 3 else 1.0)
     return label if exponent == 1 or label is None else f"{label}^{exponent:g}"
 
 
@@ -82,7 +82,7 @@ def _base_label(unit: Element, level: int) -> str | None:
     """Without its exponent."""
     # Level 3 has no defaults.
     one = math.nan if level == 3 else 1.0
-    kind, multiplier, scale = unit.get("kind"), number(unit, "multiplier", one), number(unit, "scale", one - 1)
+    kind, multiplier, scale = unit.get("kind"), number_in(unit, "multiplier", one), number_in(unit, "scale", one - 1)
     if not kind or kind == "dimensionless" or not (multiplier > 0 and abs(scale) <= 100):
         return None
     symbol, factor = _SYMBOLS.get(kind, kind), multiplier * 10.0**scale

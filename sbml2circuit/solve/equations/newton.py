@@ -41,7 +41,7 @@ class Root:
     eigenvalues: np.ndarray
 
 
-class Reduced:
+class Newton:
     """The equations of the states that are present, with a conservation law in place of each redundant one."""
 
     def __init__(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbml2circuit.solve.integrate.trajectory import Trajectory
+from sbml2circuit.solve.integrate.trajectory import Integration
 
 _log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ _RESERVE = 0.6
 _MOST_SETBACKS, _RECOVERED = 5, 1.1
 
 
-def is_stalled(trajectory: Trajectory) -> bool:
+def is_stalled(trajectory: Integration) -> bool:
     times = trajectory.times
     if len(times) <= _WINDOW or times[-1] > _GETTING_ON * times[-_WINDOW]:
         return False
@@ -44,20 +44,20 @@ def is_stalled(trajectory: Trajectory) -> bool:
     )
 
 
-def is_laborious(trajectory: Trajectory) -> bool:
+def is_laborious(trajectory: Integration) -> bool:
     """Late decades take fewer and fewer steps, until rounding sets in."""
     steps = len(trajectory.times) - trajectory.decades[-1].step if trajectory.decades else 0
     return steps > max(_LABORIOUS, _SLOWDOWN * trajectory.steps_in_last_decade())
 
 
-def is_beyond_precision(trajectory: Trajectory) -> bool:
+def is_beyond_precision(trajectory: Integration) -> bool:
     return trajectory.time * trajectory.fastest_rate() > _PRECISION
 
 
 class Recovery:
     """Keeps a trajectory going through stalls and failures."""
 
-    def __init__(self, trajectory: Trajectory) -> None:
+    def __init__(self, trajectory: Integration) -> None:
         self._trajectory = trajectory
         self._setbacks, self._since = 0, 0.0
         self._begun, self._next_window = 0, _WINDOW

@@ -46,7 +46,7 @@ class Decade(NamedTuple):
     step: int
 
 
-class Trajectory:
+class Integration:
     def __init__(
         self,
         dynamics: Dynamics,

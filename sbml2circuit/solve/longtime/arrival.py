@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from sbml2circuit.solve.equations.dynamics import DENSE_STATES, Dynamics
-from sbml2circuit.solve.equations.newton import Reduced, Root
+from sbml2circuit.solve.equations.newton import Newton, Root
 from sbml2circuit.solve.integrate.stepping import Tolerance, doublings
 
 _log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class ArrivalTest:
             or change(self._tried, state, peak).max() < _COVERED * self._way
         ):
             return None
-        reduced = Reduced(self._dynamics, state, peak)
+        reduced = Newton(self._dynamics, state, peak)
         root = reduced.polish(state, REACH)
         self._tried, self._way = state, min(max(reduced.distance - REACH, REACH / 100), _LONGEST_WAY)
         self.is_delicate |= root is not None and not (root.attracts and reduced.totals_are_exact)

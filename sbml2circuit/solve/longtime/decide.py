@@ -6,7 +6,7 @@ import numpy as np
 
 from sbml2circuit.solve.equations.totals import held_by_totals
 from sbml2circuit.solve.integrate import stall
-from sbml2circuit.solve.integrate.trajectory import LAST_TIME, Trajectory
+from sbml2circuit.solve.integrate.trajectory import LAST_TIME, Integration
 from sbml2circuit.solve.longtime import growth, oscillation
 from sbml2circuit.solve.longtime.arrival import ArrivalTest
 from sbml2circuit.solve.longtime.rest import (
@@ -44,11 +44,11 @@ _PROGRESS = 0.05
 _NAMED = 3
 
 
-def long_time_behaviour(trajectory: Trajectory) -> Outcome:
+def long_time_behaviour(trajectory: Integration) -> Outcome:
     return _follow(trajectory) or _at_the_end(trajectory) or _unresolved(trajectory)
 
 
-def _follow(trajectory: Trajectory) -> Outcome | None:
+def _follow(trajectory: Integration) -> Outcome | None:
     """Integrate until a test passes. None if the work, the time or the integrators give out first."""
     budget, recovery, tests = trajectory.budget, stall.Recovery(trajectory), _Tests(trajectory)
     next_report = budget.left - _PROGRESS * budget.total
@@ -71,7 +71,7 @@ def _follow(trajectory: Trajectory) -> Outcome | None:
 class _Tests:
     """Each test gives an `Outcome`, or None while it cannot tell."""
 
-    def __init__(self, trajectory: Trajectory) -> None:
+    def __init__(self, trajectory: Integration) -> None:
         self._trajectory = trajectory
         self._arrival = ArrivalTest(trajectory.dynamics, trajectory.state, trajectory.tolerance)
         self._periodicity = oscillation.PeriodicityTest()
@@ -133,7 +133,7 @@ class _Tests:
         return _without_waiting(trajectory, ended=in_trouble and stall.is_beyond_precision(trajectory))
 
 
-def _keep_small_amounts_in_hand(trajectory: Trajectory) -> None:
+def _keep_small_amounts_in_hand(trajectory: Integration) -> None:
     fading, state = fading_from_sight(trajectory), without_residue(trajectory)
     if fading.any():
         _log.debug("Following %d fading amounts more finely from t = %.3g", fading.sum(), trajectory.time)
@@ -142,7 +142,7 @@ def _keep_small_amounts_in_hand(trajectory: Trajectory) -> None:
         trajectory.restart(trajectory.method, state)
 
 
-def _without_waiting(trajectory: Trajectory, ended: bool) -> Outcome | None:
+def _without_waiting(trajectory: Integration, ended: bool) -> Outcome | None:
     """Judge by the decades so far, since rounding is likely to bar the later ones."""
     if len(trajectory.decades) < growth.DECADES or trajectory.time * trajectory.fastest_rate() <= _LEAST_WAIT:
         return None
@@ -156,7 +156,7 @@ def _without_waiting(trajectory: Trajectory, ended: bool) -> Outcome | None:
     return outcome or _decayed(trajectory)
 
 
-def _at_the_end(trajectory: Trajectory) -> Outcome | None:
+def _at_the_end(trajectory: Integration) -> Outcome | None:
     return (
         _without_waiting(trajectory, ended=True)
         or _unbounded(trajectory, growth.explosion(trajectory), "explosion")
@@ -165,7 +165,7 @@ def _at_the_end(trajectory: Trajectory) -> Outcome | None:
     )
 
 
-def _rest(trajectory: Trajectory) -> Outcome | None:
+def _rest(trajectory: Integration) -> Outcome | None:
     _log.debug("At rest by t = %.3g", trajectory.time)
     outcome = resting_state(trajectory)
     # At the loose tolerance, a state counts only if Newton's method confirms it.
@@ -173,18 +173,18 @@ def _rest(trajectory: Trajectory) -> Outcome | None:
     return None if doubtful else outcome
 
 
-def _decayed(trajectory: Trajectory) -> Outcome | None:
+def _decayed(trajectory: Integration) -> Outcome | None:
     """An extrapolated limit counts only if a trajectory that starts there stays there."""
     if trajectory.tolerance.relative >= stall.LOOSE_RTOL or (limit := limit_of_decay(trajectory)) is None:
         return None
     _log.debug("Algebraic decay by t = %.3g; starting again from its limit", trajectory.time)
-    outcome = _follow(Trajectory(trajectory.dynamics, limit, trajectory.tolerance, trajectory.budget, trajectory.peak))
+    outcome = _follow(Integration(trajectory.dynamics, limit, trajectory.tolerance, trajectory.budget, trajectory.peak))
     if outcome and outcome.status == "steady" and outcome.root:
         return outcome if (np.abs(outcome.root.state - limit) <= STILL * trajectory.peak).all() else None
     return outcome if outcome and outcome.status == "unresolved" else None
 
 
-def _unbounded(trajectory: Trajectory, growing: np.ndarray, test: str) -> Outcome | None:
+def _unbounded(trajectory: Integration, growing: np.ndarray, test: str) -> Outcome | None:
     # A store that drains at a steady rate looks like an endless supply until it is empty.
     if growing.any():
         growing = growing & ~held_by_totals(trajectory.dynamics, trajectory.state, trajectory.peak)
@@ -194,7 +194,7 @@ def _unbounded(trajectory: Trajectory, growing: np.ndarray, test: str) -> Outcom
     return Outcome("unbounded", growing=np.flatnonzero(growing), seen=trajectory.last_decades(growth.DECADES))
 
 
-def _unresolved(trajectory: Trajectory) -> Outcome:
+def _unresolved(trajectory: Integration) -> Outcome:
     dynamics, time = trajectory.dynamics, trajectory.time
     network, states = dynamics.network, trajectory.states[-thresholds.WINDOW :]
     if found := thresholds.find_chatter(network, Switches(network), [dynamics.start_time] * len(states), states):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sbml2circuit.solve.integrate.trajectory import Trajectory
+from sbml2circuit.solve.integrate.trajectory import Integration
 from sbml2circuit.solve.longtime.rest import LONGEST_WAIT, STILL
 
 # How many powers of ten of time a trend is judged by.
@@ -23,7 +23,7 @@ _EXPLODED = 1e8
 _EXPLOSIVE_POWER = 10
 
 
-def steady_growth(trajectory: Trajectory) -> np.ndarray:
+def steady_growth(trajectory: Integration) -> np.ndarray:
     """Each decade of time adds as much as the one before, or more."""
     states = trajectory.last_decades(DECADES).states
     if len(states) < DECADES:
@@ -40,20 +40,20 @@ def steady_growth(trajectory: Trajectory) -> np.ndarray:
     return moving & unslowed & kept & ((removal < _NO_REMOVAL) | (removal > _ACTING))
 
 
-def runaway(trajectory: Trajectory) -> np.ndarray:
+def runaway(trajectory: Integration) -> np.ndarray:
     """A state has passed any size that the model could mean."""
     unit = _unit(trajectory)
     return (np.abs(trajectory.state) > _CARRIED_ALONG * unit) & (trajectory.peak.max() > _RUNAWAY * unit)
 
 
-def explosion(trajectory: Trajectory) -> np.ndarray:
+def explosion(trajectory: Integration) -> np.ndarray:
     """Where the integration ends, a state is already huge and still rising steeply."""
     time, state = trajectory.time, trajectory.state
     rising = state * trajectory.dynamics.rates_of_change(time, state) * time > _EXPLOSIVE_POWER * state**2
     return rising & (np.abs(state) > _EXPLODED * _unit(trajectory))
 
 
-def exponential_growth(trajectory: Trajectory) -> np.ndarray:
+def exponential_growth(trajectory: Integration) -> np.ndarray:
     """A state's rate is a fixed, positive multiple of itself, so nothing can ever slow it."""
     dynamics, growing = trajectory.dynamics, np.zeros(trajectory.dynamics.size, dtype=bool)
     for i in np.flatnonzero((trajectory.own_rates() > 0) & (trajectory.state != 0)).tolist():
@@ -62,5 +62,5 @@ def exponential_growth(trajectory: Trajectory) -> np.ndarray:
     return growing
 
 
-def _unit(trajectory: Trajectory) -> float:
+def _unit(trajectory: Integration) -> float:
     return max(float(trajectory.first_peak.max()), 1.0)

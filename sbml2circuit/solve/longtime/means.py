@@ -10,11 +10,11 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.samples import Samples, one_instant, table_of
 from sbml2circuit.solve.equations.dynamics import Dynamics
-from sbml2circuit.solve.equations.newton import FLOOR, Reduced, Root, without_extinct
+from sbml2circuit.solve.equations.newton import FLOOR, Newton, Root, without_extinct
 from sbml2circuit.solve.integrate.budget import Budget, check_effort
 from sbml2circuit.solve.integrate.quadrature import Stretch
 from sbml2circuit.solve.integrate.stepping import Tolerance
-from sbml2circuit.solve.integrate.trajectory import Trail, Trajectory
+from sbml2circuit.solve.integrate.trajectory import Integration, Trail
 from sbml2circuit.solve.linear import rate_graph_of, solve_rate_graph
 from sbml2circuit.solve.longtime.arrival import REACH
 from sbml2circuit.solve.longtime.decide import long_time_behaviour
@@ -108,10 +108,10 @@ class _Remainder:
         start = without_extinct(dynamics, start, np.abs(start) < np.where(falling, FLOOR, _ROUNDING) * peak)
         if not dynamics.rates_of_change(dynamics.start_time, start).any():
             return dynamics.network.values_at(dict(zip(dynamics.network.states, start.tolist())))
-        root = Reduced(dynamics, start, peak).polish(start, np.inf if far else REACH, iterations=40)
+        root = Newton(dynamics, start, peak).polish(start, np.inf if far else REACH, iterations=40)
         if not (root and root.attracts and (root.state >= np.minimum(start, 0) - _ROUNDING * FLOOR * peak).all()):
             tolerance, budget = Tolerance(_RTOL, trail.scale[~self.held]), Budget(dynamics, _EFFORT * self._effort)
-            outcome = long_time_behaviour(Trajectory(dynamics, start, tolerance, budget, peak))
+            outcome = long_time_behaviour(Integration(dynamics, start, tolerance, budget, peak))
             root = outcome.root if outcome.status == "steady" else None
         return self.values_of(root) if root else None
 

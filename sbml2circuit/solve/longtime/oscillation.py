@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from sbml2circuit.solve.equations.dynamics import DENSE_STATES
-from sbml2circuit.solve.equations.newton import Reduced, Root
+from sbml2circuit.solve.equations.newton import Newton, Root
 from sbml2circuit.solve.integrate.stall import is_beyond_precision
-from sbml2circuit.solve.integrate.trajectory import Trail, Trajectory
+from sbml2circuit.solve.integrate.trajectory import Integration, Trail
 from sbml2circuit.solve.longtime.orbit import Repels, find_orbit
 from sbml2circuit.solve.longtime.recurrence import Recurrence, find_recurrence, swinging
 from sbml2circuit.solve.state import Outcome
@@ -49,7 +49,7 @@ class PeriodicityTest:
         self._met_repeller = False
         self._misses = 0
 
-    def outcome(self, trajectory: Trajectory) -> Outcome | None:
+    def outcome(self, trajectory: Integration) -> Outcome | None:
         """Three crossings of a section coincide, and shooting does not show that the orbit repels."""
         tolerance, trail = trajectory.tolerance, trajectory.latest(_EARLY_PART)
         later = replace(trail, times=trail.times[len(trail.times) // 3 :], states=trail.states[len(trail.times) // 3 :])
@@ -92,13 +92,13 @@ class PeriodicityTest:
         return Outcome("oscillating", unstable, recurrence.period)
 
 
-def _climb_will_end(trajectory: Trajectory, recurrence: Recurrence) -> bool:
+def _climb_will_end(trajectory: Integration, recurrence: Recurrence) -> bool:
     """A state that is removed in proportion to itself is only drifting to a new level."""
     removed = -trajectory.own_rates() * np.abs(trajectory.state) * recurrence.period
     return bool((recurrence.climbing & (removed > _REMOVAL * (recurrence.high - recurrence.low))).any())
 
 
-def irregular(trajectory: Trajectory) -> Outcome | None:
+def irregular(trajectory: Integration) -> Outcome | None:
     """When the work is spent, a state still swings as widely as before, and not round an attracting root."""
     if len(trajectory.times) <= FEWEST_STEPS or is_beyond_precision(trajectory):
         return None
@@ -119,7 +119,7 @@ def _is_dying_down(trail: Trail, noise: np.ndarray) -> bool:
     return bool((np.diff(ranges, axis=0) < -noise)[:, swinging(trail.states, noise)].all())
 
 
-def _is_ringing(trajectory: Trajectory, trail: Trail, noise: np.ndarray) -> bool:
+def _is_ringing(trajectory: Integration, trail: Trail, noise: np.ndarray) -> bool:
     """A small swing where every mode that turns is damped. A slow drift can hide the root that it dies down to."""
     dynamics, swings = trajectory.dynamics, swinging(trail.states, noise)
     if dynamics.size > DENSE_STATES or (np.ptp(trail.states, axis=0) > _SMALL_SWING * trail.peak)[swings].any():
@@ -129,13 +129,13 @@ def _is_ringing(trajectory: Trajectory, trail: Trail, noise: np.ndarray) -> bool
     return bool(turning.size and (turning.real < -_CLEAR_DAMPING * np.abs(turning)).all())
 
 
-def _centre(trajectory: Trajectory, trail: Trail) -> Root | None:
+def _centre(trajectory: Integration, trail: Trail) -> Root | None:
     """The root that the swing goes round, leaving out end products."""
     dynamics, mean = trajectory.dynamics, trail.mean()
-    reduced = Reduced(dynamics, mean, trajectory.peak, dynamics.free_end_products())
+    reduced = Newton(dynamics, mean, trajectory.peak, dynamics.free_end_products())
     root = reduced.polish(mean, _CENTRE_REACH, _CENTRE_ITERATIONS)
     return root if root and (root.state[trail.states.min(axis=0) >= 0] >= 0).all() else None
 
 
-def _fixed_point(trajectory: Trajectory, centre: Root | None) -> Root | None:
+def _fixed_point(trajectory: Integration, centre: Root | None) -> Root | None:
     return None if not centre or centre.attracts or trajectory.dynamics.free_end_products().any() else centre

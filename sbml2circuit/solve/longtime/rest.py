@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sbml2circuit.solve.equations.newton import SMALL, Reduced, without_extinct
-from sbml2circuit.solve.integrate.trajectory import Trajectory
+from sbml2circuit.solve.equations.newton import SMALL, Newton, without_extinct
+from sbml2circuit.solve.integrate.trajectory import Integration
 from sbml2circuit.solve.state import Outcome
 
 # A state is still if it changes by less than this share in each of two decades.
@@ -50,7 +50,7 @@ _CAUGHT = 0.1
 _UNDERFLOW = 1e-280
 
 
-def has_outlasted_time_scales(trajectory: Trajectory) -> bool:
+def has_outlasted_time_scales(trajectory: Integration) -> bool:
     """Whether even the slowest state has had time to respond. Until then, a plateau may be false."""
     rates = np.abs(trajectory.own_rates())
     slowest = rates[rates > rates.max() / LONGEST_WAIT].min(initial=_SLOW_RATE)
@@ -58,7 +58,7 @@ def has_outlasted_time_scales(trajectory: Trajectory) -> bool:
     return bool(time >= LONGEST_WAIT or time * slowest > _OUTLASTED)
 
 
-def is_at_rest(trajectory: Trajectory, waited: bool) -> bool:
+def is_at_rest(trajectory: Integration, waited: bool) -> bool:
     """Nothing has moved for two decades of time, and no net rate is left. `waited`: more time would not help."""
     last = trajectory.last_decades(3)
     if len(last.times) < 3 or trajectory.change(last.states[:-1], last.states[1:]).max() >= STILL:
@@ -67,7 +67,7 @@ def is_at_rest(trajectory: Trajectory, waited: bool) -> bool:
     return _is_balanced(trajectory, last.times[-1], last.states[-1], allowed)
 
 
-def _is_balanced(trajectory: Trajectory, time: float, state: np.ndarray, allowed: float) -> bool:
+def _is_balanced(trajectory: Integration, time: float, state: np.ndarray, allowed: float) -> bool:
     dynamics = trajectory.dynamics
     flux, of_state = dynamics.positions
     fluxes = np.asarray(dynamics.fluxes(time, state))
@@ -79,11 +79,11 @@ def _is_balanced(trajectory: Trajectory, time: float, state: np.ndarray, allowed
     return bool((np.abs(dynamics.stoichiometry.dot(fluxes)) <= allowed * gross + nothing).all())
 
 
-def too_low_to_follow(trajectory: Trajectory, state: np.ndarray) -> np.ndarray:
+def too_low_to_follow(trajectory: Integration, state: np.ndarray) -> np.ndarray:
     return (np.abs(state) < _LOST * trajectory.tolerance.absolute) & (trajectory.peak > 0)
 
 
-def resting_state(trajectory: Trajectory) -> Outcome:
+def resting_state(trajectory: Integration) -> Outcome:
     """The state of a trajectory at rest, with what has died out at exactly zero, polished if it can be."""
     dynamics, time, peak, tolerance = trajectory.dynamics, trajectory.time, trajectory.peak, trajectory.tolerance
     earlier, state = trajectory.last_decades(2).states
@@ -99,14 +99,14 @@ def resting_state(trajectory: Trajectory) -> Outcome:
         reason = f"{name} falls too low to follow, but would grow back from any trace."
         return Outcome("unresolved", reason=reason)
     state = cleared
-    reduced = Reduced(dynamics, state, peak)
+    reduced = Newton(dynamics, state, peak)
     if root := reduced.polish(state, _GLOBAL_ERROR * tolerance.relative):
         return Outcome("steady", root)
     fluxes = np.array(dynamics.fluxes(time, state), dtype=float)
     return Outcome("steady", reduced.root(state, fluxes, dynamics.elasticities(time, state)))
 
 
-def limit_of_decay(trajectory: Trajectory) -> np.ndarray | None:
+def limit_of_decay(trajectory: Integration) -> np.ndarray | None:
     """The limit by Aitken's extrapolation: a power law changes by a constant ratio from decade to decade."""
     states, peak, dynamics = trajectory.last_decades(_DECADES).states, trajectory.peak, trajectory.dynamics
     if len(states) < _DECADES:
@@ -129,14 +129,14 @@ def limit_of_decay(trajectory: Trajectory) -> np.ndarray | None:
     if limit[vanishes].any():
         return None
     # Each conserved total gives one more limit, which the extrapolation need only bear out.
-    reduced = Reduced(dynamics, limit, peak)
+    reduced = Newton(dynamics, limit, peak)
     dependent, missing = reduced.dependent, reduced.laws @ (last - limit)
     known[dependent] = np.abs(missing) <= (allowed + _ZERO * np.abs(limit - last))[dependent]
     limit[dependent] += np.where(limit[dependent] != 0, missing, 0.0)
     return limit if known.all() else None
 
 
-def fading_from_sight(trajectory: Trajectory) -> np.ndarray:
+def fading_from_sight(trajectory: Integration) -> np.ndarray:
     """What a power law is taking below the tolerance. It still counts, as the integral of 1/t has no limit."""
     states = trajectory.last_decades(3).states
     if len(states) < 3:
@@ -149,7 +149,7 @@ def fading_from_sight(trajectory: Trajectory) -> np.ndarray:
     return falling & (size > 1) & (size < _NEAR_ZERO)
 
 
-def without_residue(trajectory: Trajectory) -> np.ndarray | None:
+def without_residue(trajectory: Integration) -> np.ndarray | None:
     """The state less what is left of amounts that are gone, if anything is.
 
     An error that is caught in a closed pool never decays, and given time would act as a real amount.

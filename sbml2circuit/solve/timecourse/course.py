@@ -14,7 +14,7 @@ from sbml2circuit.solve.equations.dynamics import Dynamics
 from sbml2circuit.solve.integrate.quadrature import Path, Stretch
 from sbml2circuit.solve.integrate.stepping import Overshoots, scales, solver_steps
 from sbml2circuit.solve.steady import quietly
-from sbml2circuit.solve.timecourse.switches import Gap, Switches
+from sbml2circuit.solve.timecourse.switches import Flip, Switches
 from sbml2circuit.solve.timecourse.thresholds import WINDOW, Chatter, Excursions, find_chatter
 
 _RTOL = 1e-10
@@ -102,7 +102,7 @@ class _Run:
         self._recent_times: list[float] = []
         self._recent_states: list[np.ndarray] = []
 
-    def states(self, gaps: list[Gap]) -> np.ndarray:
+    def states(self, gaps: list[Flip]) -> np.ndarray:
         times = self._times
         # The next stop is last.
         stops = [(times[-1], times[-1]), *reversed(gaps)]

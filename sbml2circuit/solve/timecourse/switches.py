@@ -25,7 +25,7 @@ from sbml2circuit.network.intervals import Interval, enclose
 from sbml2circuit.network.network import Network
 
 # The last time before a jump, and the first after it.
-Gap = tuple[float, float]
+Flip = tuple[float, float]
 # Two floats apart, or near zero a time that no rate could act in.
 _RESOLUTION, _INSTANT = 4e-16, 1e-40
 # Isolating an edge of a pulse a billionth as wide as its period takes this many halvings.
@@ -62,7 +62,7 @@ class Crossings:
         self._slope_rules = {f"d/dt {key}": self._derivative(rule) for key, rule in self._rules.items()}
         self._slope = self._derivative(self._signal)
 
-    def gaps(self, patience: int) -> Iterator[Gap]:
+    def gaps(self, patience: int) -> Iterator[Flip]:
         """Raises `LimitError` after bounding `patience` more intervals than the flips found account for."""
         waiting = [(self._start, self._side(self._start), self._end, self._side(self._end), False)]
         tries = 0
@@ -151,21 +151,21 @@ class Switches:
         needed = self._network.ingredients(key for formula in formulas for key in keys_in(formula)) & self._moving
         return {key: rule for key, rule in self._network.rules.items() if key in needed}
 
-    def in_time(self, start: float, end: float) -> list[Gap]:
+    def in_time(self, start: float, end: float) -> list[Flip]:
         """The flips that time alone causes."""
         return self.gaps(self.owners.keys() - self.of_state, {}, start, end, _PATIENCE)
 
     def gaps(
         self, switches: Iterable[Apply], path: Mapping[str, Expression], start: float, end: float, patience: int
-    ) -> list[Gap]:
+    ) -> list[Flip]:
         """The flips of some switches and of those under them, in order. `path` has the states as formulas of time."""
         wanted = {s for switch in switches for s in (switch, *self._inner[switch])}
         values = dict(self._network.values)
-        found: dict[Apply, list[Gap]] = {}
+        found: dict[Apply, list[Flip]] = {}
         count = 0
         # A switch's arguments are smooth between the flips of the switches under it, so those come first.
         for switch in sorted(filter(wanted.__contains__, self.owners), key=lambda s: len(self._inner[s])):
-            own = found[switch] = list[Gap]()
+            own = found[switch] = list[Flip]()
             # Smooth formulas are equal everywhere, or only for an instant.
             if switch.op in ("==", "!="):
                 continue
@@ -201,9 +201,9 @@ def _switches_of(node: Apply) -> list[Apply]:
     return [call("<", a, b) for a, b in combinations(node.args, 2)] if node.op in ("min", "max") else []
 
 
-def _merged(gaps: Iterable[Gap]) -> list[Gap]:
+def _merged(gaps: Iterable[Flip]) -> list[Flip]:
     """Each is widened a little, since a formula such as abs(x)/x is undefined at the jump itself."""
-    merged: list[Gap] = []
+    merged: list[Flip] = []
     for left, right in sorted((a - resolution(a), b + resolution(b)) for a, b in gaps):
         if merged and left <= merged[-1][1]:
             left, right = merged[-1][0], max(right, merged.pop()[1])

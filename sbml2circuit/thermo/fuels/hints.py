@@ -8,17 +8,17 @@ from urllib.parse import unquote
 from sbml2circuit.network.records import Reaction
 
 # A `kinase` may run either way. A `phosphorylation` adds a phosphate as written.
-Kind = Literal["phosphorylation", "kinase", "ATPase", "synthase", "GTPase", "phosphatase", "transfer", "other"]
+Process = Literal["phosphorylation", "kinase", "ATPase", "synthase", "GTPase", "phosphatase", "transfer", "other"]
 
 
 class Hint(NamedTuple):
-    kind: Kind
+    kind: Process
     evidence: str
     annotated: bool = False
 
 
 _ENZYME_CLASS = re.compile(r"(?:ec-code[/:]|[/:]ec[/:])(\d[\d.n-]*)", re.I)
-_ENZYMES: tuple[tuple[str, Kind, str], ...] = (
+_ENZYMES: tuple[tuple[str, Process, str], ...] = (
     # These phosphotransferases draw on phosphoenolpyruvate or diphosphate.
     (r"2\.7\.(3\.9|1\.(69|90|121|19[1-9]|20[0-8]))$", "transfer", "a phosphotransferase"),
     # Protein kinases were numbered among the others until 2005.
@@ -29,14 +29,14 @@ _ENZYMES: tuple[tuple[str, Kind, str], ...] = (
     (r"3\.6\.5\.", "GTPase", "a GTPase"),
     (r"3\.1\.3\.", "phosphatase", "a phosphatase"),
 )
-_GO_TERMS: tuple[tuple[str, Kind, str], ...] = (
+_GO_TERMS: tuple[tuple[str, Process, str], ...] = (
     ("4672 4674 4707 4708 4709 4713 4714 6468 16310 18108 46777", "phosphorylation", "phosphorylation"),
     ("16301", "kinase", "a kinase"),
     ("5388 5391 6200 16887 42626", "ATPase", "an ATPase"),
     ("3924 6184", "GTPase", "a GTPase"),
     ("4721 4722 4725 6470 16311 16791", "phosphatase", "dephosphorylation"),
 )
-_TERMS: dict[str, tuple[Kind, str]] = {
+_TERMS: dict[str, tuple[Process, str]] = {
     **{f"GO:{term:0>7}": (kind, what) for terms, kind, what in _GO_TERMS for term in terms.split()},
     "SBO:0000216": ("phosphorylation", "phosphorylation"),
     "SBO:0000330": ("phosphatase", "dephosphorylation"),
@@ -48,7 +48,7 @@ _OTHER_PROCESS = (
 _PUMP = r"serca|pmca|na ?k ?(pump|atpase)|ca( \d)? ?atpase"
 _ABOUT_A_PROTEIN = r"bind|associat|degrad|synthes|express|activat|inhibit|phosphoryl"
 # The first that matches decides.
-_NAMES: tuple[tuple[re.Pattern[str], Kind], ...] = (
+_NAMES: tuple[tuple[re.Pattern[str], Process], ...] = (
     (re.compile(rf"^(?!.*({_ABOUT_A_PROTEIN}|leak))(.* )?[jv]?({_PUMP})\b"), "ATPase"),
     (re.compile(r"phospho ?(transfer|relay)|(phosphoryl|phosphate) transfer"), "transfer"),
     (re.compile(r"(oxidative|photo|level) ?phosphorylation|ox ?phos"), "other"),

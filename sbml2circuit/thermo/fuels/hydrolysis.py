@@ -6,7 +6,7 @@ from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.thermo.fuels.complexes import Complexes
 from sbml2circuit.thermo.fuels.compounds import SPENT, Identity, nucleotides_in
 from sbml2circuit.thermo.fuels.hints import words_of
-from sbml2circuit.thermo.fuels.steps import Change, Step, Steps, Use, spenders
+from sbml2circuit.thermo.fuels.steps import Modification, Step, Steps, Use, spenders
 from sbml2circuit.thermo.kinetics.laws import Side
 
 
@@ -68,7 +68,7 @@ class Nucleotides:
                     explained.add(step.id)
                 if turned and cycle not in listed:
                     evidence = f"bound {fuel} becomes {spent}" + (" when it runs backward" if lost < 0 else "")
-                    changes.append(Change(step, Use(fuel, turned, evidence), (fuel, cycle), _said(step, turned)))
+                    changes.append(Modification(step, Use(fuel, turned, evidence), (fuel, cycle), _said(step, turned)))
         return spenders(self._steps, changes), explained
 
     def _cycles(self, nucleotides: set[str]) -> dict[str, str]:

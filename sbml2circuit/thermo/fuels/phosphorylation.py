@@ -10,7 +10,7 @@ from sbml2circuit.thermo.fuels.complexes import Complexes
 from sbml2circuit.thermo.fuels.compounds import Identity, is_macromolecule
 from sbml2circuit.thermo.fuels.hints import Hint
 from sbml2circuit.thermo.fuels.phosphonames import LEADING, LONE, PLAIN, Reading, compare
-from sbml2circuit.thermo.fuels.steps import Change, Step, Steps, Use, spenders
+from sbml2circuit.thermo.fuels.steps import Modification, Step, Steps, Use, spenders
 from sbml2circuit.thermo.kinetics.laws import Side
 from sbml2circuit.wording import listing
 
@@ -81,7 +81,7 @@ class Phosphorylations:
                     # The kinase lists its ATP, so this is the phosphatase.
                     continue
                 use = Use("ATP", gain.phosphates, self._evidence(low, high, gain.phosphates))
-                changes.append(Change(step, use, (frozenset(low), frozenset(high)), self._said(step)))
+                changes.append(Modification(step, use, (frozenset(low), frozenset(high)), self._said(step)))
         return spenders(self._steps, changes)
 
     def _made_from_listed_atp(self) -> set[str]:

@@ -109,7 +109,7 @@ def _step(network: Network, reaction: Reaction, law: Law) -> Step:
     return Step(network, reaction, law, start, end, sign, ends, _joins(start, end), _joins(end, start), isomerises)
 
 
-class Change(NamedTuple):
+class Modification(NamedTuple):
     step: Step
     # Negative if the step, from its start to its end, is the way back.
     use: Use
@@ -119,7 +119,7 @@ class Change(NamedTuple):
     said: int = 0
 
 
-def spenders(steps: Steps, changes: Iterable[Change]) -> dict[str, Use]:
+def spenders(steps: Steps, changes: Iterable[Modification]) -> dict[str, Use]:
     cycles = defaultdict(list)
     for change in changes:
         cycles[change.cycle].append(change)
@@ -140,7 +140,7 @@ def spenders(steps: Steps, changes: Iterable[Change]) -> dict[str, Use]:
     return found
 
 
-def _role(steps: Steps, change: Change) -> int:
+def _role(steps: Steps, change: Modification) -> int:
     """1 if the step is there to spend fuel, -1 if it is the way back, and 0 if nothing tells."""
     step, forward = change.step, 1 if change.use.uptake > 0 else -1
     # An enzyme works in the direction that frees it from its complex.
@@ -151,7 +151,7 @@ def _role(steps: Steps, change: Change) -> int:
     return change.said
 
 
-def _weakest(changes: list[Change]) -> set[str]:
+def _weakest(changes: list[Modification]) -> set[str]:
     parallel = defaultdict(list)
     for step, use, *_ in changes:
         if step.law.two_way:

@@ -11,12 +11,12 @@ import numpy as np
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.solve.search import steady_states
-from sbml2circuit.solve.steady import steady_state
+from sbml2circuit.solve.search import search_states
+from sbml2circuit.solve.steady import settled_state
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.wording import listing, option, printable
 from sbml2circuit.workflows.behaviour import behaviour_of
-from sbml2circuit.workflows.edits.reversible import SWITCHED_OFF, Reversal
+from sbml2circuit.workflows.edits.reversible import SWITCHED_OFF, ReversibleFamily
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +38,7 @@ _SEARCH_STARTS = 200
 _MORE_ENERGY = 5.0
 
 
-class Reading(NamedTuple):
+class Trial(NamedTuple):
     # Whether the behaviour is there; None if the solver could not tell.
     present: bool | None
     # The least and greatest value of what is shown, over the orbit or over the stable states.
@@ -71,7 +71,7 @@ class BehaviourCost:
     energy: float | None
     bracket: tuple[float, float] | None
     shown: str
-    readings: Mapping[float, Reading] = field(repr=False)
+    readings: Mapping[float, Trial] = field(repr=False)
     _model_at: Callable[[float], Network] = field(repr=False, compare=False)
     full_energy: float | None = None
     slope: float | None = None
@@ -129,7 +129,7 @@ def cost_of(
         raise ModelError(
             f"A length of time goes with an output, not with {behaviour}, which is a matter of the long run."
         )
-    reversal = Reversal(network, assumptions, over)
+    reversal = ReversibleFamily(network, assumptions, over)
     _check_lowerable(reversal, fuel)
     full = reversal.energies[fuel]
     model_at = partial(_model_at, reversal, question, fuel, reversal.network)
@@ -160,7 +160,7 @@ def cost_of(
     return BehaviourCost(behaviour, question, fuel, threshold, bracket, shown, readings, model_at, full, slope, caveats)
 
 
-def _check_lowerable(reversal: Reversal, fuel: str) -> None:
+def _check_lowerable(reversal: ReversibleFamily, fuel: str) -> None:
     refusal = f"The energy of {fuel} cannot be lowered"
     if fuel in reversal.fixed:
         raise ModelError(f"{refusal}: the rate constants fix it, or the model makes that fuel itself.")
@@ -174,14 +174,14 @@ def _check_lowerable(reversal: Reversal, fuel: str) -> None:
             )
 
 
-def _caveats(reversal: Reversal) -> Iterator[str]:
+def _caveats(reversal: ReversibleFamily) -> Iterator[str]:
     if reversal.assumed:
         yield f"The fuel of {listing(reversal.assumed, 4)} is assumed. Other steps would give another figure."
     if kept := [name for name, reason in reversal.left_alone.items() if reason != SWITCHED_OFF]:
         yield f"These steps were left as they were, and keep whatever drives them: {listing(kept, 4)}."
 
 
-def _model_at(reversal: Reversal, question: Question, fuel: str, at_full: Network, energy: float) -> Network:
+def _model_at(reversal: ReversibleFamily, question: Question, fuel: str, at_full: Network, energy: float) -> Network:
     _log.info("Trying %s at %.4g kT", fuel, energy)
     if question == "design":
         return reversal.anew({fuel: energy})
@@ -241,14 +241,14 @@ class _Oscillation:
     def __init__(self, effort: float) -> None:
         self.shown, self._effort = "", effort
 
-    def read(self, network: Network) -> Reading:
+    def read(self, network: Network) -> Trial:
         state, samples = behaviour_of(network, None, self._effort)
         present = None if state.status == "unresolved" else state.status == "oscillating"
         if samples is None:
-            return Reading(present)
+            return Trial(present)
         keys = [key for key in _levels(network) if key[1:-1] not in state.growing]
         self.shown = self.shown or max(keys, key=lambda key: np.ptp(samples.series(key)))
-        return Reading(present, float(samples.series(self.shown).min()), float(samples.series(self.shown).max()))
+        return Trial(present, float(samples.series(self.shown).min()), float(samples.series(self.shown).max()))
 
 
 class _Bistability:
@@ -258,23 +258,23 @@ class _Bistability:
         self.shown, self._effort = "", effort
         self._known: list[Mapping[str, float]] = []
 
-    def read(self, network: Network) -> Reading:
+    def read(self, network: Network) -> Trial:
         starts = (
             network.started_from({**network.values, **{k: old[k] for k in _moving(network)}}) for old in self._known
         )
-        states = [steady_state(start, self._effort) for start in starts]
+        states = [settled_state(start, self._effort) for start in starts]
         stable = _distinct([s.values for s in states if s.stable], network)
         if len(stable) < 2:
             stable = _distinct(
-                [*stable, *(s.values for s in steady_states(network, _SEARCH_STARTS, 0) if s.stable)], network
+                [*stable, *(s.values for s in search_states(network, _SEARCH_STARTS, 0) if s.stable)], network
             )
         if not stable:
-            return Reading(None)
+            return Trial(None)
         if len(stable) > 1:
             self._known = stable
         self.shown = self.shown or max(_levels(network), key=lambda key: np.ptp([values[key] for values in stable]))
         levels = [values[self.shown] for values in stable]
-        return Reading(len(stable) > 1, min(levels), max(levels))
+        return Trial(len(stable) > 1, min(levels), max(levels))
 
 
 def _moving(network: Network) -> list[str]:
@@ -297,12 +297,12 @@ class _Output:
     def __init__(self, key: str, over: float | None, effort: float) -> None:
         self.shown, self._over, self._effort, self._full = key, over, effort, np.nan
 
-    def read(self, network: Network) -> Reading:
+    def read(self, network: Network) -> Trial:
         if (samples := behaviour_of(network, self._over, self._effort).samples) is None:
-            return Reading(None)
+            return Trial(None)
         mean = samples.mean(self.shown)
         self._full = mean if np.isnan(self._full) else self._full
-        return Reading(bool(mean > self._full / 2 > 0), mean, mean)
+        return Trial(bool(mean > self._full / 2 > 0), mean, mean)
 
 
 _Gauge = _Oscillation | _Bistability | _Output

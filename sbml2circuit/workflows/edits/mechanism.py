@@ -26,13 +26,13 @@ from sbml2circuit.sbml.write.reverse_terms import at_least_level_two
 from sbml2circuit.wording import listing
 from sbml2circuit.workflows.result import Result
 
-Change = dict[str, Rational]
+NetChange = dict[str, Rational]
 
 
 class Replacement(NamedTuple):
     sbml: str
     replaced: tuple[str, ...]
-    changes: dict[str, Change]
+    changes: dict[str, NetChange]
     laws: dict[str, Any]
 
 
@@ -120,7 +120,9 @@ def _check(
             raise PremiseError(f"Cannot lump {next(iter(moiety))}: {reason.format(listing(names, 4))}.")
 
 
-def _turnovers(elements: Mapping[str, Element], outside: Mapping[str, Change]) -> list[tuple[Change, dict[str, Any]]]:
+def _turnovers(
+    elements: Mapping[str, Element], outside: Mapping[str, NetChange]
+) -> list[tuple[NetChange, dict[str, Any]]]:
     """Each net reaction, with the sum of currents that is its rate.
 
     Every steady flow is a sum of the cycles that the steps off a spanning tree close, each at its step's current.
@@ -128,7 +130,7 @@ def _turnovers(elements: Mapping[str, Element], outside: Mapping[str, Change]) -
     """
     # What it takes to reach each state from the root of its tree.
     trees = {end: (end, {}) for e in elements.values() for end in (e.source, e.target)}  # type: ignore[var-annotated]
-    found: list[tuple[Change, dict[str, Any]]] = []
+    found: list[tuple[NetChange, dict[str, Any]]] = []
     for name, e in sorted(elements.items(), key=lambda item: not item[1].two_way):
         (root, before), (other, after) = trees[e.source], trees[e.target]
         change = combine([(1, before), (1, outside[name]), (-1, after)])

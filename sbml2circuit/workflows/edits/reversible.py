@@ -85,7 +85,7 @@ class Reversible(EditedModel):
 
 
 def reversible_model(original: Network, assumptions: Assumptions, over: float | None) -> Reversible:
-    reversal = Reversal(original, assumptions, over)
+    reversal = ReversibleFamily(original, assumptions, over)
     before, after = reversal.before, behaviour_of(reversal.network, over, assumptions.effort)
     dynamic = [s for s, role in original.roles.items() if role == "dynamic" and s not in before.state.growing]
     affinities = {name: step.affinity for name, step in reversal.steps.items() if name not in reversal.left_alone}
@@ -104,7 +104,7 @@ def reversible_model(original: Network, assumptions: Assumptions, over: float | 
     )
 
 
-class Reversal:
+class ReversibleFamily:
     """A model with reverse terms written in. Their energies can be shared out anew for any energy of the fuel."""
 
     def __init__(self, original: Network, assumptions: Assumptions, over: float | None) -> None:
