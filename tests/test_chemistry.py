@@ -121,6 +121,7 @@ def test_an_absent_species_or_an_impossible_unit_costs_only_its_row(model, code)
         ("c", "ADP + Pi + 4 He -> ATP; 1", "protons may cross"),
         ("e", "ADP + Pi -> ATP; He^4*ADP*Pi - H^4*ATP", "protons across"),
         ("e", "ADP + Pi -> ATP; exp(dPsi)*ADP*Pi - ATP; dPsi = 20", "potential dPsi"),
+        ("e", "ADP + Pi -> ATP; exp(Vm)*ADP*Pi - ATP; Vm = 20", "potential Vm"),
     ],
 )
 def test_chemistry_does_not_blame_a_pump(outside, reaction, cause):

@@ -179,7 +179,7 @@ def test_verbose_logs_to_standard_error_alone():
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
 def test_a_terminal_shows_progress_once_its_patience_is_out():
     code = (
-        "import sys; from sbml2circuit.cli import app, progress; progress.PATIENCE = 0\n"
+        "import sys; from sbml2circuit.cli import app, terminal; terminal.PATIENCE = 0\n"
         "sys.argv[1:] = ['analyze', 'example:ras', '--json']; app.main()"
     )
     screen, keys = os.openpty()

@@ -243,6 +243,41 @@ def test_chemistry_does_not_blame_a_pump():
     assert s2c.chemical_energies(model, identities=identities).at["J", "reason"]
 
 
+# Running out, and jumps
+
+
+@pytest.mark.parametrize(
+    "model",
+    ["S' = -S/(1e-11 + S); P' = S/(1e-11 + S)", "S => P; S^0.5"],
+)
+def test_a_saturated_loss_stops_at_zero(model):
+    model += "; S = 1; P = 0"
+    course = s2c.simulate(model, [0, 5])
+    assert (course["S"][-1], course["P"][-1]) == approx((0, 1), abs=1e-8)
+    assert s2c.analyze(model, at_time=5).steady_state["P"] == approx(1)
+
+
+@pytest.mark.parametrize("km", [1e-13, 1e-15])
+def test_a_run_with_events_never_answers_from_beyond_a_pole(km):
+    try:
+        course = s2c.simulate(f"S => P; k*S/({km} + S); S = 1; P = 0; k = 1; at time > 4: k = 2", [0, 5])
+    except s2c.ModelError as error:
+        assert "takes S below zero" in str(error)
+    else:
+        assert course["P"][-1] == approx(1)
+
+
+@pytest.mark.parametrize("law", ["piecewise(100, time > 5, 0)", "piecewise(100, X > 5, 0)"])
+def test_a_stimulus_beside_an_event(law):
+    course = s2c.simulate(f"=> A; {law}; X' = 1; X = 0; A = 0; p = 0; at time > 9: p = 1", [0, 10])
+    assert course["A"][-1] == approx(500)
+
+
+@pytest.mark.parametrize("event", ["", "; p = 0; at time > 9: p = 1"])
+def test_a_state_may_pass_through_zero(event):
+    assert s2c.simulate("x' = y; y' = -x; x = 0; y = 1" + event, [0, 10])["x"][-1] == approx(math.sin(10))
+
+
 # A library among others
 
 

@@ -16,6 +16,7 @@ from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.energies.placement import AGREEMENT
+from sbml2circuit.thermo.kinetics.parameters import in_exponents
 from sbml2circuit.thermo.structure import find_structure
 from sbml2circuit.wording import listing
 
@@ -29,8 +30,9 @@ _ALLOWANCE = 6.0
 _NO_ESTIMATE = 1e3
 # The phosphorus atoms in each.
 _FUELS = {"ATP": 3, "GTP": 3}
-# Not V or Vm, which are more often a maximal rate.
+# Outside an exponent, V or Vm is more often a maximal rate.
 _POTENTIAL = re.compile(r"(d|delta)?[_ ]?psi(_?m)?|pmf|.*(voltage|membrane.?potential|proton.?motive).*", re.I)
+_POTENTIAL_IN_EXPONENT = re.compile(rf"{_POTENTIAL.pattern}|V|[VE]_?m|psi\w*", re.I)
 _RANGES = {"ph": (0, 14), "pmg": (0, 14), "ionic_strength": (0, 1), "temperature": (273, 373)}
 _COLUMNS = "value", "uncertainty", "unit", "standard_concentration", "unit_activity", "deviation", "water", "reason"
 
@@ -101,9 +103,11 @@ def _check_one_side(
     read = species_in(network, reaction).intersection(protons)
     if len(read) > 1 or read.difference(pools):
         raise _LeftOut(f"its rate depends on protons across a membrane ({listing(sorted(read))}), {unknown}")
+    exponents = {bare_id(key) for key in in_exponents(network, [reaction])}
     for key in sorted(map(bare_id, network.ingredients([reaction]))):
         label = network.species[key].name if key in network.species else network.parameters.get(key, "")
-        if _POTENTIAL.fullmatch(key.rpartition(".")[2]) or _POTENTIAL.fullmatch(label):
+        pattern = _POTENTIAL_IN_EXPONENT if key in exponents else _POTENTIAL
+        if pattern.fullmatch(key.rpartition(".")[2]) or pattern.fullmatch(label):
             raise _LeftOut(f"its rate depends on the potential {key}, so it may move charge across a membrane")
 
 

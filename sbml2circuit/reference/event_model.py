@@ -66,13 +66,17 @@ class EventModel:
         self.timing = network.ingredients(key for s in in_time if s not in deadlines for key in keys_in(s))
         self.sbml = self._marked(text, [*switches.of_state, *(s for s in deadlines if moved.intersection(keys_in(s)))])
 
-    def switches(self, changed: dict[str, float]) -> Switches:
-        """Those of the equations and of the triggers, once events have `changed` some values."""
+    def after(self, changed: dict[str, float]) -> Network:
+        """The network once events have `changed` some values."""
         network = self._network
         initial = {key: f for key, f in network.values.items() if key in network.initial and key not in network.rules}
+        return replace(network, initial={**initial, **changed})
+
+    def switches(self, changed: dict[str, float]) -> Switches:
+        """Those of the equations and of the triggers, after the same."""
         # A trigger is watched like the formula of a rate rule.
         watched = {f"the trigger of {name}": trigger for name, trigger in self._triggers.items()}
-        return Switches(replace(network, initial={**initial, **changed}, rate_rules={**network.rate_rules, **watched}))
+        return Switches(replace(self.after(changed), rate_rules={**self._network.rate_rules, **watched}))
 
     def _check_equalities(self, event: str, trigger: Expression) -> None:
         rules = self._network.rules

@@ -6,7 +6,7 @@ second gives the values at the times that are wanted.
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.samples import table_of, values_over
 from sbml2circuit.reference.event_model import STOP, EventModel
+from sbml2circuit.reference.resolution import Probe
 from sbml2circuit.reference.runner import first_line, silent_roadrunner, state_ids, times_delays_exactly
 from sbml2circuit.solve.equations.dynamics import Dynamics
 from sbml2circuit.solve.integrate.quadrature import GAUSS, Stretch
@@ -40,6 +41,7 @@ _SAME_TIME = 1e-15
 _MISPLACED = 1e-5
 # A state that stays below this share of its guessed size is followed again, more finely.
 _UNRESOLVED = 1e-3
+_RETRIES = 8
 
 
 def event_course(network: Network, times: np.ndarray) -> list[dict[str, float]]:
@@ -76,6 +78,10 @@ def _run(network: Network, end: float) -> Iterator["_Run"]:
             ) from None
 
 
+class _Retuned(RuntimeError):
+    """The run has failed, and the tolerances have been changed so that another may not."""
+
+
 class _Run:
     def __init__(self, roadrunner: Any, network: Network, end: float) -> None:
         self._roadrunner, self._network = roadrunner, network
@@ -87,10 +93,12 @@ class _Run:
         self._held = sorted(targets - network.rules.keys() - set(network.states))
         self.keys = (*network.states, *self._held, TIME)
         self._scale = scales(Dynamics(network, timed=True)) if network.states else np.zeros(0)
-        peak = self._scout()
+        # The error of placing a jump in a rate to the last digit of the time, which no step can beat.
+        self._least_error = np.zeros(len(self._scale))
+        peak = self._patient_scout()
         if ((peak > 0) & (peak < _UNRESOLVED * self._scale)).any():
             self._scale = np.where(peak > 0, np.minimum(peak, self._scale), self._scale)
-            self._scout()
+            self._patient_scout()
 
     def table_at(self, times: np.ndarray) -> np.ndarray:
         """A row for each of `keys`."""
@@ -104,6 +112,8 @@ class _Run:
         table = np.array(rows).T
         table[-1] = times
         self._check_finite(table[:, -1])
+        # This run takes other steps than the first.
+        self._check_signs(table[: len(self._scale)].min(axis=1) < self._lowest)
         return table
 
     def _check_start(self) -> None:
@@ -141,11 +151,11 @@ class _Run:
     def _tolerances(self, runner: Any) -> list[float]:
         """In the order of libRoadRunner's states, which are amounts."""
         network = self._network
-        amounts = {
-            bare_id(key): size * (1.0 if key == bare_id(key) else network.volume(bare_id(key), network.values))
-            for key, size in zip(network.states, self._scale.tolist())
-        }
-        return [_ATOL * amounts.get(name, 1.0) for name in state_ids(runner)]
+        errors = {}
+        for key, size, least in zip(network.states, self._scale.tolist(), self._least_error.tolist()):
+            volume = 1.0 if key == bare_id(key) else network.volume(bare_id(key), network.values)
+            errors[bare_id(key)] = max(_ATOL * size, least) * volume
+        return [errors.get(name, _ATOL) for name in state_ids(runner)]
 
     def _advance(self, runner: Any, time: float) -> None:
         if time - (now := runner.model.getTime()) > _SAME_TIME * time:
@@ -161,6 +171,12 @@ class _Run:
                 if "CV_TOO_CLOSE" not in str(error) or time - runner.model.getTime() > _SAME_TIME * time:
                     raise
 
+    def _patient_scout(self) -> np.ndarray:
+        for _ in range(_RETRIES):
+            with suppress(_Retuned):
+                return self._scout()
+        return self._scout()
+
     def _scout(self) -> np.ndarray:
         """Find the `edges` of the steps, and the stops at the jumps in time. Gives each state's peak."""
         runner, size = self._runner(), len(self._scale)
@@ -169,7 +185,8 @@ class _Run:
         timing = [i for i, key in enumerate(self.keys[:-1]) if i >= size and key in self._model.timing]
         row, time = runner.getSelectedValues(), self._start
         times, peak = [time], np.abs(row[:size])
-        rows = [row]
+        rows, probe = [row], Probe(self._model.after, self._held, self._scale)
+        probe.excuse(row)
         events: list[float] = []
         self._stops: list[float] = []
         ahead = self._jumps(row, time)
@@ -187,14 +204,17 @@ class _Run:
             if at_once and (np.abs(row - earlier) > _RTOL * np.abs(row)).any():
                 events += [] if events and time - events[-1] <= _SAME_TIME * time else [time]
                 self._check_events(events)
+                probe.excuse(row)
             times.append(time := model.getTime())
             if timing and not np.array_equal(row[timing], earlier[timing], equal_nan=True):
                 ahead = self._jumps(row, time)
             peak = np.maximum(peak, np.abs(row[:size]))
-            self._check_steps(times, row)
+            self._check_signs(probe.overshot(earlier, row, peak))
+            self._check_steps(times, row, probe)
             if self._model.equalities:
                 rows.append(row)
         self._check_equalities(np.array(rows).T)
+        self._lowest = probe.lowest(peak)
         self.edges = np.unique(np.minimum([*times, self._end], self._end))
         return peak
 
@@ -228,11 +248,23 @@ class _Run:
         ):
             raise RuntimeError(f"they come ever faster, without end, near t = {events[-1]:.6g}")
 
-    def _check_steps(self, times: list[float], row: np.ndarray) -> None:
+    def _check_signs(self, overshot: np.ndarray) -> None:
+        if overshot.any():
+            raise RuntimeError(
+                f"it takes {self.keys[np.argmax(overshot)]} below zero, where the equations would stop. Look for a "
+                "half-saturation constant that is a tiny share of the amount"
+            )
+
+    def _check_steps(self, times: list[float], row: np.ndarray, probe: Probe) -> None:
         if len(times) % _WINDOW:
             return
         self._check_finite(row)
         if times[-1] - times[-_WINDOW] <= _STALLED * times[-1]:
-            raise RuntimeError(f"it is caught at t = {times[-1]:.6g}, where a switch chatters or a value blows up")
+            cause = f"it is caught at t = {times[-1]:.6g}, where a switch chatters or a value blows up"
+            error = _SAME_TIME * times[-1] * probe.jump(row)
+            if self._model.switches({}).owners and (error > 2 * self._least_error).any():
+                self._least_error = np.maximum(self._least_error, error)
+                raise _Retuned(cause)
+            raise RuntimeError(cause)
         if len(times) >= _MOST_STEPS:
             raise RuntimeError(f"it needs too many steps, and has only reached t = {times[-1]:.6g}")

@@ -103,7 +103,7 @@ def movement(
     floor = _TRACE * max((max(map(abs, pair)) for pair in shifts.values()), default=0)
     if floor:
         moves = {key: abs(new - old) / (abs(old) + floor) for key, (old, new) in shifts.items()}
-        name = max(moves, key=lambda key: moves[key])
+        name = max((key for key in moves if max(map(abs, shifts[key])) >= floor), key=lambda key: moves[key])
         old, new = shifts[name]
         size = f"by at most {percent(moves[name])}:" if moves[name] < 0.5 else "far, most of all"
         parts.append(f"{what} move {size} {name}, from {old:.5g} to {new:.5g}.")

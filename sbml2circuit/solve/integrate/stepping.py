@@ -153,8 +153,13 @@ class Overshoots:
 
     def __init__(self, dynamics: Dynamics, start: np.ndarray) -> None:
         self._dynamics, species = dynamics, dynamics.network.species
-        is_amount = np.array([bare_id(key) in species for key in dynamics.network.states], dtype=bool)
-        self._watched = is_amount & (start >= 0)
+        self._is_species = np.array([bare_id(key) in species for key in dynamics.network.states], dtype=bool)
+        # What a rate rule moves may be an amount too, until its equation takes it through zero.
+        self._watched = start >= 0
+
+    def without_noise(self, states: np.ndarray) -> np.ndarray:
+        """Zero for what has been below it only by the integrator's error."""
+        return np.where(self._watched, np.maximum(states, 0.0), states)
 
     def floor(self, atol: np.ndarray) -> np.ndarray:
         """A state below this calls for `cut_short`."""
@@ -166,7 +171,7 @@ class Overshoots:
         Setting the amount to zero at the end of the step would keep what it had fed meanwhile, and so create matter.
         """
         below = solver.y < self.floor(atol)
-        clipped = np.where(self._watched, np.maximum(solver.y, 0.0), solver.y)
+        clipped = np.where(self._is_species | below, self.without_noise(solver.y), solver.y)
         drained = below & (self._dynamics.rates_of_change(solver.t, clipped) < 0)
         # The model's own equations drain these when they are empty.
         self._watched &= ~drained
@@ -183,4 +188,4 @@ class Overshoots:
                 late = middle
         # What is negative now is noise. The amount that ran out may be above zero by as much as the time can tell.
         ran_out = below & (path(late) < 0)
-        return early, np.where(ran_out | (self._watched & (state < 0)), 0.0, state)
+        return early, np.where(ran_out | (self._watched & self._is_species & (state < 0)), 0.0, state)

@@ -114,7 +114,7 @@ class _Run:
             stops.pop()
             self._jump_to(resume, self._state)
         self._result[times == self._dynamics.start_time] = self._dynamics.start
-        return self._result
+        return self._overshoots.without_noise(self._result)
 
     def _advance(self, end: float) -> float | None:
         """Go on to `end`, unless a step passes over a pulse: then give a time in the pulse."""

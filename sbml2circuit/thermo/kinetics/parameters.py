@@ -29,29 +29,39 @@ _NAMES = {
 _DIGITS_OF_NATURE = (9.6485, 8.3145, 1.9872, 6.0221, 1.3806)
 # Avogadro's number, in any unit that a model uses, is larger than this.
 _LEAST_AVOGADRO = 1e8
+_FREEZING, _BOILING = 273, 374
 
 
 def roles_of(network: Network, assumptions: Assumptions) -> dict[str, str]:
     """What each parameter that is no rate constant seems to be. The user's word prevails."""
     exponents = in_exponents(network, network.reactions)
-    found = {
-        key: _role(network, key, key in exponents) for key in network.parameters if key not in assumptions.constants
-    }
+    thermal = any(_is_kelvin(network, key) for key in network.parameters)
+    candidates = [key for key in network.parameters if key not in assumptions.constants]
+    found = {key: _role(network, key, key in exponents, thermal) for key in candidates}
     declared = dict.fromkeys(assumptions.levels, DECLARED_LEVEL)
     return declared | {key: role for key, role in found.items() if role and (key not in declared or role in LEVELS)}
 
 
-def _role(network: Network, key: str, in_exponent: bool) -> str | None:
+def _is_kelvin(network: Network, key: str) -> bool:
+    return key.rpartition(".")[2] == "T" and _FREEZING <= network.values[key] <= _BOILING
+
+
+def _role(network: Network, key: str, in_exponent: bool, thermal: bool) -> str | None:
     labels = {label.rpartition(".")[2] for label in (key, network.parameters[key]) if label}
     value = abs(network.values[key])
     digits = value / 10 ** math.floor(math.log10(value)) if 0 < value < math.inf else 0.0
     natural = next((d for d in _DIGITS_OF_NATURE if math.isclose(digits, d, rel_tol=2e-4)), None)
     for role, (anywhere, short) in _NAMES.items():
         # A short name needs a second sign.
-        pattern = f"{anywhere}|{short}" if in_exponent or (natural and role == NATURE) else anywhere
+        pattern = (
+            f"{anywhere}|{short}"
+            if in_exponent or _is_kelvin(network, key) or (natural and role == NATURE)
+            else anywhere
+        )
         if any(re.fullmatch(pattern, label) for label in labels):
             return role
-    return NATURE if natural and (in_exponent or (natural == 6.0221 and value > _LEAST_AVOGADRO)) else None
+    avogadro = natural == 6.0221 and value > _LEAST_AVOGADRO
+    return NATURE if natural and (in_exponent or thermal or avogadro) else None
 
 
 def inputs_of(network: Network, keys: Iterable[str]) -> set[str]:
