@@ -2,15 +2,17 @@
 
 import math
 from collections import ChainMap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, SuperLU, onenormest, splu
 
 from sbml2circuit.errors import PremiseError
+from sbml2circuit.network.algebraic import net_production
 from sbml2circuit.network.calculus import gradient
-from sbml2circuit.network.expression import Expression, add, call, evaluate, multiply, negate
+from sbml2circuit.network.exact import combine, sparse_rows
+from sbml2circuit.network.expression import Expression, add, call, evaluate, multiply
 from sbml2circuit.network.network import Network, in_dependency_order
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.solve.equations.dynamics import Dynamics, levels_within_reach
@@ -29,12 +31,8 @@ _EXTINCT = 1e-6
 
 def tangent_of(formula: Expression, values: Mapping[str, float], tangents: Mapping[str, Tangent]) -> Tangent:
     """A slope that is undefined, as that of x^n by n at x = 0, counts as zero."""
-    total: Tangent = {}
-    for key, partial in gradient(formula, tangents).items():
-        if math.isfinite(slope := evaluate(partial, values)) and slope:
-            for position, inner in tangents[key].items():
-                total[position] = total.get(position, 0.0) + slope * inner
-    return total
+    slopes = {key: evaluate(partial, values) for key, partial in gradient(formula, tangents).items()}
+    return combine((slope, tangents[key]) for key, slope in slopes.items() if math.isfinite(slope) and slope)
 
 
 def at_the_start(network: Network, inputs: Sequence[str]) -> dict[str, Tangent]:
@@ -63,15 +61,6 @@ def at_a_state(
     return tangents
 
 
-def matrix_of(tangents: Iterable[Tangent], width: int) -> sparse.csr_array:
-    rows = list(tangents)
-    starts = [0]
-    for row in rows:
-        starts.append(starts[-1] + len(row))
-    entries = [x for row in rows for x in row.values()], [i for row in rows for i in row], starts
-    return sparse.csr_array(entries, shape=(len(rows), width), dtype=float)
-
-
 def state_response(
     network: Network, state: SteadyState, start: Mapping[str, Tangent], now: Mapping[str, Tangent], inputs: int
 ) -> np.ndarray:
@@ -87,10 +76,12 @@ def state_response(
     with np.errstate(all="ignore"):
         levels = levels_within_reach(dynamics, amounts)
         reduced = Newton(dynamics, amounts, levels)
-    slopes = matrix_of((tangent_of(f, state.values, now) for f in _rates_of_change(network)), inputs + size)
+    rates = {**net_production(network.species, network.reactions), **network.rate_rules}
+    slopes = sparse_rows([tangent_of(rates[key], state.values, now) for key in keys], range(inputs + size))
     laws, free, present = sparse.csr_array(reduced.laws), np.flatnonzero(reduced.free), np.flatnonzero(reduced.present)
     matrix = sparse.vstack([slopes[free][:, inputs:], laws]).tocsc()[:, present]
-    pushes = sparse.vstack([-slopes[free][:, :inputs], laws @ matrix_of((start.get(key, {}) for key in keys), inputs)])
+    of_totals = laws @ sparse_rows([start.get(key, {}) for key in keys], range(inputs))
+    pushes = sparse.vstack([-slopes[free][:, :inputs], of_totals])
     if not present.size:
         return response
     scale = np.where(amounts != 0, np.abs(amounts), _EXTINCT * levels)[present]
@@ -103,23 +94,11 @@ def state_response(
         names = listing(dict.fromkeys(bare_id(keys[present[i]]) for i in _loosest(matrix)), 4)
         raise PremiseError(
             f"Sensitivities need an isolated steady state, but nothing holds {names} at one level, or does so too "
-            f"weakly "
-            "to compute. Where it ends depends on the way there. Hold such species, or `scan` a parameter instead."
+            "weakly to compute. Where it ends depends on the way there. Hold such species, or `scan` a parameter "
+            "instead."
         )
     response[present] = scale[:, None] * factors.solve((weights @ pushes).toarray())
     return response
-
-
-def _rates_of_change(network: Network) -> list[Expression]:
-    terms: dict[str, list[Expression]] = {key: [] for key in network.states}
-    for name, reaction in network.reactions.items():
-        for sign, side in (-1, reaction.reactants), (1, reaction.products):
-            for species, c in side:
-                if network.species[species].reacts:
-                    terms[species].append(
-                        multiply(c if sign > 0 else negate(c), network.species[species].conversion_factor, name)
-                    )
-    return [network.rate_rules.get(key, add(*terms[key])) for key in network.states]
 
 
 def _factors(matrix: sparse.csc_array) -> SuperLU | None:

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
 from sbml2circuit.bill.programs import NEGLIGIBLE, returnable_share
-from sbml2circuit.network.exact import Echelon, Rational, combine
+from sbml2circuit.network.exact import Echelon, Rational, combine, sparse_rows
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.network.samples import Samples
@@ -100,19 +100,12 @@ class Potentials:
         self, columns: Sequence[Vector], weights: Sequence[float], least: float = _NO_PART
     ) -> dict[str, float]:
         """The equations that complete a cycle which runs through these columns, each with its weight."""
-        index = {s: i for i, s in enumerate(sorted(self.species - self.fuel_of.keys()))}
-        entries = [
-            (float(c), index[s], j) for j, v in enumerate(self._used.values()) for s, c in v.items() if s in index
-        ]
-        if not entries:
+        species = sorted(self.species - self.fuel_of.keys())
+        if not (species and columns):
             return {}
-        data, rows, places = zip(*entries)
-        target = np.zeros(len(index))
-        for column, weight in zip(columns, weights):
-            for s in column.keys() & index.keys():
-                target[index[s]] -= weight * float(column[s])
-        matrix = sparse.csr_array((data, (rows, places)), shape=(len(index), len(self._used)))
-        parts = lsqr(matrix, target, atol=1e-12, btol=1e-12, iter_lim=20 * len(index))[0]
+        target = -(np.array(weights) @ sparse_rows(columns, species))
+        matrix = sparse_rows(list(self._used.values()), species).T.tocsr()
+        parts = lsqr(matrix, target, atol=1e-12, btol=1e-12, iter_lim=20 * len(species))[0]
         return {
             name: part for name, part in zip(self._used, parts.tolist()) if abs(part) > least * max(map(abs, weights))
         }

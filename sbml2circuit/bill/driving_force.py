@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.special import logsumexp
 
 from sbml2circuit.bill import programs
 from sbml2circuit.bill.affinities import Potentials, column_with_fuel
-from sbml2circuit.network.exact import combine
+from sbml2circuit.network.exact import combine, sparse_rows
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.network.samples import Samples
@@ -66,18 +65,14 @@ class DrivingForces:
         reduced = [self.potentials.reduce(column) for column in self._columns]
         self._constants = np.array([r.constant for r in reduced])
         self._uptakes = np.zeros((len(steps), len(fuels)))
-        unknowns = {s: k for k, s in enumerate(sorted({s for r in reduced for s in r.free}))}
-        free = sparse.lil_array((len(steps), len(unknowns)))
+        self._free = sparse_rows([r.free for r in reduced], sorted({s for r in reduced for s in r.free}))
         for j, r in enumerate(reduced):
-            for s, c in r.free.items():
-                free[j, unknowns[s]] = float(c)
             for key, c in r.fuel.items():
                 self._uptakes[j, fuels.index(self.potentials.fuel_of[key])] += float(c)
                 # A fuel that is a species has its energy at the levels that it has here.
                 self._constants[j] -= float(c) * float(
                     samples.weights @ self._log_ratio(self.potentials.pools.get(key, {}))
                 )
-        self._free = free.tocsr()
         self._log_ratios = np.array([self._mean_log_ratio(j) for j in range(len(steps))])
 
     def _log_ratio(self, column: Vector) -> np.ndarray:
@@ -114,11 +109,7 @@ class DrivingForces:
             for j, t in enumerate(self._steps)
         }
         chosen = np.flatnonzero(weights > programs.NO_AFFINITY).tolist()
-        closing = (
-            self.potentials.closing_steps([self._columns[j] for j in chosen], weights[chosen].tolist())
-            if chosen
-            else []
-        )
+        closing = self.potentials.closing_steps([self._columns[j] for j in chosen], weights[chosen].tolist())
         return found, (
             *(self._steps[j].id for j in chosen),
             *(name for name in closing if name in self._network.reactions),

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from sbml2circuit.errors import ModelError
+from sbml2circuit.network.exact import combine, sparse_rows
 
 # A current this far below the largest is rounding, or too small to change any figure.
 NEGLIGIBLE = 1e-12
@@ -98,13 +99,10 @@ def unpaid_cycle(free: sparse.csr_array, offsets: np.ndarray, fuel: np.ndarray) 
 
 def returnable_share(cycle: Sequence[Mapping[str, Any]], ways: Sequence[tuple[Mapping[str, Any], float]]) -> float:
     """The share of what the `cycle` columns change that the `ways` can undo, each within its limit: a maximum flow."""
-    index: dict[str, int] = {}
-    columns = [*((0, column) for column in cycle), *((j, column) for j, (column, _) in enumerate(ways, 1))]
-    entries = [(float(c), index.setdefault(s, len(index)), j) for j, column in columns for s, c in column.items()]
-    data, rows, places = zip(*entries)
-    matrix = sparse.csr_array((data, (rows, places)), shape=(len(index), len(ways) + 1))
+    columns = [combine((1, column) for column in cycle), *(column for column, _ in ways)]
+    matrix = sparse_rows(columns, dict.fromkeys(s for column in (*cycle, *columns) for s in column)).T
     bounds = [(0.0, 1.0), *((-min(limit, 1e3), min(limit, 1e3)) for _, limit in ways)]
-    result = _solve(-np.eye(1, len(bounds))[0], A_eq=matrix, b_eq=np.zeros(len(index)), bounds=bounds)
+    result = _solve(-np.eye(1, len(bounds))[0], A_eq=matrix, b_eq=np.zeros(matrix.shape[0]), bounds=bounds)
     return float(result.x[0]) if result.success and result.x[0] > _UNRESOLVED else 0.0
 
 

@@ -10,6 +10,7 @@ from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.markov import Edge, markov_netlist
 from sbml2circuit.circuit.symbolic.origin import Kinetics
 from sbml2circuit.errors import PremiseError
+from sbml2circuit.network.exact import used_and_made
 from sbml2circuit.network.moieties import find_moieties
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
@@ -92,12 +93,10 @@ def _rest_of(edge: str) -> str:
     return f"the other molecules in {edge}"
 
 
-def _carriers(transition: Transition, moiety: Moiety) -> list[dict[str, float]]:
+def _carriers(transition: Transition, moiety: Moiety) -> tuple[dict[str, float], dict[str, float]]:
     """How many of the moiety each species brings to each side."""
     change = transition.change if _can_run(transition) else {}
-    return [
-        {s: float(sign * c * moiety[s]) for s, c in change.items() if s in moiety and sign * c > 0} for sign in (-1, 1)
-    ]
+    return used_and_made({s: float(c * moiety[s]) for s, c in change.items() if s in moiety})
 
 
 def _edges(point: OperatingPoint, transition: Transition, moiety: Moiety) -> Iterator[Edge]:

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 from sbml2circuit.circuit.netlist import Element, Netlist
 from sbml2circuit.circuit.resolve import resolved
 from sbml2circuit.errors import PremiseError
+from sbml2circuit.network.exact import reached_from
 from sbml2circuit.solve.starmesh import PRECISE, settle
 
 _GROUND = object()
@@ -22,12 +23,7 @@ def connected_to(start: Hashable, links: Iterable[tuple[Hashable, Hashable]]) ->
     for a, b in links:
         neighbours[a].append(b)
         neighbours[b].append(a)
-    found, seen = [start], {start}
-    for node in found:
-        fresh = [n for n in dict.fromkeys(neighbours[node]) if n not in seen]
-        seen.update(fresh)
-        found += fresh
-    return found
+    return reached_from([start], neighbours.__getitem__)
 
 
 def conductance(element: Element) -> Decimal:

@@ -1,15 +1,16 @@
 """A model's reactions as jumps between molecule counts, each with its propensity."""
 
 import math
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sbml2circuit.errors import ModelError, PremiseError
-from sbml2circuit.network.differences import Difference, differences, species_in
-from sbml2circuit.network.expression import OPERATORS, Apply, Expression, add, call, keys_in, multiply
+from sbml2circuit.network.differences import Difference, differences, power, species_in
+from sbml2circuit.network.exact import used_and_made
+from sbml2circuit.network.expression import Apply, Expression, add, call, evaluate_over, keys_in, multiply
 from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id, concentration_key
@@ -135,15 +136,15 @@ class Jumps:
     def _collisions(self, side: Side, modulators: set[str]) -> list[Expression]:
         """xⁿ becomes n (n − 1) …, which counts distinct molecules, unless the law has x in another form too."""
         factors: list[Expression] = []
-        for name, power in side.items():
+        for name, order in side.items():
             key = concentration_key(name)
             counted = name in self.species or name in self._remainders
-            if counted and name not in modulators and power % 1 == 0 and power > 0:
+            if counted and name not in modulators and order % 1 == 0 and order > 0:
                 one = 1 / (self.scale * self.network.volume(name, self.network.values))
                 factors.append(key)
-                factors += [call("max", add(key, -i * one), 0.0) for i in range(1, int(power))]
+                factors += [call("max", add(key, -i * one), 0.0) for i in range(1, int(order))]
             else:
-                factors.append(call("power", key, float(power)))
+                factors.append(call("power", key, float(order)))
         return factors
 
     def values(self, counts: np.ndarray) -> "Values":
@@ -191,23 +192,19 @@ class Jumps:
             )
 
 
-class Values:
-    """Any formula of the model at many states at once."""
+class Values(dict[str, Any]):
+    """Any formula of the model at many states at once. A rule is evaluated when it is first needed."""
 
     def __init__(self, network: Network, amounts: Mapping[str, np.ndarray]) -> None:
+        super().__init__(amounts)
         self._network = network
-        self._known: dict[str, Any] = dict(amounts)
+
+    def __missing__(self, key: str) -> Any:
+        self[key] = self.of(self._network.rules[key]) if key in self._network.varying else self._network.values[key]
+        return self[key]
 
     def of(self, formula: Expression) -> Any:
-        if isinstance(formula, str):
-            if formula not in self._network.varying:
-                return self._network.values[formula]
-            if formula not in self._known:
-                self._known[formula] = self.of(self._network.rules[formula])
-            return self._known[formula]
-        if not isinstance(formula, Apply):
-            return formula
-        return OPERATORS[formula.op].ieee(*map(self.of, formula.args))
+        return evaluate_over(formula, self)
 
 
 def _empty_sets(network: Network) -> list[str]:
@@ -228,8 +225,7 @@ def _empty_sets(network: Network) -> list[str]:
 
 def _opposed_fluxes(network: Network, step: Transition) -> Difference | None:
     """A net law as a flux that the reactants drive, less one that the products drive. k A (T − B) is not one."""
-    reactants = {name for name, c in step.change.items() if c < 0}
-    products = {name for name, c in step.change.items() if c > 0}
+    reactants, products = map(set, used_and_made(step.change))
     if not reactants or not products:
         return None
     for reading in differences(network, step.id):
@@ -243,12 +239,11 @@ def _opposed_fluxes(network: Network, step: Transition) -> Difference | None:
 def _formula_of(terms: Any) -> Expression:
     """Of `Terms`, or of the frozen ones that stand for a sum."""
 
-    def power(factor: Hashable, exponent: float) -> Expression:
-        base: Any = _formula_of(factor) if isinstance(factor, frozenset) else factor
-        return base if exponent == 1 else call("power", base, exponent)
+    def factor_of(factor: Any, exponent: float) -> Expression:
+        return power(_formula_of(factor) if isinstance(factor, frozenset) else factor, exponent)
 
     # Sets have no fixed order, so sorting keeps the last digit the same from run to run.
-    products = (multiply(c, *sorted((power(*item) for item in m), key=str)) for m, c in dict(terms).items())
+    products = (multiply(c, *sorted((factor_of(*item) for item in m), key=str)) for m, c in dict(terms).items())
     return add(*sorted(products, key=str))
 
 
@@ -264,7 +259,7 @@ def _cancelled(product: Expression) -> Expression:
                 powers[base] = powers.get(base, 0.0) + exponent
             case _:
                 powers[factor] = powers.get(factor, 0.0) + 1
-    return multiply(*(base if n == 1 else call("power", base, n) for base, n in powers.items() if n))
+    return multiply(*(power(base, n) for base, n in powers.items()))
 
 
 def _check(network: Network, scale: float | None) -> None:

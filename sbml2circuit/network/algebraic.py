@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.calculus import gradient
+from sbml2circuit.network.exact import reached_from
 from sbml2circuit.network.expression import (
     TIME,
     Apply,
@@ -18,6 +19,7 @@ from sbml2circuit.network.expression import (
     multiply,
     negate,
     subexpressions,
+    substituted,
 )
 from sbml2circuit.network.network import in_dependency_order
 from sbml2circuit.network.records import Reaction, Species
@@ -72,7 +74,7 @@ def eliminated(
             # The rule that was matched with the pivot takes over this rule's key.
             waiting[own] = waiting[key]
             del waiting[key]
-            known[key] = divide(negate(_substituted(formula, {key: 0.0})), slope)
+            known[key] = divide(negate(substituted(formula, {key: 0.0})), slope)
             yield key, known[key], False
             progress = True
             if key != own:
@@ -107,18 +109,15 @@ def _pivot(
 
 def _written_out(formula: Expression, rules: Mapping[str, Expression], unknown: Collection[str]) -> Expression | None:
     """The formula with each rule that leads to an unknown key put in. None if that makes it too large."""
-    used, waiting = {}, keys_in(formula)
-    while waiting:
-        if (key := waiting.pop()) in rules and key not in used:
-            used[key] = rules[key]
-            waiting += keys_in(rules[key])
+    reached = reached_from(keys_in(formula), lambda key: keys_in(rules.get(key, 0.0)))
+    used = {key: rules[key] for key in reached if key in rules}
     written: dict[str, Expression] = {}
     for key in in_dependency_order(used):
         if any(k in unknown or k in written for k in keys_in(used[key])):
-            written[key] = _substituted(used[key], written)
+            written[key] = substituted(used[key], written)
             if _is_too_large(written[key]):
                 return None
-    formula = _substituted(formula, written)
+    formula = substituted(formula, written)
     return None if written and _is_too_large(formula) else formula
 
 
@@ -132,12 +131,6 @@ def _is_too_large(formula: Expression) -> bool:
     return bool(level)
 
 
-def _substituted(formula: Expression, values: Mapping[str, Expression]) -> Expression:
-    if isinstance(formula, Apply):
-        return Apply(formula.op, tuple(_substituted(argument, values) for argument in formula.args))
-    return values.get(formula, formula) if isinstance(formula, str) else formula
-
-
 def rate_of_change_rules(
     keys: Iterable[str],
     species: Mapping[str, Species],
@@ -148,6 +141,7 @@ def rate_of_change_rules(
     """A rule for `key'`, for each of `keys` and for all that the chain rule then needs."""
     found: dict[str, Expression] = {}
     waiting = sorted(keys)
+    rates = {**net_production(species, reactions), **rate_rules} if waiting else {}
     while waiting:
         key = waiting.pop()
         if key + "'" in found:
@@ -158,10 +152,8 @@ def rate_of_change_rules(
             waiting += [key, key[:-1]]
             continue
         formula: Expression
-        if key in rate_rules:
-            formula = rate_rules[key]
-        elif key in species and species[key].reacts:
-            formula = multiply(species[key].conversion_factor, _net_production(key, reactions))
+        if key in rates:
+            formula = rates[key]
         elif key in rules or key in found:
             rule = rules[key] if key in rules else found[key]
             partials = gradient(rule, keys_in(rule))
@@ -173,9 +165,12 @@ def rate_of_change_rules(
     return found
 
 
-def _net_production(species: str, reactions: Mapping[str, Reaction]) -> Expression:
-    terms = []
+def net_production(species: Mapping[str, Species], reactions: Mapping[str, Reaction]) -> dict[str, Expression]:
+    """The rate of change of each species that reactions change."""
+    terms: dict[str, list[Expression]] = {name: [] for name in species}
     for reaction in reactions.values():
-        terms += [negate(multiply(c, reaction.id)) for name, c in reaction.reactants if name == species]
-        terms += [multiply(c, reaction.id) for name, c in reaction.products if name == species]
-    return add(*terms)
+        for name, c in reaction.reactants:
+            terms[name].append(negate(multiply(c, reaction.id)))
+        for name, c in reaction.products:
+            terms[name].append(multiply(c, reaction.id))
+    return {name: multiply(s.conversion_factor, add(*terms[name])) for name, s in species.items() if s.reacts}

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from itertools import chain
@@ -110,20 +110,53 @@ def null_space(vectors: Sequence[Mapping[Key, Rational]], unknowns: Iterable[Key
 
 def dependencies(vectors: Mapping[Other, Mapping[Key, Rational]]) -> list[dict[Other, int]]:
     """An integer basis of the combinations of `vectors` that cancel: cycles, if they are reactions."""
-    transposed: dict[Key, dict[Other, Rational]] = {}
-    for name, vector in vectors.items():
-        for key, c in vector.items():
-            transposed.setdefault(key, {})[name] = c
-    return null_space([transposed[key] for key in sorted(transposed, key=str)], vectors)
+    rows = transposed(vectors)
+    return null_space([rows[key] for key in sorted(rows, key=str)], vectors)
 
 
-def combine(terms: Iterable[tuple[Rational, Mapping[Key, Rational]]]) -> dict[Key, Rational]:
-    """The sum of weight × vector, without zero entries."""
-    total: dict[Key, Rational] = {}
+def combine(terms: Iterable[tuple[Any, Mapping[Key, Any]]]) -> dict[Key, Any]:
+    """The sum of weight × vector, without zero entries. It is exact if they are."""
+    total: dict[Key, Any] = {}
     for weight, vector in terms:
         for key, c in vector.items():
             total[key] = total.get(key, 0) + weight * c
     return {key: c for key, c in total.items() if c}
+
+
+def used_and_made(change: Mapping[Key, Any]) -> tuple[dict[Key, Any], dict[Key, Any]]:
+    """The two sides of a net change, each with positive entries."""
+    return {key: -c for key, c in change.items() if c < 0}, {key: c for key, c in change.items() if c > 0}
+
+
+def transposed(vectors: Mapping[Other, Mapping[Key, Rational]]) -> dict[Key, dict[Other, Rational]]:
+    """For each key, its entry in each vector that has one: the steps at each species, if they are reactions."""
+    rows: dict[Key, dict[Other, Rational]] = {}
+    for name, vector in vectors.items():
+        for key, c in vector.items():
+            rows.setdefault(key, {})[name] = c
+    return rows
+
+
+def sparse_rows(vectors: Sequence[Mapping[Key, Any]], keys: Iterable[Key]) -> Any:
+    """A SciPy matrix of floats, with a row for each vector and a column for each of `keys`. Others are left out."""
+    from scipy import sparse
+
+    index = {key: j for j, key in enumerate(keys)}
+    entries = [(float(c), i, index[key]) for i, v in enumerate(vectors) for key, c in v.items() if key in index]
+    data, rows, columns = zip(*entries) if entries else ((), (), ())
+    return sparse.csr_array((data, (rows, columns)), shape=(len(vectors), len(index)), dtype=float)
+
+
+def reached_from(starts: Iterable[Key], neighbours: Callable[[Key], Iterable[Key]]) -> list[Key]:
+    """The starts and all that they lead to, by breadth-first search."""
+    found = list(dict.fromkeys(starts))
+    seen = set(found)
+    for node in found:
+        for neighbour in neighbours(node):
+            if neighbour not in seen:
+                seen.add(neighbour)
+                found.append(neighbour)
+    return found
 
 
 def integers(vector: Mapping[Key, Rational]) -> dict[Key, int]:
@@ -173,12 +206,7 @@ def _shortened(vector: dict[Key, int], other: dict[Key, int]) -> dict[Key, int] 
     factor = max(ratios, key=lambda r: (ratios[r], -abs(float(r))))
     if ratios[factor] < len(other) - ratios.total():
         return None
-    # The vector may be far longer than the other, so only the other's entries are visited.
-    changed: dict[Key, Any] = dict(vector)
-    for key, c in other.items():
-        changed[key] = changed.get(key, 0) - factor * c
-        if not changed[key]:
-            del changed[key]
+    changed = combine([(1, vector), (-factor, other)])
     result = changed if isinstance(factor, int) and math.gcd(*changed.values()) == 1 else integers(changed)
     return result if _cost(result) < _cost(vector) else None
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from sbml2circuit.errors import LimitError
-from sbml2circuit.network.exact import Rational, combine, echelon_of, integers
+from sbml2circuit.network.exact import Rational, combine, echelon_of, integers, transposed
 
 _WORK = 3_000_000
 
@@ -14,12 +14,7 @@ def find_moieties(changes: Sequence[Mapping[str, Rational]]) -> list[dict[str, i
     """How many of each moiety every species holds, by Farkas's algorithm on the reactions' net `changes`."""
     species = list(dict.fromkeys(s for change in changes for s in change))
     conserved = {s for law in echelon_of(changes).null_space(species) for s in law}
-    effects: defaultdict[str, dict[int, Rational]] = defaultdict(dict)
-    for j, change in enumerate(changes):
-        for s, c in change.items():
-            if s in conserved:
-                effects[s][j] = c
-    search = _Farkas(effects)
+    search = _Farkas({s: effect for s, effect in transposed(dict(enumerate(changes))).items() if s in conserved})
     search.run()
     order = {s: i for i, s in enumerate(species)}
     found = [dict(sorted(integers(w).items(), key=lambda item: order[item[0]])) for w, _ in search.rows.values()]

@@ -5,56 +5,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import Literal
+from typing import Any, Literal
 
 from sbml2circuit.errors import ModelError, UnknownIdError, unknown_id
 from sbml2circuit.findings import Finding
-from sbml2circuit.network.exact import Rational, combine, rational
+from sbml2circuit.network.exact import Rational, combine, rational, reached_from
 from sbml2circuit.network.expression import TIME, Expression, call, evaluate, keys_in
 from sbml2circuit.network.records import Origin, Reaction, Species, StandIns, Units, bare_id, concentration_key
 from sbml2circuit.wording import listing
 
 Role = Literal["dynamic", "ground", "derived"]
-
-
-@dataclass(frozen=True, eq=False)
-class Dependencies:
-    species: Mapping[str, Species]
-    rules: Mapping[str, Expression]
-    rate_rules: Mapping[str, Expression]
-
-    @cached_property
-    def states(self) -> tuple[str, ...]:
-        return (*(s.id for s in self.species.values() if s.reacts), *self.rate_rules)
-
-    @cached_property
-    def uses(self) -> dict[str, list[str]]:
-        return {key: keys_in(formula) for key, formula in self.rules.items()}
-
-    @cached_property
-    def varying(self) -> frozenset[str]:
-        return self.dependents(self.states)
-
-    @cached_property
-    def timed(self) -> frozenset[str]:
-        return self.dependents([TIME])
-
-    @cached_property
-    def roles(self) -> dict[str, Role]:
-        return {name: self._role(name) for name in self.species}
-
-    def dependents(self, keys: Iterable[str]) -> frozenset[str]:
-        found = set(keys)
-        for key, used in self.uses.items():
-            if not found.isdisjoint(used):
-                found.add(key)
-        return frozenset(found)
-
-    def _role(self, species: str) -> Role:
-        keys = species, concentration_key(species)
-        if self.species[species].reacts or any(key in self.rate_rules for key in keys):
-            return "dynamic"
-        return "ground" if self.varying.isdisjoint(keys) else "derived"
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,12 +46,6 @@ class Network:
     overrides: Mapping[str, float] = field(default_factory=dict)
     # The keys that events assign. A species' is its `symbol`.
     event_targets: frozenset[str] = frozenset()
-    _dependencies: Dependencies = field(default=Dependencies({}, {}, {}), compare=False)
-
-    def __post_init__(self) -> None:
-        known = self._dependencies
-        if not (known.species is self.species and known.rules is self.rules and known.rate_rules is self.rate_rules):
-            object.__setattr__(self, "_dependencies", Dependencies(self.species, self.rules, self.rate_rules))
 
     def __repr__(self) -> str:
         return f"<Network {self.id!r}: {len(self.species)} species, {len(self.reactions)} reactions>"
@@ -121,11 +75,17 @@ class Network:
                 overrides.pop(species.id, None)
                 overrides.pop(concentration_key(species.id), None)
             initial[key] = overrides[key] = number
-        return replace(self, initial=initial, overrides=overrides)
+        return self._restarted(initial=initial, overrides=overrides)
 
     def started_from(self, values: Mapping[str, float]) -> "Network":
         """The model started from a value for every key, with no initial assignment left to run again."""
-        return replace(self, initial={key: float(values[key]) for key in self.initial})
+        return self._restarted(initial={key: float(values[key]) for key in self.initial})
+
+    def _restarted(self, **changes: Any) -> "Network":
+        """A copy with other values. What depends on what is the same, and a scan need not find it at every point."""
+        copy = replace(self, **changes)
+        vars(copy).update(states=self.states, uses=self.uses, varying=self.varying, timed=self.timed, roles=self.roles)
+        return copy
 
     def _check_settable(self, key: str) -> None:
         if key in self.reactions:
@@ -147,20 +107,20 @@ class Network:
             values[key] = evaluate(formulas[key], values)
         return values
 
-    @property
+    @cached_property
     def states(self) -> tuple[str, ...]:
         """The keys that differential equations move."""
-        return self._dependencies.states
+        return (*(s.id for s in self.species.values() if s.reacts), *self.rate_rules)
 
-    @property
+    @cached_property
     def varying(self) -> frozenset[str]:
         """The states, and every key that depends on one."""
-        return self._dependencies.varying
+        return self.dependents(self.states)
 
-    @property
+    @cached_property
     def timed(self) -> frozenset[str]:
         """Time, and every key whose rule depends on it."""
-        return self._dependencies.timed
+        return self.dependents([TIME])
 
     @property
     def depends_on_time(self) -> bool:
@@ -177,28 +137,38 @@ class Network:
         yield from ((bare_id(key), formula) for key, formula in self.rate_rules.items())
 
     @property
+    def coefficients(self) -> list[Expression]:
+        """Every stoichiometry and conversion factor."""
+        written = [c for r in self.reactions.values() for _, c in (*r.reactants, *r.products)]
+        return written + [species.conversion_factor for species in self.species.values()]
+
+    @cached_property
     def uses(self) -> dict[str, list[str]]:
         """The keys that each rule mentions."""
-        return self._dependencies.uses
+        return {key: keys_in(formula) for key, formula in self.rules.items()}
 
     def dependents(self, keys: Iterable[str]) -> frozenset[str]:
         """The keys, and all whose rules use them, however indirectly."""
-        return self._dependencies.dependents(keys)
+        found = set(keys)
+        for key, used in self.uses.items():
+            if not found.isdisjoint(used):
+                found.add(key)
+        return frozenset(found)
 
     def ingredients(self, keys: Iterable[str]) -> set[str]:
         """The keys, and all that their rules use, however indirectly."""
-        found: set[str] = set()
-        stack, uses = list(keys), self.uses
-        while stack:
-            if (key := stack.pop()) not in found:
-                found.add(key)
-                stack += uses.get(key, ())
-        return found
+        return set(reached_from(keys, lambda key: self.uses.get(key, ())))
 
-    @property
+    @cached_property
     def roles(self) -> dict[str, Role]:
         """`dynamic` if a differential equation moves a species, `ground` if it is held, else `derived`."""
-        return self._dependencies.roles
+        return {name: self._role(name) for name in self.species}
+
+    def _role(self, species: str) -> Role:
+        keys = species, concentration_key(species)
+        if self.species[species].reacts or any(key in self.rate_rules for key in keys):
+            return "dynamic"
+        return "ground" if self.varying.isdisjoint(keys) else "derived"
 
     def volume(self, species: str, values: Mapping[str, float]) -> float:
         compartment = self.species[species].compartment
@@ -234,10 +204,7 @@ def in_dependency_order(formulas: Mapping[str, Expression]) -> list[str]:
 
 
 def side_of(network: Network, participants: tuple[tuple[str, Expression], ...]) -> dict[str, Rational]:
-    side: dict[str, Rational] = {}
-    for name, c in participants:
-        side[name] = side.get(name, 0) + rational(evaluate(c, network.values))
-    return side if all(side.values()) else {name: c for name, c in side.items() if c}
+    return combine((rational(evaluate(c, network.values)), {name: 1}) for name, c in participants)
 
 
 def net_change(network: Network, reaction: str) -> dict[str, Rational]:

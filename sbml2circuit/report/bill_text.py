@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from sbml2circuit.bill.records import EnergyBill, FuelBill, Gap, UnpaidCycle
+from sbml2circuit.network.exact import used_and_made
 from sbml2circuit.thermo.assumptions import kt_per
 from sbml2circuit.thermo.lumped import changes_form
 from sbml2circuit.wording import PAY_FOR_ALL, listing, option, percent
@@ -242,7 +243,7 @@ def work_sentences(result: Result) -> Iterator[str]:
 
 def _net_reaction(bill: EnergyBill, most: int = 4) -> str:
     """Such as `Glc → 1.8 EtOH`, for one molecule of what it uses most. Empty unless it has both sides."""
-    used, made = ({s: sign * rate for s, rate in bill.conversion.items() if sign * rate > 0} for sign in (-1, 1))
+    used, made = used_and_made(bill.conversion)
     if not (used and made):
         return ""
 

@@ -20,7 +20,7 @@ from sbml2circuit.report.bill_text import (
     unsettled_bill,
     work_sentences,
 )
-from sbml2circuit.thermo.transitions import is_declared_source, side_text
+from sbml2circuit.thermo.transitions import change_text, is_declared_source
 from sbml2circuit.wording import count, listed_option, listing
 from sbml2circuit.workflows.findings.energies import cycle_text
 from sbml2circuit.workflows.result import Performance, Result
@@ -119,8 +119,7 @@ def overview(result: Result) -> str:
 
 def conversion_text(converts: Mapping[str, Rational]) -> str:
     named = {f"energy of {s[1:-1]}" if is_declared_source(s) else s: c for s, c in converts.items()}
-    used, made = ({s: sign * c for s, c in named.items() if sign * c > 0} for sign in (-1, 1))
-    return f"{side_text(used)} → {side_text(made)}"
+    return change_text(named)
 
 
 def performance_text(performance: Performance) -> str:

@@ -39,9 +39,8 @@ def solve_together(dynamics: Dynamics, networks: Sequence[Network]) -> list[Root
     for key, first in network.values.items():
         if any(other.values[key] != first for other in networks):
             start[key] = np.array([other.values[key] for other in networks])
-    coefficients = [c for r in network.reactions.values() for _, c in (*r.reactants, *r.products)]
-    coefficients += [species.conversion_factor for species in network.species.values()]
-    reshaped = any(np.ndim(start[key]) and key not in network.varying for c in coefficients for key in keys_in(c))
+    shaping = {key for c in network.coefficients for key in keys_in(c)} - network.varying
+    reshaped = any(np.ndim(start[key]) for key in shaping)
     if reshaped or not 0 < dynamics.size <= _MOST_STATES or _has_jumps(network):
         return [None] * len(networks)
     return _Copies(dynamics, start, len(networks)).settle(networks)

@@ -4,10 +4,11 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 from sbml2circuit.network.differences import differences, species_in, subtracted_from_totals, value_without
-from sbml2circuit.network.exact import dependencies
+from sbml2circuit.network.exact import dependencies, used_and_made
 from sbml2circuit.network.expression import Expression, keys_in, multiply
 from sbml2circuit.network.network import Network
 from sbml2circuit.thermo.fuels.metabolites import ion_of
+from sbml2circuit.thermo.kinetics.laws import Side
 from sbml2circuit.thermo.transitions import Transition
 
 
@@ -126,17 +127,14 @@ def _binds_a_modifier(network: Network, step: Transition, halves: Halves) -> boo
 
 
 def _halves(network: Network, step: Transition) -> Halves | None:
-    reactants = [name for name, c in step.change.items() if c < 0]
-    products = [name for name, c in step.change.items() if c > 0]
+    used, made = used_and_made(step.change)
     for factor, first, second in differences(network, network.rules[step.id]):
-        if _draws_on(network, factor, first, reactants, products) and _draws_on(
-            network, factor, second, products, reactants
-        ):
+        if _draws_on(network, factor, first, used, made) and _draws_on(network, factor, second, made, used):
             return Halves(multiply(factor, first), multiply(factor, second))
     return None
 
 
-def _draws_on(network: Network, factor: Expression, term: Expression, source: list[str], target: list[str]) -> bool:
+def _draws_on(network: Network, factor: Expression, term: Expression, source: Side, target: Side) -> bool:
     """Whether a term stops when its source runs out. With no source it must vary, or it is the T of k (T − X)."""
     if not source:
         return not network.varying.isdisjoint(keys_in(term))

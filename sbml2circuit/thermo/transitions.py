@@ -5,11 +5,12 @@ import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from sbml2circuit.errors import ModelError, unknown_id
-from sbml2circuit.network.exact import Rational, combine
+from sbml2circuit.network.differences import species_in
+from sbml2circuit.network.exact import Rational, combine, used_and_made
 from sbml2circuit.network.network import Network, net_change, side_of
-from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.fuels.compounds import SPENT
 from sbml2circuit.thermo.fuels.couplings import Coupling, Fuels
@@ -90,6 +91,10 @@ class Transition:
 
 def side_text(side: Side) -> str:
     return " + ".join(name if c == 1 else f"{float(c):g} {name}" for name, c in side.items()) or "∅"
+
+
+def change_text(change: Mapping[str, Any]) -> str:
+    return " → ".join(map(side_text, used_and_made(change)))
 
 
 def declared_source(name: str) -> str:
@@ -206,7 +211,7 @@ def _groups(
         if coupling and changed <= {coupling.fuel, SPENT.get(coupling.fuel), "Pi"}:
             continue
         # A held kinase and a held phosphatase have vanished into the constants, but are still no pair.
-        used = {bare_id(key) for key in network.ingredients([name])} & network.species.keys()
+        used = species_in(network, name)
         modifiers = frozenset(s for s in used if network.roles[s] == "ground").difference(*map(dict, sides))
         candidates = alike.setdefault((min(sides), max(sides), modifiers), [])
         group = next((g for g in candidates if ratio(law.modulation, laws[next(iter(g))].modulation)), None)

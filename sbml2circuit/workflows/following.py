@@ -7,6 +7,7 @@ from contextlib import suppress
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.follow import Moiety, choose_moiety, follow, moieties_of, moves_one, obstacle
 from sbml2circuit.errors import PremiseError, unknown_id
+from sbml2circuit.network.exact import transposed
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.thermo.energies.point import OperatingPoint
@@ -57,8 +58,5 @@ def performances(
 
 
 def _steps_of(transitions: Mapping[str, Transition], moieties: Sequence[Moiety]) -> list[dict[str, Transition]]:
-    index: dict[str, list[str]] = {}
-    for name, transition in transitions.items():
-        for species in transition.change:
-            index.setdefault(species, []).append(name)
+    index = transposed({name: transition.change for name, transition in transitions.items()})
     return [{name: transitions[name] for species in moiety for name in index[species]} for moiety in moieties]

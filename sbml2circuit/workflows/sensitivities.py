@@ -8,8 +8,9 @@ import numpy as np
 
 from sbml2circuit.bill.build import energy_bill
 from sbml2circuit.bill.margins import Margins, bill_margins, direct_margins
-from sbml2circuit.control import Tangent, affinity_tangent, at_a_state, at_the_start, matrix_of, state_response
+from sbml2circuit.control import Tangent, affinity_tangent, at_a_state, at_the_start, state_response
 from sbml2circuit.errors import ModelError, PremiseError, unknown_id
+from sbml2circuit.network.exact import combine, sparse_rows
 from sbml2circuit.network.expression import keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
@@ -58,7 +59,7 @@ def sensitivity_table(network: Network, parameters: Collection[str] | None, assu
     outputs |= {
         name: output for name, output in _costs(network, values, start, count, assumptions) if name not in outputs
     }
-    partials = matrix_of((tangent for _, tangent in outputs.values()), count + len(amounts))
+    partials = sparse_rows([tangent for _, tangent in outputs.values()], range(count + len(amounts)))
     sizes = np.array([value for value, _ in outputs.values()])
     gross = abs(partials[:, count:]) @ np.abs(amounts)
     with np.errstate(all="ignore"):
@@ -77,13 +78,8 @@ def _inputs(network: Network, asked: Collection[str] | None) -> list[str]:
     # A rule with nothing but numbers in it is only a way of writing a value.
     settable = [key for key in network.parameters if key in network.initial or network.uses.get(key) == []]
     settable += [concentration_key(s) for s in network.species if s in network.initial]
-    coefficients = [c for r in network.reactions.values() for _, c in (*r.reactants, *r.products)]
-    coefficients += [species.conversion_factor for species in network.species.values()]
-    structural = set(
-        map(
-            bare_id, inputs_of(network, (key for c in coefficients for key in keys_in(c) if key not in network.varying))
-        )
-    )
+    fixed = (key for c in network.coefficients for key in keys_in(c) if key not in network.varying)
+    structural = set(map(bare_id, inputs_of(network, fixed)))
     usable = [key for key in settable if bare_id(key) not in structural and np.isfinite(network.values[key])]
     for key in asked or ():
         if key not in settable:
@@ -153,8 +149,4 @@ class _Slopes:
             if slope is None:
                 return None
             terms.append((weight, slope))
-        total: Tangent = {}
-        for weight, tangent in terms:
-            for position, value in tangent.items():
-                total[position] = total.get(position, 0.0) + weight * value
-        return total
+        return combine(terms)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from sbml2circuit.circuit.follow import Moiety
+from sbml2circuit.network.exact import used_and_made
 from sbml2circuit.report.schematic.sketch import MOST_WIRES, Sketch, busiest_parts
 from sbml2circuit.report.schematic.wiring import Wiring, label_of
 from sbml2circuit.wording import listing
@@ -65,7 +66,7 @@ def _tiers(wiring: Wiring) -> list[_Tier]:
 
 def _carriers(wiring: Wiring, name: str, moiety: Moiety) -> list[str | None]:
     change = wiring.transitions[name].change
-    sides = ({s: sign * c * moiety[s] for s, c in change.items() if s in moiety and sign * c > 0} for sign in (-1, 1))
+    sides = used_and_made({s: c * moiety[s] for s, c in change.items() if s in moiety})
     return [max(side, key=side.__getitem__, default=None) for side in sides]
 
 

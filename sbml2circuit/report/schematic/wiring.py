@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 from sbml2circuit.circuit.netlist import Element
+from sbml2circuit.network.exact import transposed, used_and_made
 from sbml2circuit.network.expression import evaluate
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.report.schematic.sketch import Junction, Sketch, potential_text
@@ -40,10 +41,7 @@ class Wiring:
         self.result, self.transitions = result, result.structure.transitions
         self._regime = None if result.state.status == "steady" else result.bill.regime
         self.elements = {name: self._with_mean(e) if self._regime else e for name, e in result.circuit.elements.items()}
-        self._steps: dict[str, list[str]] = {}
-        for name, transition in self.transitions.items():
-            for species in transition.change:
-                self._steps.setdefault(species, []).append(name)
+        self._steps = transposed({name: transition.change for name, transition in self.transitions.items()})
 
     def _with_mean(self, element: Element) -> Element:
         signs = self.transitions[element.id].reactions
@@ -70,37 +68,28 @@ class Wiring:
             for s, c in transition.stoichiometry.items()
             if s not in beside and (s not in ends or c not in (1, -1))
         }
-        sides = (
-            [
-                f"{float(sign * c):g} " * (sign * c != 1) + label_of(self.result, s)
-                for s, c in others.items()
-                if sign * c > 0
-            ]
-            for sign in (-1, 1)
-        )
+        sides = [[self._counted(s, c) for s, c in side.items()] for side in used_and_made(others)]
         return {
             "partners": "; ".join(f"{listing(names, 2)} {way}" for names, way in zip(sides, ("in", "out")) if names),
             "name": step_label(self.result, name),
             "molecules": molecules,
         }
 
-    def grounded(self, name: str, ends: Sequence[str | None]) -> list[list[str]]:
-        """The held species at each end that no species stands for."""
-        return [[] if species else held_on(self.transitions[name], side) for side, species in enumerate(ends)]
+    def _counted(self, species: str, number: float) -> str:
+        label = label_of(self.result, species)
+        return label if number == 1 else f"{float(number):g} {label}"
 
     def join(
         self, sketch: Sketch, name: str, ends: Sequence[str | None], tier: int | None = None, **more: object
     ) -> None:
-        grounded = self.grounded(name, ends)
-        junctions: list[tuple[Hashable, Junction]] = [
-            (
-                species if tier is None else (tier, species),
-                self.junction(species)
-                if species
-                else Junction(" + ".join(label_of(self.result, s) for s in held), ground=True),
+        # The held species at each end that no species stands for.
+        grounded = [[] if species else held_on(self.transitions[name], side) for side, species in enumerate(ends)]
+        junctions: list[tuple[Hashable, Junction]] = []
+        for species, held in zip(ends, grounded):
+            ground = Junction(" + ".join(label_of(self.result, s) for s in held), ground=True)
+            junctions.append(
+                (species if tier is None else (tier, species), self.junction(species) if species else ground)
             )
-            for species, held in zip(ends, grounded)
-        ]
         sketch.join(self.elements[name], junctions, **self.details(name, ends, [*grounded[0], *grounded[1]]), **more)
 
     def modifiers(self, name: str) -> list[str]:

@@ -4,10 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from sbml2circuit.network.exact import Rational
+from sbml2circuit.network.exact import Rational, sparse_rows, transposed, used_and_made
 from sbml2circuit.thermo.transitions import Transition
 
 _ITERATIONS = 200
@@ -22,16 +21,12 @@ _CANCELLED = 1e-10
 def reachable(steps: Sequence[Transition], present: set[str]) -> set[str]:
     """The species that two-way steps can make from those present."""
     found = set(present)
-    sides = [[{s for s, c in t.change.items() if sign * c > 0} for sign in (-1, 1)] for t in steps]
-    touching: dict[str, list[int]] = {}
-    for i, step in enumerate(steps):
-        for species in step.change:
-            touching.setdefault(species, []).append(i)
+    touching = transposed({i: step.change for i, step in enumerate(steps)})
     waiting = list(range(len(steps)))
     while waiting:
-        left, right = sides[waiting.pop()]
-        if left <= found or right <= found:
-            for species in (left | right) - found:
+        change = steps[waiting.pop()].change
+        if any(side.keys() <= found for side in used_and_made(change)):
+            for species in change.keys() - found:
                 found.add(species)
                 waiting += touching[species]
     return found
@@ -52,9 +47,7 @@ def shift_to_equilibrium(
     if not laws:
         return shifted, failed
     names = sorted({s for law in laws for s in law})
-    index = {s: i for i, s in enumerate(names)}
-    data, rows, columns = zip(*((float(c), index[s], j) for j, law in enumerate(laws) for s, c in law.items()))
-    matrix = sparse.csr_array((data, (rows, columns)))
+    matrix = sparse_rows(laws, names).T.tocsr()
     _, group_of_law = connected_components(abs(matrix).T @ abs(matrix))
     group_of_species = group_of_law[matrix.indices[matrix.indptr[:-1]]]
     for group in range(group_of_law.max() + 1):

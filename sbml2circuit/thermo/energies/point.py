@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from sbml2circuit.network.exact import transposed
 from sbml2circuit.network.expression import evaluate, keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
@@ -74,11 +75,8 @@ def steady_flows(network: Network, structure: Structure, values: Mapping[str, fl
 
 def dead_ends(network: Network, transitions: Mapping[str, Transition], running: Iterable[str]) -> set[str]:
     """The `running` steps that can carry nothing at a steady state: each is the only one left at some species."""
-    steps: dict[str, set[str]] = {}
-    for name in running:
-        for species in transitions[name].change:
-            if network.species[species].reacts:
-                steps.setdefault(species, set()).add(name)
+    touching = transposed({name: transitions[name].change for name in running})
+    steps = {species: set(names) for species, names in touching.items() if network.species[species].reacts}
     # A stoichiometry that varies is not in `change` as it is now.
     for reaction in network.reactions.values():
         for species, c in (*reaction.reactants, *reaction.products):

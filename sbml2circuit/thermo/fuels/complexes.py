@@ -3,8 +3,10 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 
-from sbml2circuit.network.exact import Rational, combine
+from sbml2circuit.network.exact import Rational, combine, used_and_made
 from sbml2circuit.thermo.fuels.compounds import Identity
 from sbml2circuit.thermo.fuels.phosphonames import compare
 from sbml2circuit.thermo.fuels.steps import Step, Steps
@@ -46,8 +48,7 @@ class Complexes:
     def net(self, start: Side, end: Side) -> tuple[Side, Side]:
         """The parts that are used up, and those that are made."""
         signed = (*end.items(), *((name, -c) for name, c in start.items()))
-        net = combine((c, self._parts.get(name) or {name: 1}) for name, c in signed)
-        return {s: -c for s, c in net.items() if c < 0}, {s: c for s, c in net.items() if c > 0}
+        return used_and_made(combine((c, self._parts.get(name) or {name: 1}) for name, c in signed))
 
     def _association(self, step: Step) -> float:
         """The logarithm of the association constant, over all the steps between the same ends."""
@@ -61,16 +62,11 @@ class Complexes:
 
     def _resolve(self) -> None:
         """Smallest first. A complex that is among its own parts stays a single species."""
-        waiting = {whole: {s for s in found[0] if s in self.sources} for whole, found in self.sources.items()}
-        users = defaultdict(list)
-        for whole, partners in waiting.items():
-            for name in partners:
-                users[name].append(whole)
-        ready = [whole for whole, partners in waiting.items() if not partners]
-        for whole in ready:
-            if len(parts := self.parts(self.sources[whole][0])) <= _MOST_PARTS:
-                self._parts[whole] = parts
-            for user in users[whole]:
-                waiting[user].remove(whole)
-                if not waiting[user]:
-                    ready.append(user)
+        order = TopologicalSorter({whole: self.sources.keys() & found[0] for whole, found in self.sources.items()})
+        with suppress(CycleError):
+            order.prepare()
+        while ready := order.get_ready():
+            for whole in ready:
+                if len(parts := self.parts(self.sources[whole][0])) <= _MOST_PARTS:
+                    self._parts[whole] = parts
+            order.done(*ready)

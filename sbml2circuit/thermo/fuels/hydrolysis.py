@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from sbml2circuit.network.exact import Rational, combine
+from sbml2circuit.network.exact import Rational, combine, reached_from
 from sbml2circuit.thermo.fuels.complexes import Complexes
 from sbml2circuit.thermo.fuels.compounds import SPENT, Identity, nucleotides_in
 from sbml2circuit.thermo.fuels.hints import words_of
@@ -74,15 +74,14 @@ class Nucleotides:
     def _cycles(self, nucleotides: set[str]) -> dict[str, str]:
         """For each species that holds one of the nucleotides, one of those that it can pass it to."""
         holders = {s for s, held in self._held.items() if held.keys() & nucleotides and s not in self._compounds}
+
+        def partners(name: str) -> list[str]:
+            return [s for step in self._steps.routes[name] for s in (*step.start, *step.end) if s in holders]
+
         cycles: dict[str, str] = {}
         for first in sorted(holders):
-            queue = [] if first in cycles else [first]
-            cycles.setdefault(first, first)
-            for name in queue:
-                for step in (*self._steps.making[name], *self._steps.using[name]):
-                    new = [s for s in (*step.start, *step.end) if s in holders and s not in cycles]
-                    cycles.update(dict.fromkeys(new, first))
-                    queue += new
+            if first not in cycles:
+                cycles |= dict.fromkeys(reached_from([first], partners), first)
         return cycles
 
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from sbml2circuit.network.exact import Rational, combine
+from sbml2circuit.network.exact import Rational, combine, used_and_made
 from sbml2circuit.network.expression import evaluate
-from sbml2circuit.network.network import Network, side_of
+from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.records import Reaction, bare_id
 from sbml2circuit.thermo.kinetics.laws import Law, Side
 
@@ -102,8 +102,7 @@ class Steps:
 
 def _step(network: Network, reaction: Reaction, law: Law) -> Step:
     sign = -1 if law.backward and not law.forward else 1
-    net = combine([(sign, side_of(network, reaction.products)), (-sign, side_of(network, reaction.reactants))])
-    start, end = {s: -c for s, c in net.items() if c < 0}, {s: c for s, c in net.items() if c > 0}
+    start, end = used_and_made(combine([(sign, net_change(network, reaction.id))]))
     ends = frozenset(start.items()), frozenset(end.items())
     isomerises = list(start.values()) == [1] == list(end.values())
     return Step(network, reaction, law, start, end, sign, ends, _joins(start, end), _joins(end, start), isomerises)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from sbml2circuit.network.exact import used_and_made
 from sbml2circuit.network.expression import TIME, add, keys_in, multiply
 from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.records import ASSUMED, Species, bare_id, concentration_key
@@ -40,10 +41,7 @@ def with_open_steps(network: Network, laws: Mapping[str, Law], assumptions: Assu
     """The laws, with `open` set where a side is empty, or has only held species that the law takes no notice of."""
     changes = {name: net_change(network, name) for name in laws}
     nothing = {s for s in set().union(*changes.values()) if stands_for_nothing(network.species[s])}
-    sides = {
-        name: [[s for s, c in change.items() if sign * c > 0 and s not in nothing] for sign in (-1, 1)]
-        for name, change in changes.items()
-    }
+    sides = {name: [side.keys() - nothing for side in used_and_made(change)] for name, change in changes.items()}
     empty = {name for name in laws if not all(sides[name])}
     # The sides from which a flux leaves with no varying species to set it.
     held = {
@@ -111,9 +109,7 @@ class _Unfolded:
 
     def is_standard(self, reaction: str, terms: Signed) -> bool:
         """Whether the net rate vanishes at one ratio of products to reactants, whatever else is there."""
-        change = net_change(self._network, reaction)
-        reactants, products = ({s: sign * c for s, c in change.items() if sign * c > 0} for sign in (-1, 1))
-        law = fit_law(terms, reactants, products)
+        law = fit_law(terms, *used_and_made(net_change(self._network, reaction)))
         return bool(law and law.two_way)
 
 

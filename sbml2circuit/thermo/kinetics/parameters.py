@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
+from sbml2circuit.network.exact import reached_from
 from sbml2circuit.network.expression import Expression, keys_in, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.thermo.assumptions import Assumptions
@@ -66,13 +67,7 @@ def _role(network: Network, key: str, in_exponent: bool, thermal: bool) -> str |
 
 def inputs_of(network: Network, keys: Iterable[str]) -> set[str]:
     """The keys, and all that is behind their values through rules and initial assignments."""
-    found: set[str] = set()
-    waiting = list(keys)
-    while waiting:
-        if (key := waiting.pop()) not in found:
-            found.add(key)
-            waiting += keys_in(_definition(network, key))
-    return found
+    return set(reached_from(keys, lambda key: keys_in(_definition(network, key))))
 
 
 def _definition(network: Network, key: str) -> Expression:

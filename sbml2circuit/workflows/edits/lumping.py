@@ -11,7 +11,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.solve.steady import defined_state
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.transitions import side_text
+from sbml2circuit.thermo.transitions import change_text
 from sbml2circuit.wording import count, listing, printable
 from sbml2circuit.workflows.analysis import build_result
 from sbml2circuit.workflows.behaviour import movement
@@ -46,8 +46,7 @@ class Lumped(EditedModel):
     def __str__(self) -> str:
         lines = [f"Replaced {listing(self.replaced)} by {count(len(self.reactions), 'net reaction')}:"]
         for name, change in self.reactions.items():
-            used, made = (side_text({s: sign * c for s, c in change.items() if sign * c > 0}) for sign in (-1, 1))  # type: ignore[misc]
-            lines.append(f"  {name}: {used} → {made}, at the rate {self.rate_laws[name]}")
+            lines.append(f"  {name}: {change_text(change)}, at the rate {self.rate_laws[name]}")
         lines.append(movement(self.statuses, self.shifts, "Steady levels"))
         if self.bound:
             shares = listing(f"{100 * share:.3g}% of the total of {name}" for name, share in self.bound.items())

@@ -6,7 +6,8 @@ from sbml2circuit.bill.build import Billed
 from sbml2circuit.bill.reading import reaction_of
 from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.findings import Finding
-from sbml2circuit.network.records import bare_id
+from sbml2circuit.network.differences import species_in
+from sbml2circuit.network.exact import reached_from, transposed
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.fuels.couplings import AssumedFuel
 from sbml2circuit.wording import listing, option, percent
@@ -96,29 +97,21 @@ def _spent_stimulus(billed: Billed, bill: EnergyBill) -> Iterator[Finding]:
         yield Finding("stimulus-spent", message, (*spent, *stopped))
 
 
-def _inputs(billed: Billed) -> dict[str, set[str]]:
-    """The species that each reaction's rate depends on."""
-    network = billed.network
-    return {r: {bare_id(key) for key in network.ingredients([r])} & network.species.keys() for r in network.reactions}
+def _inputs(billed: Billed) -> dict[str, dict[str, int]]:
+    """The species that each transition's rate depends on."""
+    steps = billed.structure.transitions
+    return {name: {s: 1 for r in t.reactions for s in species_in(billed.network, r)} for name, t in steps.items()}
 
 
 def _set_going_by(billed: Billed, species: set[str]) -> set[str]:
     """The transitions downstream of these species."""
-    inputs, reached, found = _inputs(billed), set(species), set[str]()
-    waiting = dict(billed.structure.transitions)
-    while more := [t for t in waiting.values() if any(inputs[r] & reached for r in t.reactions)]:
-        for step in more:
-            found.add(step.id)
-            reached.update(waiting.pop(step.id).change)
-    return found
+    readers, steps = transposed(_inputs(billed)), billed.structure.transitions
+    reached = reached_from(species, lambda s: (other for name in readers.get(s, ()) for other in steps[name].change))
+    return {name for s in reached for name in readers.get(s, ())}
 
 
 def _upstream(billed: Billed, reactions: list[str]) -> set[str]:
     """The species that these reactions depend on, however indirectly."""
-    inputs = _inputs(billed)
-    reached = set().union(*(inputs[name] for name in reactions))
-    waiting = dict(billed.structure.transitions)
-    while more := [t for t in waiting.values() if t.change.keys() & reached]:
-        for step in more:
-            reached.update(*(inputs[r] for r in waiting.pop(step.id).reactions))
-    return reached
+    inputs, movers = _inputs(billed), transposed({name: t.change for name, t in billed.structure.transitions.items()})
+    direct = (s for name in reactions for s in species_in(billed.network, name))
+    return set(reached_from(direct, lambda s: (other for name in movers.get(s, ()) for other in inputs[name])))
