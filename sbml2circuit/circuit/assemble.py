@@ -58,8 +58,9 @@ def _element(
     drive = point.drive(transition)
     resistance = None if drive is None else _resistance(point, transition, drive)
     cause, evidence = _cause(point, transition, drive)
-    if cause in ("fuel", "declared") and drive == 0 and not _on_a_cycle(point, transition):
-        drive = None
+    if cause in ("fuel", "declared") and drive == 0:
+        # Off the cycles, a fuel's energy is hidden in the free energies, and its zero drive is no result.
+        drive = drive if any(transition.id in cycle.transitions for cycle in point.balance.cycles) else None
     two_terms = law.form == "other" or bool(law.forward and law.backward)
     kind: Kind = "battery" if cause else "resistor" if law.two_way else "source" if two_terms else "diode"
     coupling, constants = transition.coupling, None
@@ -96,11 +97,6 @@ def _element(
 def _potential_basis(point: OperatingPoint, transition: Transition) -> Basis | None:
     bases = {e.basis for end in transition.ends if end.species and (e := point.energies.estimate(end.species))}
     return None if not bases else "convention" if "convention" in bases else min(bases)
-
-
-def _on_a_cycle(point: OperatingPoint, transition: Transition) -> bool:
-    """Elsewhere, a fuel's energy is hidden in the free energies, and its zero drive is no result."""
-    return any(transition.id in cycle.transitions for cycle in point.balance.cycles)
 
 
 def _resistance(point: OperatingPoint, transition: Transition, drive: float) -> float | None:

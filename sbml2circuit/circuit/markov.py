@@ -11,10 +11,11 @@ from scipy import sparse
 from sbml2circuit.circuit.assemble import assemble
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.netlist import Netlist
-from sbml2circuit.errors import ModelError, PremiseError, unknown_id
+from sbml2circuit.circuit.resolve import solved, two_way_graph
+from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.solve.linear import RateGraph, solve_rate_graph
-from sbml2circuit.solve.starmesh import Accumulates, closed_classes
+from sbml2circuit.solve.linear import RateGraph
+from sbml2circuit.solve.starmesh import closed_classes
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import check_balance, cycle_basis
 from sbml2circuit.thermo.energies.point import OperatingPoint, flow_of
@@ -22,7 +23,6 @@ from sbml2circuit.thermo.energies.reference import Energies, Preferences
 from sbml2circuit.thermo.fuels.couplings import Coupling
 from sbml2circuit.thermo.kinetics.laws import Law, Side
 from sbml2circuit.thermo.transitions import Transition, declared_source
-from sbml2circuit.wording import listing
 
 if TYPE_CHECKING:
     from sbml2circuit.circuit.symbolic.rates import Rates
@@ -55,12 +55,9 @@ def markov_netlist(
 ) -> Netlist:
     """The solved circuit of `edges`. The labels after the first `len(start)` are grounds."""
     size = len(start)
-    ends = np.minimum(np.array([(e.source, e.target) for e in edges], dtype=int).reshape(-1, 2), size)
-    rates = np.array([(e.forward, e.backward) for e in edges], dtype=float).ravel()
-    positions = np.repeat(np.arange(len(edges)), 2), np.tile([1.0, -1.0], len(edges))
-    amounts, currents = _solved(
-        RateGraph(ends.ravel(), ends[:, ::-1].ravel(), rates, start, *positions), len(edges), labels
-    )
+    ends = np.minimum(np.array([(e.source, e.target) for e in edges], dtype=int), size)
+    rates = [rate for e in edges for rate in (e.forward, e.backward)]
+    amounts, currents = solved(two_way_graph(ends, rates, start), len(edges), labels)
     # A label can be anything, so the thermodynamics works on names of its own.
     names = [f"#{i:09d}" for i in range(len(labels))]
     transitions = {}
@@ -82,14 +79,6 @@ def markov_netlist(
         nodes={label[name]: replace(netlist.nodes[name], id=label[name]) for name in names if name in netlist.nodes},
         elements={n: replace(e, source=label[e.source], target=label[e.target]) for n, e in netlist.elements.items()},
     )
-
-
-def _solved(hops: RateGraph, currents: int, labels: Sequence[Hashable]) -> tuple[np.ndarray, np.ndarray]:
-    try:
-        return solve_rate_graph(hops, currents)
-    except Accumulates as trap:
-        names = listing(str(labels[i]) for i in trap.states)
-        raise PremiseError(f"The circuit has no steady state: {names} would grow without limit.") from None
 
 
 def circuit_from_rates(
@@ -196,7 +185,7 @@ class _RateCircuit(Circuit):
             if closed.sum() + (closed.any() and (target[live] == size).any()) > 1:
                 raise ModelError("Where this circuit settles depends on where it starts. Give `initial` amounts.")
         unused = np.zeros(len(rate), dtype=int)
-        self._amounts = _solved(RateGraph(source, target, rate, start, unused, unused), 1, labels)[0]
+        self._amounts = solved(RateGraph(source, target, rate, start, unused, unused), 1, labels)[0]
 
     @property
     def probabilities(self) -> dict[Hashable, float]:

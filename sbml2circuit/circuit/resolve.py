@@ -1,8 +1,10 @@
 """Solving a linear circuit again from its resistances and drives."""
 
 import math
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from decimal import Decimal, localcontext
+from typing import Any
 
 import numpy as np
 
@@ -14,37 +16,42 @@ from sbml2circuit.thermo.energies.point import Flow
 from sbml2circuit.wording import listing
 
 
+def two_way_graph(ends: np.ndarray, rates: Sequence[Any], start: np.ndarray) -> RateGraph:
+    """Each step has a row of two `ends`, and its forward and backward constant in turn in `rates`."""
+    ends = ends.reshape(-1, 2)
+    currents, signs = np.repeat(np.arange(len(ends)), 2), np.tile([1.0, -1.0], len(ends))
+    return RateGraph(ends.ravel(), ends[:, ::-1].ravel(), np.array(rates, dtype=float), start, currents, signs)
+
+
+def solved(
+    hops: RateGraph, currents: int, labels: Sequence[Hashable], exact_rates: Sequence[Decimal] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        return solve_rate_graph(hops, currents, exact_rates)
+    except Accumulates as trap:
+        names = listing(str(labels[i]) for i in trap.states)
+        raise PremiseError(f"The circuit has no steady state: {names} would grow without limit.") from None
+
+
 def resolved(netlist: Netlist) -> Netlist:
     """The same elements at their steady state, with each closed part keeping its total amount."""
     states = [node for node in netlist.nodes.values() if not node.ground]
     index = {node.id: i for i, node in enumerate(states)}
     elements = list(netlist.elements.values())
     rates = [rate for element in elements for rate in _rates(element, netlist)]
-    source = [index.get(end, len(states)) for e in elements for end in (e.source, e.target)]
-    target = [index.get(end, len(states)) for e in elements for end in (e.target, e.source)]
-    hops = RateGraph(
-        np.array(source, dtype=int),
-        np.array(target, dtype=int),
-        np.array(rates, dtype=float),
-        np.array([(node.amount or 0.0) * node.lumping for node in states]),
-        np.repeat(np.arange(len(elements)), 2),
-        np.tile([1.0, -1.0], len(elements)),
-    )
-    try:
-        amounts, currents = solve_rate_graph(hops, len(elements), rates)
-    except Accumulates as trap:
-        names = listing(str(states[i].id) for i in trap.states)
-        raise PremiseError(f"The circuit has no steady state: {names} would grow without limit.") from None
+    ends = np.array([(index.get(e.source, len(states)), index.get(e.target, len(states))) for e in elements], dtype=int)
+    start = np.array([(node.amount or 0.0) * node.lumping for node in states])
+    amounts, currents = solved(two_way_graph(ends, rates, start), len(elements), list(index), rates)
     nodes = dict(netlist.nodes)
     for node, lumped in zip(states, amounts.tolist()):
         amount = lumped / node.lumping
         nodes[node.id] = replace(
             node, amount=amount, potential=finite(amount / node.capacity) if node.capacity else None
         )
-    solved = {
+    carrying = {
         e.id: _carrying(e, current, nodes[e.source], nodes[e.target]) for e, current in zip(elements, currents.tolist())
     }
-    return replace(netlist, nodes=nodes, elements=solved)
+    return replace(netlist, nodes=nodes, elements=carrying)
 
 
 def _rates(element: Element, netlist: Netlist) -> list[Decimal]:

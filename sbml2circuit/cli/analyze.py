@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 from typer import Argument, Exit, Option
 
 from sbml2circuit.cli.options import AtTime, Json, Model, ModelWithAssumptions, TableOutput, numbered
-from sbml2circuit.cli.terminal import note, say
+from sbml2circuit.cli.terminal import deliver, note, say, wrote
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import write_atomically
 from sbml2circuit.wording import count, printable
@@ -56,12 +56,7 @@ def chemistry(
     """Each reaction's standard energy from eQuilibrator, as a table to edit and pass to `--energies`."""
     model.check_outputs(output)
     table = looked_up(model.load(), identity, ph=ph, pmg=pmg, ionic_strength=ionic_strength, temperature=temperature)
-    text = table.to_csv(lineterminator="\n", float_format="%.6g")
-    if output:
-        write_atomically(output, text)
-        note(f"Wrote {output}")
-    else:
-        say(text.rstrip("\n"))
+    deliver(table.to_csv(lineterminator="\n", float_format="%.6g"), output)
     note(f"Found an energy for {table['value'].count()} of {count(len(table), 'reaction')}.")
 
 
@@ -112,8 +107,7 @@ def analyze(
     if schematic:
         analysis.draw().save(schematic)
     say(analysis.to_json() if as_json else str(analysis))
-    for path in filter(None, (export, report, schematic, sbtab)):
-        note(f"Wrote {path}")
+    wrote(export, report, schematic, sbtab)
     failed = strict and any(finding.severity == "error" for finding in analysis.findings)
     if failed or "disagrees" in (analysis.cross_check.status, analysis.energy_check.status):
         raise Exit(1)
@@ -145,11 +139,7 @@ def conditions(
     table = condition_table(problem, stored.under(keywords), check, stored.over if over is None else over, changes)
     words = {column: table[column].map(as_text) for column in table.select_dtypes("object")}
     text = table.assign(**words).rename(index=as_text).to_csv(lineterminator="\n")
-    if output:
-        write_atomically(output, text)
-        note(f"Wrote {output}")
-    else:
-        say(printable(text))
+    deliver(text if output else printable(text), output)
     if (table["status"] == "refused").all():
         raise ModelError(f"Every condition was refused. The first: {table['reason'].iloc[0]}")
     if (table["cross_check"] == "disagrees").any():
@@ -188,7 +178,6 @@ def screen(
     for column, counter in counts.items():
         if counter:
             say(f"{column.replace('_', ' '):13}{', '.join(f'{n} {value}' for value, n in counter.most_common())}")
-    for path in filter(None, (output, overview)):
-        note(f"Wrote {path}")
+    wrote(output, overview)
     if counts["cross_check"]["disagrees"]:
         raise Exit(1)

@@ -2,14 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from sbml2circuit.cli.options import AtTime, Json, ModelWithAssumptions, numbered
-from sbml2circuit.cli.terminal import note, say
+from sbml2circuit.cli.terminal import say, wrote
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import write_atomically
+
+if TYPE_CHECKING:
+    from sbml2circuit.circuit.circuit import Circuit
 
 _SHAPE, _ASK, _WRITE = "Choose the circuit, in this order", "Apply the theorems", "Write it"
 
@@ -100,20 +103,25 @@ def circuit(
     if precision:
         answers["precision"] = chosen.precision(precision)._asdict()
 
-    texts = [(path, render()) for path, render in ((graphml, chosen.to_graphml), (spice, chosen.to_spice)) if path]
-    forms = chosen.closed_forms() if closed_form or latex else None
-    texts += [(latex, forms.to_latex())] if latex and forms else []
-    forms = forms if closed_form else None
+    forms = chosen.closed_forms() if closed_form else None
+    _write(chosen, forms, graphml, spice, latex, schematic)
+    if as_json:
+        say(json.dumps(data.circuit_dict(chosen, answers, forms), indent=2))
+    else:
+        say(text.circuit_summary(chosen, answers) + (f"\n\n{forms}" if forms else ""))
+    wrote(graphml, spice, schematic, latex)
+
+
+def _write(
+    chosen: "Circuit", forms: Any, graphml: Path | None, spice: Path | None, latex: Path | None, schematic: Path | None
+) -> None:
+    """Every text is made before any is written, so that a refusal leaves no file."""
+    texts = {path: render() for path, render in ((graphml, chosen.to_graphml), (spice, chosen.to_spice)) if path}
+    if latex:
+        texts[latex] = (forms or chosen.closed_forms()).to_latex()
     if schematic:
         from sbml2circuit.report.schematic.drawing import draw
 
         draw(chosen).save(schematic)
-    for path, content in texts:
+    for path, content in texts.items():
         write_atomically(path, content)
-    say(
-        json.dumps(data.circuit_dict(chosen, answers, forms), indent=2)
-        if as_json
-        else text.circuit_summary(chosen, answers) + (f"\n\n{forms}" if forms else "")
-    )
-    for path in filter(None, (graphml, spice, schematic, latex)):
-        note(f"Wrote {path}")

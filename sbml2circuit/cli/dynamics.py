@@ -7,20 +7,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 from sbml2circuit.cli.options import Json, Model, ModelWithAssumptions, Plot, TableOutput
-from sbml2circuit.cli.terminal import note, say
+from sbml2circuit.cli.terminal import deliver, note, say, wrote
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import write_atomically
 from sbml2circuit.limits import COUNT_STATES
 
 Points = Annotated[int, Option(min=1, max=1_000_000, help="How many rows.")]
-
-
-def _deliver(table: str, output: Path | None) -> None:
-    if output:
-        write_atomically(output, table)
-        note(f"Wrote {output}")
-    else:
-        say(table)
 
 
 def simulate(
@@ -44,8 +36,8 @@ def simulate(
         from sbml2circuit.report import figures, plots
 
         figures.save_plot(plot, lambda ax: plots.plot_trajectory(trajectory, ax=ax))
-        note(f"Wrote {plot}")
-    _deliver(trajectory.to_frame().to_csv(lineterminator="\n"), output)
+        wrote(plot)
+    deliver(trajectory.to_frame().to_csv(lineterminator="\n"), output)
 
 
 def scan(
@@ -78,8 +70,8 @@ def scan(
         from sbml2circuit.report import figures, plots
 
         figures.save_plot(plot, lambda ax: plots.plot_scan(table, show, ax=ax))
-        note(f"Wrote {plot}")
-    _deliver(table.to_csv(index=False, lineterminator="\n"), output)
+        wrote(plot)
+    deliver(table.to_csv(index=False, lineterminator="\n"), output)
 
 
 def states(
@@ -125,8 +117,7 @@ def sensitivities(
     if output:
         write_atomically(output, table.to_csv(lineterminator="\n"))
     say(shown)
-    for path in filter(None, (output, plot)):
-        note(f"Wrote {path}")
+    wrote(output, plot)
 
 
 def counts(
@@ -172,12 +163,11 @@ def counts(
     else:
         table = equation.moments(end * i / (points - 1) for i in range(points))
         if not output:
-            say(table.to_csv(lineterminator="\n").rstrip("\n"))
+            say(table.to_csv(lineterminator="\n"))
         for caution in table.attrs["cautions"]:
             note(caution)
         if lost := table.attrs["lost"]:
             note(f"{lost:.1g} of the probability left the states that were followed.")
     if output:
         write_atomically(output, table.to_csv(lineterminator="\n"))
-    for path in filter(None, (output, plot, landscape)):
-        note(f"Wrote {path}")
+    wrote(output, plot, landscape)

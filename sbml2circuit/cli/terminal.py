@@ -10,8 +10,10 @@ import time
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TextIO
 
+from sbml2circuit.files import write_atomically
 from sbml2circuit.wording import printable
 
 _PLAIN = {"→": "->", "∅": "(none)", "·": "*", "µ": "u", "±": "+/-", "−": "-", "×": "x", "α": "alpha"}
@@ -45,6 +47,20 @@ def say(text: str) -> None:
 def note(text: str) -> None:
     """Write anything else to standard error."""
     _write(sys.stderr, printable(text))
+
+
+def wrote(*paths: Path | None) -> None:
+    for path in filter(None, paths):
+        note(f"Wrote {path}")
+
+
+def deliver(table: str, output: Path | None) -> None:
+    """Write a table to its file, or failing that to standard output."""
+    if output:
+        write_atomically(output, table)
+        wrote(output)
+    else:
+        say(table)
 
 
 def clear() -> None:

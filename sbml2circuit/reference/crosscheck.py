@@ -1,21 +1,20 @@
 """Our steady state against libRoadRunner's integration of the user's own model."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from time import thread_time
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.reference.doubts import Course, reason_for_doubt
+from sbml2circuit.reference.doubts import TOLERANCE, Run, reason_for_doubt
 from sbml2circuit.reference.runner import first_line, set_state, silent_roadrunner, state_ids
 from sbml2circuit.sbml.write.edit import held_sbml
 from sbml2circuit.solve.state import SteadyState
 
-TOLERANCE = 1e-4
 # An amount is compared relative to itself, or to this share of its peak if that is more.
 _FLOOR = 1e-5
 # Steps times states, so that a small model may take more steps.
@@ -74,30 +73,17 @@ def _compare(make_runner: Callable[[], Any], network: Network, state: SteadyStat
     return CrossCheck("agrees", error, worst, f"libRoadRunner agrees, to {error:.1g} (relative).")
 
 
-class _Run(NamedTuple):
-    # None if libRoadRunner came to rest nowhere, or not where it can be believed.
-    errors: np.ndarray | None
-    peak: np.ndarray
-    failure: str = ""
-    # The state at the start and at each power of ten of time, up to `time`.
-    history: Sequence[np.ndarray] = ()
-    time: float = 0.0
-
-
-def _reference(make_runner: Callable[[], Any], network: Network, state: SteadyState) -> _Run:
+def _reference(make_runner: Callable[[], Any], network: Network, state: SteadyState) -> Run:
     """A run that agrees with us, or one that differs and that a run at another tolerance bears out."""
     ours = np.array([state.values[key] for key in network.states])
-    differing: _Run | None = None
+    differing: Run | None = None
     failures, came_to_rest = [], False
     deadline = thread_time() + _SECONDS + _SECONDS_EACH * (len(network.rules) + len(network.rate_rules))
     for rtol, atol, plain_algebra in _ATTEMPTS:
         # Compiling the model takes as long as its size asks, and is not counted.
         deadline -= thread_time()
-        runner = make_runner()
+        runner = _with_plain_algebra(make_runner()) if plain_algebra else make_runner()
         deadline += thread_time()
-        for setting, value in ("jacobian", "difference_quotient"), ("linear_solver", "dense"):
-            if plain_algebra and setting in runner.integrator.getSettings():
-                runner.integrator.setValue(setting, value)
         run = _integrate(runner, network.states, ours, rtol, atol, deadline)
         if run.errors is None:
             failures.append(run.failure)
@@ -106,26 +92,36 @@ def _reference(make_runner: Callable[[], Any], network: Network, state: SteadySt
                 break
             continue
         came_to_rest = True
-        apart = run.errors >= TOLERANCE
-        if not apart.any():
+        if not run.apart.any():
             if differing is None or rtol < _ATTEMPTS[0][0]:
                 return run
-        elif doubt := reason_for_doubt(make_runner(), network, state, Course(run.history, run.time, run.peak, apart)):
+        elif doubt := reason_for_doubt(make_runner(), network, state, run):
             failures.append(doubt)
         elif differing is None:
             differing = run
-        else:
-            theirs = run.history[-1]
-            scatter = np.abs(theirs - differing.history[-1]) + np.abs(theirs - run.history[-3])
-            if (sure := apart & (_MARGIN * scatter < np.abs(theirs - ours))).any():
-                return run._replace(errors=np.where(sure, run.errors, 0.0))
+        elif (sure := _borne_out(run, differing, ours)).any():
+            return run._replace(errors=np.where(sure, run.errors, 0.0))
     unconfirmed = "libRoadRunner's very long runs disagree with each other, so they cannot check this state."
-    return _Run(None, run.peak, unconfirmed if differing else failures[0])
+    return Run(None, run.peak, unconfirmed if differing else failures[0])
 
 
-def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float, atol: float, deadline: float) -> _Run:
+def _borne_out(run: Run, other: Run, ours: np.ndarray) -> np.ndarray:
+    """The states in which a run is far further from us than from another run, and from its own earlier decades."""
+    theirs = run.history[-1]
+    scatter = np.abs(theirs - other.history[-1]) + np.abs(theirs - run.history[-3])
+    return run.apart & (_MARGIN * scatter < np.abs(theirs - ours))
+
+
+def _with_plain_algebra(runner: Any) -> Any:
+    for setting, value in ("jacobian", "difference_quotient"), ("linear_solver", "dense"):
+        if setting in runner.integrator.getSettings():
+            runner.integrator.setValue(setting, value)
+    return runner
+
+
+def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float, atol: float, deadline: float) -> Run:
     if not keys:
-        return _Run(ours, ours)
+        return Run(ours, ours)
     start = np.array([runner[key] for key in keys])
     # Our answer sets only how finely libRoadRunner must look, not where it goes.
     largest = np.maximum(np.abs(start), np.abs(ours))
@@ -148,12 +144,12 @@ def _integrate(runner: Any, keys: tuple[str, ...], ours: np.ndarray, rtol: float
             at_rest = time > 1e3 and _difference(history[-3], theirs, peak).max() < TOLERANCE
             # At longer times, rounding makes it drift along conserved totals that it does not know of.
             if time >= 1e10 and (errors.max() < TOLERANCE or (at_rest and time >= 1e16)):
-                return _Run(errors, peak, "", history, time)
+                return Run(errors, peak, "", history, time)
     except RuntimeError as error:
         failure = f" ({first_line(error)})"
     if at_rest and (errors.max() < TOLERANCE or time >= 1e10):
-        return _Run(errors, peak, "", history, time)
-    return _Run(None, peak, f"libRoadRunner had not settled by t = {time:g}{failure}.")
+        return Run(errors, peak, "", history, time)
+    return Run(None, peak, f"libRoadRunner had not settled by t = {time:g}{failure}.")
 
 
 def _decades(runner: Any, most_steps: int, deadline: float) -> Iterator[float]:

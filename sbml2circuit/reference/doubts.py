@@ -14,6 +14,7 @@ from sbml2circuit.network.records import bare_id
 from sbml2circuit.reference.runner import set_state, state_ids
 from sbml2circuit.solve.state import SteadyState
 
+TOLERANCE = 1e-4
 # A process has run its course after this many of its own time scales.
 _TIME_SCALES = 100
 # An error that is at least this share of a difference may be the cause of it.
@@ -22,16 +23,24 @@ _TELLING = 0.1
 _ARRIVED = 1e-4
 
 
-class Course(NamedTuple):
-    """A run that came to rest at `time`, with the states marked `apart` differing from ours."""
+class Run(NamedTuple):
+    """One of libRoadRunner's integrations."""
 
-    history: Sequence[np.ndarray]
-    time: float
+    # Its difference from us in each state. None if it came to rest nowhere, or not where it can be believed.
+    errors: np.ndarray | None
     peak: np.ndarray
-    apart: np.ndarray
+    failure: str = ""
+    # The state at the start and at each power of ten of time, up to `time`.
+    history: Sequence[np.ndarray] = ()
+    time: float = 0.0
+
+    @property
+    def apart(self) -> np.ndarray:
+        """A mask of the states that differ from ours, in a run that came to rest."""
+        return np.asarray(self.errors) >= TOLERANCE
 
 
-def reason_for_doubt(runner: Any, network: Network, state: SteadyState, course: Course) -> str | None:
+def reason_for_doubt(runner: Any, network: Network, state: SteadyState, course: Run) -> str | None:
     """`runner` has the same model loaded, and is used up."""
     ours = np.array([state.values[key] for key in network.states])
     if name := _overshot_zero(runner, network, ours, course):
@@ -45,7 +54,7 @@ def reason_for_doubt(runner: Any, network: Network, state: SteadyState, course: 
     return None
 
 
-def _overshot_zero(runner: Any, network: Network, ours: np.ndarray, course: Course) -> str | None:
+def _overshot_zero(runner: Any, network: Network, ours: np.ndarray, course: Run) -> str | None:
     """A state that is well below zero, though nothing lowers it at zero."""
     names = list(map(bare_id, network.states))
     for state in course.history:
@@ -58,7 +67,7 @@ def _overshot_zero(runner: Any, network: Network, ours: np.ndarray, course: Cour
     return None
 
 
-def _drifted(runner: Any, network: Network, ours: np.ndarray, course: Course) -> str | None:
+def _drifted(runner: Any, network: Network, ours: np.ndarray, course: Run) -> str | None:
     """A state in a total that we keep and that libRoadRunner has lost."""
     index = {key: i for i, key in enumerate(network.states) if key in network.species and network.species[key].reacts}
     if not (index and network.reactions):
@@ -80,7 +89,7 @@ def _drifted(runner: Any, network: Network, ours: np.ndarray, course: Course) ->
     return None
 
 
-def _too_slow(runner: Any, network: Network, ours: np.ndarray, course: Course) -> str | None:
+def _too_slow(runner: Any, network: Network, ours: np.ndarray, course: Run) -> str | None:
     """A state that some process, even at full strength, could not have brought to our value in the time."""
     gap = np.abs(course.history[-1] - ours)
     least = {

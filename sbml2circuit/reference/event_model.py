@@ -22,7 +22,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.outline import Outline
 from sbml2circuit.sbml.read.document import open_model
-from sbml2circuit.sbml.read.elements import child, math_in, members
+from sbml2circuit.sbml.read.elements import SYMBOLS, child, math_in, members
 from sbml2circuit.sbml.read.mathml import MathReader
 from sbml2circuit.sbml.tree import Tag, Tree
 from sbml2circuit.sbml.write.edit import simulator_sbml
@@ -31,7 +31,6 @@ from sbml2circuit.solve.timecourse.switches import Switches
 
 # A parameter: the time at which the integrator must next stop. Restarting it from outside drops pending events.
 STOP = "sbml2circuit_next_stop"
-_TIME_SYMBOL = "http://www.sbml.org/sbml/symbols/time"
 # `time == T` holds for this share of the time course, since no integrator lands on T. Roots are placed more finely.
 _INSTANT = 1e-12
 
@@ -122,8 +121,7 @@ class EventModel:
         clocks = {bare_id(key) for key, rule in self._network.rules.items() if rule == TIME}
 
         def is_time(tag: Tag) -> bool:
-            named = tag.name == "ci" and tree.content(tag).strip() in clocks
-            return named or tag.attributes.get("definitionURL", "").strip() == _TIME_SYMBOL
+            return tag.meaning == SYMBOLS + "time" or (tag.name == "ci" and tree.content(tag).strip() in clocks)
 
         for trigger in tree.model.find("listOfEvents", "event", "trigger"):
             for tag in trigger.descendants():
@@ -136,7 +134,7 @@ class EventModel:
 
     def _marked(self, text: str, switches: list[Apply]) -> str:
         tree = Tree(text)
-        model, prefix, third = tree.model, tree.prefix(tree.model), tree.root.attributes.get("level") == "3"
+        model, prefix, third = tree.model, tree.prefix(tree.model), tree.level == 3
         if third and self._network.values[TIME] > 0:
             # A model that has run has had the events that its triggers call for now.
             for trigger in model.find("listOfEvents", "event", "trigger"):
@@ -157,11 +155,8 @@ class EventModel:
         )
         tree.insert_after(model.find("listOfEvents", "event")[-1], events)
         stop = f'<{prefix}parameter id="{STOP}" value="INF" constant="false"/>'
-        if parameters := model.find("listOfParameters"):
-            tree.insert_first(parameters[0], stop)
-        else:
-            before = model.find("listOfSpecies") or model.find("listOfCompartments") or model.find("listOfEvents")
-            tree.insert_after(before[0], f"<{prefix}listOfParameters>{stop}</{prefix}listOfParameters>")
+        earlier = "listOfFunctionDefinitions", "listOfUnitDefinitions", "listOfCompartments", "listOfSpecies"
+        tree.append(model, "listOfParameters", [stop], after=earlier)
         return tree.text()
 
     def _condition(self, formula: Expression) -> str:

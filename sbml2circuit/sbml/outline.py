@@ -99,10 +99,8 @@ class Outline:
             return
         nesting.append(0)
         namespace, _, tag = name.rpartition("}")
-        if len(self._open) == 1 and tag != "sbml":
-            raise ModelError(f"The file is XML but not SBML: its root element is <{tag}>, not <sbml>.")
         if len(self._open) == 1:
-            _check_version(namespace, attributes)
+            _check_root(tag, namespace, attributes)
             self._namespace = namespace
         if namespace != self._namespace and tag not in _REMARKS and not _PACKAGE.fullmatch(namespace):
             self.has_strays = True
@@ -153,8 +151,10 @@ def element_end(data: bytes, start: int, closing: int) -> int:
     return opened if data[opened - 2 : opened] == b"/>" else tag_end(data, closing)
 
 
-def _check_version(namespace: str, attributes: dict[str, str]) -> None:
+def _check_root(tag: str, namespace: str, attributes: dict[str, str]) -> None:
     """libSBML can abort on a level and version that are not those of the namespace."""
+    if tag != "sbml":
+        raise ModelError(f"The file is XML but not SBML: its root element is <{tag}>, not <sbml>.")
     level, version = (attributes.get(key, "").strip() for key in ("level", "version"))
     if _NAMESPACES.get((level, version)) != namespace:
         raise ModelError(

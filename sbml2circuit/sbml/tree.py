@@ -26,6 +26,11 @@ class Tag:
         """Level 1 has names in place of ids."""
         return self.attributes.get("id") or self.attributes.get("name", "")
 
+    @property
+    def meaning(self) -> str:
+        """The URL by which a <csymbol> says what it is."""
+        return self.attributes.get("definitionURL", "").strip()
+
     def find(self, *path: str) -> list["Tag"]:
         """The descendants along a path of names, in this element's namespace; `*` is any name."""
         found = [self]
@@ -69,6 +74,10 @@ class Tree:
     def model(self) -> Tag:
         return self.root.find("model")[0]
 
+    @property
+    def level(self) -> int:
+        return int(self.root.attributes["level"])
+
     def source(self, tag: Tag) -> str:
         return self._data[tag.start : tag.end].decode()
 
@@ -83,13 +92,20 @@ class Tree:
     def replace(self, tag: Tag, text: str) -> None:
         self._edits.append((tag.start, tag.end, text))
 
+    def remove(self, group: Tag, members: list[Tag]) -> None:
+        """Take members out of a list, and the list with the last: an empty one is invalid before Level 3 Version 2."""
+        listed = [tag for tag in group.children if tag.name not in ("notes", "annotation")]
+        emptied = members and len(members) == len(listed) and group.name.startswith("listOf")
+        for tag in [group] if emptied else members:
+            self.replace(tag, "")
+
     def insert_after(self, tag: Tag, text: str) -> None:
         self._edits.append((tag.end, tag.end, self._line_start(tag) + text))
 
     def insert_first(self, parent: Tag, text: str) -> None:
         opened = tag_end(self._data, parent.start)
         indent = self._line_start(parent)
-        text = indent + "  " * bool(indent) + text
+        text = f"{indent}  {text}" if indent else text
         if opened == parent.end:
             self._edits.append((opened - 2, opened, f">{text}{indent}</{self.prefix(parent)}{parent.name}>"))
         else:

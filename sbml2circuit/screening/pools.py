@@ -12,7 +12,7 @@ from asyncio import CancelledError
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import IO, Any, Protocol
+from typing import IO, Any
 
 import psutil
 
@@ -61,10 +61,10 @@ class Worker:
 
     def _start(self, settings: Settings) -> "subprocess.Popen[bytes]":
         self.close()
-        modules = ["sbml2circuit.api", *["roadrunner"] * settings.check, *["sbml2circuit.report.html"] * settings.keep]
+        modules = {"sbml2circuit.api": True, "roadrunner": settings.check, "sbml2circuit.report.html": settings.keep}
         # Unlike multiprocessing, this needs no guard in the user's script and works inside a Dask worker.
         self._process = process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "sbml2circuit.screening.child", *modules],
+            [sys.executable, "-P", "-m", "sbml2circuit.screening.child", *(name for name in modules if modules[name])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -137,18 +137,6 @@ _IDLE_ON_DASK: "queue.SimpleQueue[Worker]" = queue.SimpleQueue()
 _NOISY = "distributed.client", "distributed.batched"
 
 
-class Pool(Protocol):
-    @property
-    def size(self) -> int: ...
-
-    def submit(self, task: Task, job: Job, settings: Settings) -> "Future[Screened]": ...
-
-    def check(self) -> None:
-        """Raise `ModelError` if the futures can no longer finish."""
-
-    def close(self) -> None: ...
-
-
 class LocalPool:
     def __init__(self, size: int) -> None:
         self.size = size
@@ -200,6 +188,7 @@ class DaskPool:
         return future
 
     def check(self) -> None:
+        """Raise `ModelError` if the futures can no longer finish."""
         if self._client.status != "running":
             raise self._lost()
 
@@ -227,6 +216,9 @@ class DaskPool:
             f"The connection to the Dask scheduler at {self._address} was lost. The rows so far are saved. "
             "Start the scheduler and its workers again, then run the same command again to resume."
         )
+
+
+Pool = LocalPool | DaskPool
 
 
 def _is_news(record: logging.LogRecord) -> bool:

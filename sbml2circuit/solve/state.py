@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -10,10 +10,6 @@ from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.solve.equations.newton import Root
 from sbml2circuit.solve.integrate.quadrature import Stretch
 from sbml2circuit.solve.integrate.trajectory import Trail
-
-if TYPE_CHECKING:
-    from sbml2circuit.solve.integrate.quadrature import Stretch
-    from sbml2circuit.solve.integrate.trajectory import Trail
 
 Status = Literal["steady", "oscillating", "unbounded", "unresolved"]
 Method = Literal["elimination", "dynamics", "continuation", "search"]

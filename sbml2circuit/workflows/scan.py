@@ -30,8 +30,9 @@ def scan_rows(
         numbers = []
     if not numbers:
         raise ModelError(f"A scan needs a sequence of one or more numbers for {key}.")
-    scan = _Scan(network, key, Sweep(network, key, numbers, assumptions.effort), assumptions)
-    return list(scan.up_and_down(numbers) if hysteresis else scan.from_start(numbers))
+    sweep = Sweep(network, key, numbers, assumptions.effort)
+    scan = _Scan(network, key, sweep, assumptions)
+    return list(scan.up_and_down(numbers) if hysteresis else map(scan.row, sweep.from_start(numbers)))
 
 
 class _Scan:
@@ -41,18 +42,17 @@ class _Scan:
         self._shown += [*(p for p in network.parameters if p in network.rate_rules), *network.reactions]
         self._structure: Structure | None = None
 
-    def from_start(self, values: list[float]) -> Iterator[ScanRow]:
-        return map(self._row, self._sweep.from_start(values))
-
     def up_and_down(self, values: list[float]) -> Iterator[ScanRow]:
         last = None
         rising = sorted(values, key=lambda value: (math.isnan(value), value))
         for direction, ordered in ("up", rising), ("down", rising[::-1]):
             for point, fold in self._sweep.slowly(ordered, last):
-                yield from [self._row(fold, "fold")] if fold else []
-                yield self._row(last := point, direction)
+                if fold:
+                    yield self.row(fold, "fold")
+                yield self.row(point, direction)
+                last = point
 
-    def _row(self, point: Point, sweep: str = "") -> ScanRow:
+    def row(self, point: Point, sweep: str = "") -> ScanRow:
         state = point.state
         if point.network is not None:
             _log.info("Solved %s = %g: %s", self._key, point.value, state.status)

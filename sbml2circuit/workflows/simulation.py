@@ -1,6 +1,6 @@
 """A time course, with its thermodynamics."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -102,10 +102,6 @@ class Trajectory:
         network = self._network
         return network.timed | network.dependents({*network.event_targets, *map(bare_id, network.event_targets)})
 
-    @cached_property
-    def _points(self) -> list[OperatingPoint]:
-        return list(self._operating_points())
-
     def _event_constants(self) -> list[str]:
         """The keys that only events change, of those that the circuit is built from."""
         network = self._network
@@ -113,8 +109,9 @@ class Trajectory:
         used += map(concentration_key, network.species)
         return sorted((network.ingredients(used) & self._driven) - network.varying - network.timed)
 
-    def _operating_points(self) -> Iterator[OperatingPoint]:
-        structure = energies = None
+    @cached_property
+    def _points(self) -> list[OperatingPoint]:
+        points, structure, energies = [], None, None
         timed = not self._network.timed.isdisjoint(self._network.reactions)
         constants, built = self._event_constants(), []
         for values in self._rows:
@@ -124,10 +121,8 @@ class Trajectory:
                 built = now
                 network = self._network.started_from(values)
                 structure = find_structure(network, self._assumptions, structure)
-                energies = energies_of(
-                    network, structure, preferences_of(network, structure, self._assumptions, None), self._rows[-1]
-                )
-            flows = flows_of(structure.transitions, values)
-            yield OperatingPoint(
-                structure.transitions, structure.balance, energies, values, volumes_of(self._network, values), flows
-            )
+                preferences = preferences_of(network, structure, self._assumptions, None)
+                energies = energies_of(network, structure, preferences, self._rows[-1])
+            flows, volumes = flows_of(structure.transitions, values), volumes_of(self._network, values)
+            points.append(OperatingPoint(structure.transitions, structure.balance, energies, values, volumes, flows))
+        return points

@@ -235,8 +235,7 @@ def describe(error: Any) -> str:
 
 class Opened(NamedTuple):
     model: Element
-    # The SBML level and version of `model`.
-    version: tuple[int, int]
+    level: int
     # By the id of a species or reaction of `model`.
     statements: dict[str, list[Annotation]]
     random_functions: set[str]
@@ -264,7 +263,7 @@ def open_model(text: str, path: str | None = None) -> Opened:
         raise ModelError("The SBML document contains no model.")
     return Opened(
         model,
-        (int(root.attrib["level"]), int(root.attrib["version"])),
+        int(root.attrib["level"]),
         statements_in(_root_of(outline.data), model),
         random_functions(Tree(written)) if STAND_IN in written else set(),
         Origin(outline.data.decode(), path, flattened),

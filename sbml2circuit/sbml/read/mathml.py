@@ -4,12 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from decimal import Decimal
-from functools import reduce
 from xml.etree.ElementTree import Element
 
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError, UnsupportedError
-from sbml2circuit.network.expression import TIME, Apply, Expression, call, evaluate, negate
+from sbml2circuit.network.expression import OPERATORS, RELATIONS, TIME, Apply, Expression, call, evaluate, negate
 from sbml2circuit.sbml.read.elements import MATHML_TAG, SYMBOLS, as_number, math_in, members
 
 Builder = Callable[..., Expression]
@@ -58,8 +57,9 @@ def _unary(op: str) -> Builder:
     return lambda x: call(op, x)
 
 
-def _extreme(op: str) -> Builder:
-    return lambda first, *rest: call(op, first, *rest) if rest else first
+def _reciprocals(op: str) -> tuple[Builder, Builder]:
+    """For cos, these are sec and arcsec."""
+    return lambda x: call("divide", 1.0, call(op, x)), lambda x: call(f"arc{op}", call("divide", 1.0, x))
 
 
 def _builders() -> dict[str, Builder]:
@@ -71,33 +71,23 @@ def _builders() -> dict[str, Builder]:
         "root": _root,
         "quotient": _quotient,
         "rem": lambda a, b: call("plus", a, negate(call("times", b, _quotient(a, b)))),
-        "min": _extreme("min"),
-        "max": _extreme("max"),
+        "min": lambda first, *rest: call("min", first, *rest) if rest else first,
+        "max": lambda first, *rest: call("max", first, *rest) if rest else first,
         "and": lambda *args: call("and", *args),
         "or": lambda *args: call("or", *args),
         "xor": _xor,
         "not": _not,
         "implies": lambda a, b: call("or", _not(a), b),
     }
-    for name, op in {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!="}.items():
-        named[name] = _chain(op)
+    named |= {OPERATORS[op].element: _chain(op) for op in RELATIONS}
     for op in "exp", "ln", "abs", "floor", "factorial":
         named[op] = _unary(op)
     for op, reciprocal in ("sin", "csc"), ("cos", "sec"), ("tan", "cot"):
         for h in "", "h":
             named[op + h] = _unary(op + h)
             named[f"arc{op}{h}"] = _unary(f"arc{op}{h}")
-            named[reciprocal + h] = _composed(_unary(op + h), _inverse)
-            named[f"arc{reciprocal}{h}"] = _composed(_inverse, _unary(f"arc{op}{h}"))
+            named[reciprocal + h], named[f"arc{reciprocal}{h}"] = _reciprocals(op + h)
     return {MATHML_TAG + name: builder for name, builder in named.items()}
-
-
-def _inverse(x: Expression) -> Expression:
-    return call("divide", 1.0, x)
-
-
-def _composed(*steps: Builder) -> Builder:
-    return lambda x: reduce(lambda value, step: step(value), steps, x)
 
 
 def _number(node: Element) -> float:

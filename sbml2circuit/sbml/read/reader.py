@@ -3,13 +3,15 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
+from itertools import chain
 from xml.etree.ElementTree import Element
 
 from sbml2circuit.errors import ModelError, UnsupportedError
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.algebraic import determined_keys, eliminated, rate_of_change_rules
+from sbml2circuit.network.exact import reached_from
 from sbml2circuit.network.expression import TIME, Expression, evaluate, keys_in, multiply
 from sbml2circuit.network.network import Network, in_dependency_order, species_equations
 from sbml2circuit.network.records import SPEED_UP, Annotation, Reaction, Species, StandIns, concentration_key
@@ -30,7 +32,7 @@ def read_sbml(text: str, path: str | None = None, findings: tuple[Finding, ...] 
 
 class _Reader:
     def __init__(self, opened: Opened) -> None:
-        self.opened, self.model, self.level = opened, opened.model, opened.version[0]
+        self.opened, self.model, self.level = opened, opened.model, opened.level
         self.compartments = members(self.model, "listOfCompartments", "compartment")
         self.compartment_names = {c.get("id"): c.get("name", "") for c in self.compartments}
         self.species_elements = members(self.model, "listOfSpecies", "species")
@@ -57,15 +59,7 @@ class _Reader:
         for species in self.species_elements:
             self._species(species, sized, _id(species) in rules)
         elements = members(model, "listOfReactions", "reaction")
-        sides = [
-            [members(r, side, "speciesReference") for side in ("listOfReactants", "listOfProducts")] for r in elements
-        ]
-        for element, (reactants, products) in zip(elements, sides):
-            self._declare(_id(element))
-            for reference in reactants + products:
-                if self.level == 3 and _id(reference):
-                    self._declare(_id(reference), number_in(reference, "stoichiometry"))
-        reactions = {r.id: r for r in map(self._reaction, elements, sides)}
+        reactions = self._reactions(elements)
         for target, (_, formula) in assignments.items():
             self.initial.update(self._equations(target, formula, "initial assignment"))
         for target, (rule, formula) in rules.items():
@@ -121,10 +115,8 @@ class _Reader:
 
     def _checked_for_chance(self, network: Network) -> Network:
         """Refuse a random function that the rates depend on, unless it is drawn once and its body gives a value."""
-        formulas = [*network.initial.items(), *network.rules.items()]
-        needed = {*network.states, *(key for _, formula in network.equations() for key in keys_in(formula))}
-        while more := {used for key, formula in formulas if key in needed for used in keys_in(formula)} - needed:
-            needed |= more
+        direct = [*network.states, *(key for _, formula in network.equations() for key in keys_in(formula))]
+        needed = reached_from(direct, lambda key: [*keys_in(network.initial.get(key, 0.0)), *network.uses.get(key, ())])
         assumed = {}
         for element in (
             *members(self.model, "listOfInitialAssignments", "initialAssignment"),
@@ -156,16 +148,12 @@ class _Reader:
         assignments = (a for e in self.events for a in members(e, "listOfEventAssignments", "eventAssignment"))
         return {assignment.get("variable", "") for assignment in assignments}
 
-    def _formulas(self, elements: list[Element], attribute: str) -> Iterator[tuple[Element, Element]]:
+    def _formulas(self, elements: list[Element]) -> list[tuple[Element, Element]]:
         """Each element and its formula. From Level 3 Version 2 it may have none, and then has no effect."""
-        for element in elements:
-            if (formula := math_in(element)) is not None:
-                yield element, formula
-            elif self.opened.version < (3, 2):
-                raise ModelError(f"The rule or initial assignment for {element.get(attribute, '')!r} has no formula.")
+        return [(element, formula) for element in elements if (formula := math_in(element)) is not None]
 
     def _by_target(self, elements: list[Element], attribute: str) -> dict[str, tuple[Element, Element]]:
-        found = list(self._formulas(elements, attribute))
+        found = self._formulas(elements)
         targets = [element.get(attribute, "") for element, _ in found]
         if repeated := [target for target, times in Counter(targets).items() if times > 1]:
             raise ModelError(f"More than one rule or initial assignment sets {listing(repeated)}.")
@@ -227,7 +215,16 @@ class _Reader:
         statements = self.opened.statements.get(_id(element), [])
         return (*statements, Annotation("sbo", term)) if (term := element.get("sboTerm")) else tuple(statements)
 
-    def _reaction(self, element: Element, sides: list[list[Element]]) -> Reaction:
+    def _reactions(self, elements: list[Element]) -> dict[str, Reaction]:
+        """A rate law may use the id of any reaction or stoichiometry, so all are declared first."""
+        for element in elements:
+            self._declare(_id(element))
+            for reference in chain(*_sides(element)):
+                if self.level == 3 and _id(reference):
+                    self._declare(_id(reference), number_in(reference, "stoichiometry"))
+        return {_id(element): self._reaction(element) for element in elements}
+
+    def _reaction(self, element: Element) -> Reaction:
         name, law = _id(element), child(element, "kineticLaw")
         if law is None or (formula := math_in(law)) is None:
             raise UnsupportedError(
@@ -241,7 +238,7 @@ class _Reader:
             self.parameters[key] = key
             self.initial[key] = number_in(parameter, "value")
         self.rules[name] = self.math.read(formula, f"rate law of reaction {name}", local)
-        reactants, products = (tuple([self._participant(name, r) for r in side]) for side in sides)
+        reactants, products = (tuple([self._participant(name, r) for r in side]) for side in _sides(element))
         return Reaction(name, element.get("name") or name, reactants, products, self._annotations(element))
 
     def _participant(self, reaction: str, reference: Element) -> tuple[str, Expression]:
@@ -264,7 +261,7 @@ class _Reader:
         self, reactions: Mapping[str, Reaction], ruled: Container[str]
     ) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The variables that now have an assignment rule, and those that have a rate rule."""
-        nodes = [n for _, n in self._formulas(members(self.model, "listOfRules", "algebraicRule"), "variable")]
+        nodes = [n for _, n in self._formulas(members(self.model, "listOfRules", "algebraicRule"))]
         if not nodes:
             return (), ()
         formulas = [self.math.read(node, f"algebraic rule {i}") for i, node in enumerate(nodes, 1)]
@@ -307,3 +304,7 @@ class _Reader:
 
 def _id(element: Element) -> str:
     return element.get("id", "")
+
+
+def _sides(reaction: Element) -> list[list[Element]]:
+    return [members(reaction, side, "speciesReference") for side in ("listOfReactants", "listOfProducts")]

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Collection, Container, Mapping
+from xml.sax.saxutils import quoteattr
 
 from sbml2circuit.errors import UnsupportedError
+from sbml2circuit.network.exact import used_and_made
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
@@ -16,11 +18,9 @@ from sbml2circuit.sbml.dialects import (
     with_standard_calls,
 )
 from sbml2circuit.sbml.outline import STAND_IN, Outline
+from sbml2circuit.sbml.read.elements import SYMBOLS
 from sbml2circuit.sbml.tree import Tag, Tree
 
-_TIME_SYMBOL = "http://www.sbml.org/sbml/symbols/time"
-_RATE_SYMBOL = "http://www.sbml.org/sbml/symbols/rateOf"
-_DELAY_SYMBOL = "http://www.sbml.org/sbml/symbols/delay"
 _NEWER_IN_LEVEL_ONE = re.compile(rf"""formula\s*=\s*["'][^"']*\b({NEWER_OPERATORS})\s*\(""")
 
 
@@ -32,7 +32,7 @@ def current_sbml(network: Network, values: Mapping[str, float] | None = None) ->
     if not network.overrides.keys() - {TIME}:
         return text
     tree = Tree(text)
-    first_level = tree.root.attributes.get("level") == "1"
+    first_level = tree.level == 1
     tags = _valued_tags(tree.model)
     for key, value in network.overrides.items():
         if key == TIME:
@@ -46,19 +46,48 @@ def current_sbml(network: Network, values: Mapping[str, float] | None = None) ->
             tree.set_attribute(tag, "initialAmount", repr(network.values[name]), dropping="initialConcentration")
         else:
             tree.set_attribute(tag, "initialConcentration", repr(value), dropping="initialAmount")
-    overridden = set(map(bare_id, network.overrides))
-    for group in tree.model.find("listOfInitialAssignments"):
-        assignments = group.find("initialAssignment")
-        stale = [tag for tag in assignments if tag.attributes.get("symbol") in overridden]
-        # An empty list is invalid before Level 3 Version 2.
-        for tag in [group] if stale and len(stale) == len(assignments) else stale:
-            tree.replace(tag, "")
+    drop_initial_assignments(tree, set(map(bare_id, network.overrides)))
     return tree.text()
+
+
+def drop_initial_assignments(tree: Tree, ids: Container[str]) -> None:
+    for group in tree.model.find("listOfInitialAssignments"):
+        tree.remove(group, [tag for tag in group.find("initialAssignment") if tag.attributes.get("symbol") in ids])
+
+
+def constant_parameters(prefix: str, parameters: Mapping[str, tuple[str, float]]) -> list[str]:
+    """The elements, given each id's name and value."""
+    return [
+        f'<{prefix}parameter id="{name}" name={quoteattr(label)} value="{value!r}" constant="true"/>'
+        for name, (label, value) in parameters.items()
+    ]
+
+
+def participant_lists(
+    tree: Tree, prefix: str, change: Mapping[str, float], modifiers: Collection[str], form: str = ""
+) -> dict[str, list[str]]:
+    """The elements of each of a reaction's lists. `form` is the format of a stoichiometry."""
+    constant = ' constant="true"' if tree.level == 3 else ""
+    lists = {
+        group: [
+            f'<{prefix}speciesReference species="{s}" stoichiometry="{c:{form}}"{constant}/>' for s, c in side.items()
+        ]
+        for group, side in zip(("listOfReactants", "listOfProducts"), used_and_made(change))
+    }
+    return lists | {"listOfModifiers": [f'<{prefix}modifierSpeciesReference species="{s}"/>' for s in modifiers]}
 
 
 def ids_in(network: Network) -> set[str]:
     """Every id in the document, with those of local parameters, functions and events. A new one must differ."""
     return {tag.id for tag in Tree(network.origin.flattened or network.origin.sbml).model.descendants()}
+
+
+def fresh_id(taken: set[str], name: str) -> str:
+    """The name, with as many underscores as it needs to be new. It is then taken too."""
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
 
 
 def _valued_tags(model: Tag) -> dict[str, Tag]:
@@ -82,9 +111,9 @@ def simulator_sbml(network: Network, values: Mapping[str, float] | None = None) 
                 f"An event draws a random number with {drawn[0]}, which is not supported. Put a fixed value there."
             )
     text = _for_simulator(text)
-    if _RATE_SYMBOL in text:
+    if SYMBOLS + "rateOf" in text:
         for function in Tree(text).model.find("listOfFunctionDefinitions", "functionDefinition"):
-            if any(tag.attributes.get("definitionURL", "").strip() == _RATE_SYMBOL for tag in function.descendants()):
+            if any(tag.meaning == SYMBOLS + "rateOf" for tag in function.descendants()):
                 raise UnsupportedError(
                     f"The function {function.id} uses rateOf, which libRoadRunner gets wrong inside a function. "
                     "Give it the rate of change as an argument."
@@ -119,7 +148,7 @@ def held_sbml(network: Network) -> str:
     for events in tree.model.find("listOfEvents"):
         tree.replace(events, "")
     for tag in tree.model.descendants():
-        if tag.name == "csymbol" and tag.attributes.get("definitionURL", "").strip() == _TIME_SYMBOL:
+        if tag.name == "csymbol" and tag.meaning == SYMBOLS + "time":
             tree.replace(tag, f"<{tree.prefix(tag)}cn>{network.values[TIME]!r}</{tree.prefix(tag)}cn>")
     return tree.text()
 
@@ -129,14 +158,13 @@ def as_ordinary_equations(text: str) -> str:
     tree = Tree(text)
     for tag in tree.model.descendants():
         first = tag.children[0] if tag.name == "apply" and len(tag.children) == 3 else None
-        if first and first.attributes.get("definitionURL", "").strip() == _DELAY_SYMBOL:
+        if first and first.meaning == SYMBOLS + "delay":
             tree.replace(first, f"<{tree.prefix(tag)}times/>")
             tree.replace(tag.children[2], f"<{tree.prefix(tag)}cn>1</{tree.prefix(tag)}cn>")
         elif tag.name == "reaction" and "fast" in tag.attributes:
             tree.set_attribute(tag, "fast", "false")
-        elif tag.name == "listOfRules" and (algebraic := tag.find("algebraicRule")):
-            for rule in [tag] if len(algebraic) == len(tag.find("*")) else algebraic:
-                tree.replace(rule, "")
+        elif tag.name == "listOfRules":
+            tree.remove(tag, tag.find("algebraicRule"))
     return tree.text()
 
 
@@ -144,10 +172,7 @@ def without_rules_for(text: str, species: Container[str]) -> str:
     """The model with these species no longer set by assignment rules, so that a simulator can be given their levels."""
     tree = Tree(text)
     for group in tree.model.find("listOfRules"):
-        rules = group.find("*")
-        dropped = [t for t in rules if t.name != "rateRule" and _target_of(t) in species]
-        for tag in [group] if dropped and len(dropped) == len(rules) else dropped:
-            tree.replace(tag, "")
+        tree.remove(group, [t for t in group.find("*") if t.name != "rateRule" and _target_of(t) in species])
     for tag in tree.model.find("listOfSpecies", "*"):
         if tag.id in species and tag.attributes.keys().isdisjoint(("initialAmount", "initialConcentration")):
             tree.set_attribute(tag, "initialAmount", "1")
@@ -174,15 +199,8 @@ def with_named_numbers(
                 named[name] = float(parts[0]) / float(parts[-1]) if rational else float("e".join(filter(None, parts)))
                 tree.replace(tag, f"<{tree.prefix(tag)}ci> {name} </{tree.prefix(tag)}ci>")
     prefix = tree.prefix(tree.model)
-    elements = "".join(f'<{prefix}parameter id="{name}" value="{v!r}" constant="true"/>' for name, v in named.items())
-    if named and (parameters := tree.model.find("listOfParameters", "parameter")):
-        tree.insert_after(parameters[-1], elements)
-    elif named:
-        for empty in tree.model.find("listOfParameters"):
-            tree.replace(empty, "")
-        tree.insert_after(
-            tree.model.find("listOfSpecies")[0], f"<{prefix}listOfParameters>{elements}</{prefix}listOfParameters>"
-        )
+    elements = [f'<{prefix}parameter id="{name}" value="{v!r}" constant="true"/>' for name, v in named.items()]
+    tree.append(tree.model, "listOfParameters", elements, after=["listOfSpecies"])
     return tree.text(), list(named)
 
 

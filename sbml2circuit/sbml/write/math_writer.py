@@ -7,10 +7,10 @@ from sbml2circuit.network.expression import OPERATORS, RELATIONS, TIME, Apply, E
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.dialects import rate_functions
+from sbml2circuit.sbml.read.elements import SYMBOLS
 from sbml2circuit.sbml.tree import Tree
 
 MATHML = "http://www.w3.org/1998/Math/MathML"
-_SYMBOLS = "http://www.sbml.org/sbml/symbols"
 _TRUTHS = *RELATIONS, "and", "or"
 
 
@@ -54,9 +54,9 @@ def _number(value: float) -> str:
 
 def _key(key: str, network: Network) -> str:
     if key == TIME:
-        return f'<csymbol encoding="text" definitionURL="{_SYMBOLS}/time"> time </csymbol>'
+        return f'<csymbol encoding="text" definitionURL="{SYMBOLS}time"> time </csymbol>'
     if key.endswith("'"):
-        rate_of = f'<csymbol encoding="text" definitionURL="{_SYMBOLS}/rateOf"> rateOf </csymbol>'
+        rate_of = f'<csymbol encoding="text" definitionURL="{SYMBOLS}rateOf"> rateOf </csymbol>'
         # Before Level 3 Version 2, the model has a function for it.
         if functions := rate_functions(Tree(network.origin.sbml)):
             rate_of = f"<ci> {functions[0]} </ci>"

@@ -8,6 +8,7 @@ from sbml2circuit.errors import PremiseError
 from sbml2circuit.network.expression import Expression
 from sbml2circuit.network.network import Network
 from sbml2circuit.sbml.tree import Tag, Tree
+from sbml2circuit.sbml.write.edit import constant_parameters, drop_initial_assignments, participant_lists
 from sbml2circuit.sbml.write.math_writer import MATHML, mathml_of
 
 # The attributes by which layouts, groups and other packages point at an element.
@@ -43,8 +44,7 @@ def with_mechanism_replaced(
 ) -> str:
     """`constants` has each new parameter's name and value. A rule is for a species' symbol, or a new parameter."""
     tree = Tree(text)
-    model, prefix, third = tree.model, tree.prefix(tree.model), tree.root.attributes.get("level") == "3"
-
+    model, prefix = tree.model, tree.prefix(tree.model)
     steps = [tag for tag in model.find("listOfReactions", "reaction") if tag.id in removed]
     units = {_own_units(law) for step in steps for law in step.find("kineticLaw")}
     if len(units) > 1:
@@ -54,17 +54,11 @@ def with_mechanism_replaced(
         return f'<math xmlns="{MATHML}">{mathml_of(formula, network)}</math>'
 
     def element(name: str, reaction: NetReaction) -> str:
-        constant, parts = ' constant="true"' * third, []
-        for side, sign in ("listOfReactants", -1), ("listOfProducts", 1):
-            references = [
-                f'<{prefix}speciesReference species="{s}" stoichiometry="{sign * c!r}"{constant}/>'
-                for s, c in reaction.change.items()
-                if sign * c > 0
-            ]
-            parts += [f"<{prefix}{side}>{''.join(references)}</{prefix}{side}>"] * bool(references)
-        if modifiers := "".join(f'<{prefix}modifierSpeciesReference species="{s}"/>' for s in reaction.modifiers):
-            parts.append(f"<{prefix}listOfModifiers>{modifiers}</{prefix}listOfModifiers>")
-        fast = ' fast="false"' * (third and tree.root.attributes.get("version") == "1")
+        lists = participant_lists(tree, prefix, reaction.change, reaction.modifiers)
+        parts = [
+            f"<{prefix}{group}>{''.join(members)}</{prefix}{group}>" for group, members in lists.items() if members
+        ]
+        fast = ' fast="false"' if tree.level == 3 and tree.root.attributes.get("version") == "1" else ""
         law = f"<{prefix}kineticLaw{min(units)}>{math(reaction.law)}</{prefix}kineticLaw>"
         flags = f'reversible="{str(reaction.reversible).lower()}"{fast}'
         return f'<{prefix}reaction id="{name}" {flags}>{"".join(parts)}{law}</{prefix}reaction>'
@@ -76,10 +70,7 @@ def with_mechanism_replaced(
     for tag in model.find("listOfSpecies", "species"):
         if tag.id in rules:
             tree.set_attribute(tag, "boundaryCondition", "true")
-    parameters = [
-        f'<{prefix}parameter id="{name}" name={quoteattr(label)} value="{value!r}" constant="true"/>'
-        for name, (label, value) in constants.items()
-    ]
+    parameters = constant_parameters(prefix, constants)
     parameters += [
         f'<{prefix}parameter id="{name}" constant="false"/>' for name in rules if name not in network.species
     ]
@@ -95,10 +86,7 @@ def with_mechanism_replaced(
         tree.replace(rule, "".join(assignments) + tree.source(rule))
     else:
         tree.append(tree.model, "listOfRules", assignments, after=["listOfParameters", "listOfInitialAssignments"])
-    for group in tree.model.find("listOfInitialAssignments"):
-        stale = [tag for tag in group.find("initialAssignment") if tag.attributes.get("symbol") in rules]
-        for tag in [group] if stale and len(stale) == len(group.find("initialAssignment")) else stale:
-            tree.replace(tag, "")
+    drop_initial_assignments(tree, rules)
     return _without_loose_ends(tree.text(), _names_in(model))
 
 
@@ -123,12 +111,7 @@ def _without_loose_ends(text: str, before: set[str]) -> str:
         tree = Tree(text)
         gone = before - _names_in(tree.model)
         for parent in tree.model.descendants():
-            loose = [tag for tag in parent.children if _attributes(tag, _POINTERS) & gone]
-            left = [tag for tag in parent.children if tag.name not in ("notes", "annotation")]
-            # An empty list is invalid before Level 3 Version 2.
-            emptied = loose and len(loose) == len(left) and parent.name.startswith("listOf")
-            for tag in [parent] if emptied else loose:
-                tree.replace(tag, "")
+            tree.remove(parent, [tag for tag in parent.children if _attributes(tag, _POINTERS) & gone])
         if (edited := tree.text()) == text:
             break
         text = edited

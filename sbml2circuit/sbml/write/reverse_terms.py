@@ -12,7 +12,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.read.document import rewritten
 from sbml2circuit.sbml.tree import Tag, Tree
-from sbml2circuit.sbml.write.edit import ids_in
+from sbml2circuit.sbml.write.edit import constant_parameters, fresh_id, ids_in, participant_lists
 from sbml2circuit.sbml.write.math_writer import MATHML, mathml_of
 
 
@@ -28,8 +28,7 @@ class Amendment:
 
 def at_least_level_two(text: str) -> str:
     """Level 1 has no MathML to add to."""
-    first = Tree(text).root.attributes.get("level") == "1"
-    return rewritten(libsbml.readSBMLFromString(text)) if first else text
+    return rewritten(libsbml.readSBMLFromString(text)) if Tree(text).level == 1 else text
 
 
 def amended(
@@ -40,51 +39,35 @@ def amended(
 ) -> str:
     """`species` gives the name of each new one, which is held at 1, and `parameters` each one's name and value."""
     tree = Tree(network.origin.sbml)
-    prefix, third = tree.prefix(tree.model), tree.root.attributes.get("level") == "3"
+    prefix = tree.prefix(tree.model)
     last = tree.model.find("listOfSpecies", "species")[-1]
     # As an amount, a level of 1 means 1 in a formula whatever the compartment's size.
-    held = (
-        f'<{prefix}species id="{name}" name={quoteattr(label)} compartment="{last.attributes["compartment"]}" '
-        'initialAmount="1" hasOnlySubstanceUnits="true" boundaryCondition="true" constant="true"/>'
-        for name, label in species.items()
-    )
-    for element in held:
-        tree.insert_after(last, element)
-    added = [
-        f'<{prefix}parameter id="{name}" name={quoteattr(label)} value="{value!r}" constant="true"/>'
-        for name, (label, value) in parameters.items()
-    ]
-    tree.append(tree.model, "listOfParameters", added, after=["listOfSpecies"])
+    held = 'initialAmount="1" hasOnlySubstanceUnits="true" boundaryCondition="true" constant="true"'
+    place = last.attributes["compartment"]
+    for name, label in species.items():
+        tree.insert_after(last, f'<{prefix}species id="{name}" name={quoteattr(label)} compartment="{place}" {held}/>')
+    tree.append(tree.model, "listOfParameters", constant_parameters(prefix, parameters), after=["listOfSpecies"])
     for reaction in tree.model.find("listOfReactions", "reaction"):
         if amendment := amendments.get(reaction.id):
-            _amend(tree, reaction, amendment, network, third)
+            _amend(tree, reaction, amendment, network)
     return tree.text()
 
 
-def _amend(tree: Tree, reaction: Tag, amendment: Amendment, network: Network, third: bool) -> None:
-    prefix, constant = tree.prefix(reaction), ' constant="true"' * third
-    before = ["notes", "annotation"]
-    for side, sign in ("listOfReactants", -1), ("listOfProducts", 1):
-        references = [
-            f'<{prefix}speciesReference species="{name}" stoichiometry="{sign * c:g}"{constant}/>'
-            for name, c in amendment.added.items()
-            if sign * c > 0
-        ]
-        tree.append(reaction, side, references, before)
-        before = [*before, side]
+def _amend(tree: Tree, reaction: Tag, amendment: Amendment, network: Network) -> None:
     # A rule that was written out in the reverse term can bring in species that the reaction did not list.
     listed = {tag.attributes.get("species") for tag in reaction.find("*", "*")}
-    unlisted = dict.fromkeys(
-        s for s in map(bare_id, keys_in(amendment.reverse)) if s in network.species and s not in listed
-    )
-    modifiers = [f'<{prefix}modifierSpeciesReference species="{name}"/>' for name in unlisted]
-    tree.append(reaction, "listOfModifiers", modifiers, before)
+    unlisted = [s for s in map(bare_id, keys_in(amendment.reverse)) if s in network.species and s not in listed]
+    lists = participant_lists(tree, tree.prefix(reaction), amendment.added, dict.fromkeys(unlisted), "g")
+    before = ["notes", "annotation"]
+    for group, members in lists.items():
+        tree.append(reaction, group, members, before)
+        before.append(group)
     tree.set_attribute(reaction, "reversible", "true")
     [math] = (tag for tag in reaction.find("kineticLaw")[0].children if tag.name == "math")
     law, reverse = _uncaptured(tree, reaction, math.children[0], amendment.reverse, network)
-    own = f' xmlns="{MATHML}"' * bool(tree.prefix(math))
+    own = f' xmlns="{MATHML}"' if tree.prefix(math) else ""
     # Up to Level 2 Version 3, units that do not match are an error. A bare 1 stands for the standard levels' units.
-    strict = not third and int(tree.root.attributes["version"]) < 4
+    strict = tree.level < 3 and int(tree.root.attributes["version"]) < 4
     if amendment.factor != 1.0:
         factor = call("times", 1.0, amendment.factor) if strict else amendment.factor
         law = f"<apply{own}><times/>{mathml_of(factor, network)}{law}</apply>"
@@ -102,12 +85,8 @@ def _uncaptured(tree: Tree, reaction: Tag, law: Tag, reverse: Expression, networ
     renamed = {}
     for parameter in reaction.find("kineticLaw", "*", "*"):
         if parameter.id in ids:
-            name = f"{parameter.id}_local"
-            while name in taken:
-                name += "_"
-            taken.add(name)
-            renamed[parameter.id] = name
-            tree.set_attribute(parameter, "id", name)
+            renamed[parameter.id] = fresh_id(taken, f"{parameter.id}_local")
+            tree.set_attribute(parameter, "id", renamed[parameter.id])
 
     moved: dict[str, Expression] = {}
     for key in keys_in(reverse):

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from sbml2circuit.network.exact import Rational, null_space
+from sbml2circuit.network.exact import Rational, null_space, sparse_rows
 from sbml2circuit.solve.equations.dynamics import Dynamics, levels_within_reach
 
 # What is left of a coefficient after an elimination, below this share, is rounding.
@@ -31,9 +31,7 @@ def conservation_laws(dynamics: Dynamics, running: np.ndarray, present: np.ndarr
         if not present.all():
             columns = [{i: c for i, c in column.items() if present[i]} for column in columns]
         basis = null_space(columns, np.flatnonzero(present).tolist())
-        laws = dynamics.matrix.laws[key] = np.zeros((len(basis), dynamics.size))
-        for row, law in zip(laws, basis):
-            row[list(law)] = list(law.values())
+        dynamics.matrix.laws[key] = sparse_rows(basis, range(dynamics.size)).toarray()
     return dynamics.matrix.laws[key]
 
 

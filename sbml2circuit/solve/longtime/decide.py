@@ -7,18 +7,8 @@ import numpy as np
 from sbml2circuit.solve.equations.totals import held_by_totals
 from sbml2circuit.solve.integrate import stall
 from sbml2circuit.solve.integrate.trajectory import LAST_TIME, Integration
-from sbml2circuit.solve.longtime import growth, oscillation
+from sbml2circuit.solve.longtime import growth, oscillation, rest
 from sbml2circuit.solve.longtime.arrival import ArrivalTest
-from sbml2circuit.solve.longtime.rest import (
-    LONGEST_WAIT,
-    STILL,
-    fading_from_sight,
-    has_outlasted_time_scales,
-    is_at_rest,
-    limit_of_decay,
-    resting_state,
-    without_residue,
-)
 from sbml2circuit.solve.state import Outcome
 from sbml2circuit.solve.timecourse import thresholds
 from sbml2circuit.solve.timecourse.switches import Switches
@@ -107,11 +97,11 @@ class _Tests:
         trajectory = self._trajectory
         if not new_decade or trajectory.time < _HORIZON:
             return None
-        waited = has_outlasted_time_scales(trajectory)
-        if is_at_rest(trajectory, waited):
+        waited = rest.has_outlasted_time_scales(trajectory)
+        if rest.is_at_rest(trajectory, waited):
             return _rest(trajectory)
         outcome = _unbounded(trajectory, growth.steady_growth(trajectory), "steady growth") if waited else None
-        late = trajectory.time >= LONGEST_WAIT or stall.is_beyond_precision(trajectory)
+        late = trajectory.time >= rest.LONGEST_WAIT or stall.is_beyond_precision(trajectory)
         return outcome or (_decayed(trajectory) if late else None)
 
     def _swing(self) -> Outcome | None:
@@ -134,7 +124,7 @@ class _Tests:
 
 
 def _keep_small_amounts_in_hand(trajectory: Integration) -> None:
-    fading, state = fading_from_sight(trajectory), without_residue(trajectory)
+    fading, state = rest.fading_from_sight(trajectory), rest.without_residue(trajectory)
     if fading.any():
         _log.debug("Following %d fading amounts more finely from t = %.3g", fading.sum(), trajectory.time)
         trajectory.tolerance = trajectory.tolerance.resolving(fading, np.abs(trajectory.decades[-1].state))
@@ -146,7 +136,7 @@ def _without_waiting(trajectory: Integration, ended: bool) -> Outcome | None:
     """Judge by the decades so far, since rounding is likely to bar the later ones."""
     if len(trajectory.decades) < growth.DECADES or trajectory.time * trajectory.fastest_rate() <= _LEAST_WAIT:
         return None
-    if is_at_rest(trajectory, waited=True):
+    if rest.is_at_rest(trajectory, waited=True):
         stayed = trajectory.change(trajectory.decades[-1].state, trajectory.state).max() < _STAYED
         return _rest(trajectory) if stayed else None
     if trajectory.time <= _GROWTH_HORIZON:
@@ -167,7 +157,7 @@ def _at_the_end(trajectory: Integration) -> Outcome | None:
 
 def _rest(trajectory: Integration) -> Outcome | None:
     _log.debug("At rest by t = %.3g", trajectory.time)
-    outcome = resting_state(trajectory)
+    outcome = rest.resting_state(trajectory)
     # At the loose tolerance, a state counts only if Newton's method confirms it.
     doubtful = trajectory.tolerance.relative >= stall.LOOSE_RTOL and outcome.root and not outcome.root.attracts
     return None if doubtful else outcome
@@ -175,12 +165,12 @@ def _rest(trajectory: Integration) -> Outcome | None:
 
 def _decayed(trajectory: Integration) -> Outcome | None:
     """An extrapolated limit counts only if a trajectory that starts there stays there."""
-    if trajectory.tolerance.relative >= stall.LOOSE_RTOL or (limit := limit_of_decay(trajectory)) is None:
+    if trajectory.tolerance.relative >= stall.LOOSE_RTOL or (limit := rest.limit_of_decay(trajectory)) is None:
         return None
     _log.debug("Algebraic decay by t = %.3g; starting again from its limit", trajectory.time)
     outcome = _follow(Integration(trajectory.dynamics, limit, trajectory.tolerance, trajectory.budget, trajectory.peak))
     if outcome and outcome.status == "steady" and outcome.root:
-        return outcome if (np.abs(outcome.root.state - limit) <= STILL * trajectory.peak).all() else None
+        return outcome if (np.abs(outcome.root.state - limit) <= rest.STILL * trajectory.peak).all() else None
     return outcome if outcome and outcome.status == "unresolved" else None
 
 
@@ -205,7 +195,7 @@ def _unresolved(trajectory: Integration) -> Outcome:
         reason = f"The model has not settled by t = {time:.4g}, the limit of the work allowed."
     since = trajectory.decades[-2].state if len(trajectory.decades) > 1 else trajectory.states[0]
     change = trajectory.change(since, trajectory.state)
-    if names := [network.states[i] for i in np.argsort(-change)[:_NAMED] if change[i] > STILL]:
+    if names := [network.states[i] for i in np.argsort(-change)[:_NAMED] if change[i] > rest.STILL]:
         reason += f" {listing(names)} {'was' if len(names) == 1 else 'were'} still moving."
     if not trajectory.failure or trajectory.budget.is_spent:
         reason += f" Allow more work with {option('effort', f'{10 * trajectory.budget.effort:g}')}."

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sbml2circuit.network.expression import Apply, Expression, chosen_piece, evaluate
 from sbml2circuit.network.network import Network
@@ -204,9 +204,7 @@ def entropy_production(network: Network, point: OperatingPoint, measured: Measur
     gap = abs(math.fsum(budget.values()) - (total.value or 0.0))
     if not gap <= _BUDGET_TOLERANCE * sum(abs(x) for parts in terms.values() for x in parts) + _noise(point):
         return None
-    return EntropyProduction(
-        total.value, total.complete, total.undetermined, measured.deviation, budget, paired=total.paired
-    )
+    return replace(total, uncertainty=measured.deviation, budget=budget)
 
 
 def _noise(point: OperatingPoint) -> float:

@@ -156,8 +156,6 @@ def _by_species(
     network: Network, reaction: Reaction, free: Mapping[str, str], compounds: Mapping[str, Identity]
 ) -> Coupling | None:
     """Net use of a free fuel. Moving it between compartments nets to nothing."""
-    if not any(name in free for name, _ in (*reaction.reactants, *reaction.products)):
-        return None
     net = combine([(-1, net_change(network, reaction.id))])
     uptake = combine((c, {free[name]: 1}) for name, c in net.items() if name in free)
     if not uptake:

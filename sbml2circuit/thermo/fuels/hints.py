@@ -58,13 +58,10 @@ _NAMES: tuple[tuple[re.Pattern[str], Process], ...] = (
     (re.compile(r"\b(auto)?phos(ph)?( \d+)*$|\bphosphorylated (by|to)\b"), "phosphorylation"),
     (re.compile(r"^(?!.*(\b(of|by)\b|activ|inhib)).*kinase( (\d+|[ivx]+|react\w*))*$"), "kinase"),
 )
-_ANY_NAME = re.compile(rf"phos|ase|{_PUMP}|{_OTHER_PROCESS}")
 
 
 def annotated_as(reaction: Reaction) -> Hint | None:
     """A phosphatase's annotation yields to a fuel's, since one law may hold both enzymes."""
-    if not reaction.annotations:
-        return None
     uris = [unquote(a.uri) for a in reaction.annotations if a.qualifier in ("is", "isVersionOf", "hasVersion", "sbo")]
     found = []
     for number in (match[1] for uri in uris if (match := _ENZYME_CLASS.search(uri))):
@@ -79,8 +76,6 @@ def annotated_as(reaction: Reaction) -> Hint | None:
 def named_as(reaction: Reaction) -> Hint | None:
     for label in dict.fromkeys((reaction.name, reaction.id)):
         text = words_of(label)
-        if not _ANY_NAME.search(text):
-            continue
         for pattern, kind in _NAMES:
             if pattern.search(text):
                 return Hint(kind, f"named as {'an' if kind == 'ATPase' else 'a'} {kind}")

@@ -1,8 +1,9 @@
 """An enzyme's mechanism becomes the net reactions that it catalyses, each with its exact steady rate law."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import networkx as nx
@@ -20,7 +21,7 @@ from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.expression import divide, keys_in, multiply
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.sbml.write.edit import current_sbml, ids_in
+from sbml2circuit.sbml.write.edit import current_sbml, fresh_id, ids_in
 from sbml2circuit.sbml.write.mechanism import NetReaction, with_mechanism_replaced
 from sbml2circuit.sbml.write.reverse_terms import at_least_level_two
 from sbml2circuit.wording import listing
@@ -46,8 +47,9 @@ def replacement(result: Result, moiety: Moiety, netlist: Netlist) -> Replacement
     }
     if not (turnovers := _turnovers(netlist.elements, outside)):
         raise PremiseError(f"Cannot lump {enzyme}: no cycle of its states converts anything, so it has no rate law.")
-    fresh = _namer({*map(bare_id, network.values), *ids_in(network), network.id})
-    names = [fresh(f"{enzyme}_lumped" + f"_{i}" * (len(turnovers) > 1)) for i in range(1, len(turnovers) + 1)]
+    fresh = partial(fresh_id, {*map(bare_id, network.values), *ids_in(network), network.id})
+    suffixes = [f"_{i + 1}" for i in range(len(turnovers))] if len(turnovers) > 1 else [""]
+    names = [fresh(f"{enzyme}_lumped{suffix}") for suffix in suffixes]
     chain = Chain(rates.values)
     currents, shares, _ = Solver(netlist, rates, chain, _resting_state(network, netlist, rates)).solution(
         {n: sums for n, (_, sums) in zip(names, turnovers)}
@@ -138,24 +140,12 @@ def _turnovers(
             trees |= {s: (root, combine([(1, path), (1, change)])) for s, (r, path) in trees.items() if r == other}
         elif change:
             for known, sums in found:
-                ratios = (
-                    {Fraction(c) / Fraction(known[s]) for s, c in change.items()}
-                    if change.keys() == known.keys()
-                    else set()
-                )
+                if change.keys() != known.keys():
+                    continue
+                ratios = {Fraction(c) / Fraction(known[s]) for s, c in change.items()}
                 if len(ratios) == 1 and (ratio := ratios.pop()).denominator == 1:
                     sums[name] = int(ratio)
                     break
             else:
                 found.append((change, {name: 1}))
     return found
-
-
-def _namer(taken: set[str]) -> Callable[[str], str]:
-    def fresh(name: str) -> str:
-        while name in taken:
-            name += "_"
-        taken.add(name)
-        return name
-
-    return fresh

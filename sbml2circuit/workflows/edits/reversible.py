@@ -1,6 +1,5 @@
 """Giving a model's one-way steps the reverse rates that its fuel can pay for."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,7 +16,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import ASSUMED, concentration_key
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.sbml.write.annotation import without_annotation
-from sbml2circuit.sbml.write.edit import current_sbml, ids_in
+from sbml2circuit.sbml.write.edit import current_sbml, fresh_id, ids_in
 from sbml2circuit.sbml.write.reverse_terms import Amendment, amended, at_least_level_two
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import unexcused_violations
@@ -160,9 +159,7 @@ class ReversibleFamily:
         return self.network.with_values({self.parameters[fuel]: e for fuel, e in energies.items()} | standard)
 
     def _new_id(self, name: str) -> str:
-        name = "".join(c if c.isascii() and c.isalnum() else "_" for c in name)
-        self._taken.add(free := next(n for i in itertools.count() if (n := name + "_" * i) not in self._taken))
-        return free
+        return fresh_id(self._taken, "".join(c if c.isascii() and c.isalnum() else "_" for c in name))
 
     def _written(self, source: Network, network: Network, structure: Structure) -> str:
         # Each fuel that a step uses without listing it becomes a held pair, so that its cycles are no longer closed.
