@@ -108,8 +108,7 @@ class MasterEquation:
         if not (start % 1 == 0 and end % 1 == 0 and 0 <= start < len(marginal) and marginal[int(start)] > 0):
             raise PremiseError(
                 f"A passage needs whole counts, and a start that is the initial count or occurs in the long run. "
-                f"{species} = {start} is not "
-                f"one."
+                f"{species} = {start} is not one."
             )
         if start == end:
             return 0.0

@@ -1,7 +1,14 @@
-"""The affinity of every running step, as far as the two-way steps, the measurements and the fuels fix it."""
+"""The affinity of every running step, as far as the two-way steps, the measurements and the fuels fix it.
 
+A step with the stoichiometry c has A = −c · (u + ln x), where u holds the standard potentials. A two-way step gives
+the equation c · u = −ln(k⁺/k⁻). Any other step's c is reduced by those equations, which leaves
+A = offset + fuel · Δμ − free · z, with z the potentials that nothing fixes. For affinities and cycles, see
+Schnakenberg (1976), Rev. Mod. Phys. 48, 571.
+"""
+
+import itertools
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -147,20 +154,20 @@ class Affinities:
         """`flows` are those of a steady state, which are more precise than its rates."""
         self._network, self._samples, self.fuels = network, samples, fuels
         transitions = structure.transitions
-        self.currents = {
-            name: np.full(1, flows[name].current)
-            if flows
-            else sum(c * samples.series(r) for r, c in t.reactions.items())
-            for name, t in transitions.items()
-        }
+        if flows:
+            self.currents: dict[str, Any] = {name: np.full(1, flows[name].current) for name in transitions}
+        else:
+            self.currents = {
+                n: sum(c * samples.series(r) for r, c in t.reactions.items()) for n, t in transitions.items()
+            }
         sizes = {name: float(samples.weights @ np.abs(current)) for name, current in self.currents.items()}
         floor = NEGLIGIBLE * max(sizes.values())
         running = [t for name, t in transitions.items() if sizes[name] > floor]
-        self.means = {name: float(samples.weights @ self.currents[name]) * (sizes[name] > floor) for name in sizes}
+        self.means = dict.fromkeys(transitions, 0.0)
+        self.means |= {t.id: float(samples.weights @ self.currents[t.id]) for t in running}
         self._logs: dict[str, np.ndarray] = {}
-        moving = (
-            {bare_id(key) for key in network.timed | network.event_targets} if samples.regime == "transient" else ()
-        )
+        changing = network.timed | network.event_targets if samples.regime == "transient" else ()
+        moving = set(map(bare_id, changing))
         log_ratios = {name: t.law.log_ratio for name, t in transitions.items() if self._has_equation(t, point, moving)}
         known = {name: log_ratio - self._total(transitions[name].column) for name, log_ratio in log_ratios.items()}
         for name, flow in (flows or {}).items():
@@ -250,42 +257,34 @@ class Affinities:
 
     def rows(self, instants: int | None = None) -> Rows:
         """Time is cut into `instants` stretches of equal activity; by default, as many as the programs can take."""
-        steps, weights = self.bounded, self._samples.weights
-        instants = instants or int(np.clip(_ROWS // max(len(steps), 1), _FEWEST_INSTANTS, _MOST_INSTANTS))
-        shares = [weights * np.abs(self.currents[t.id]) for t in steps]
-        activity = np.cumsum(weights + sum(share / share.sum() for share in shares) / max(len(steps), 1))
-        stretch = np.unique(np.minimum(activity / 2 * instants, instants - 1).astype(int), return_inverse=True)[1]
+        stretch, weights = self._stretches(instants), self._samples.weights
         lengths = np.bincount(stretch, weights)
-        index: dict[str, int] = {}
-        parts: list[tuple[np.ndarray, ...]] = []
-        entries: list[tuple[np.ndarray, np.ndarray, int, float]] = []
-        size = 0
-        for j, step in enumerate(steps):
+        rows, free = [], []
+        for j, step in enumerate(self.bounded):
+            sizes = np.abs(self.currents[step.id])
+            least, idle = NEGLIGIBLE * (weights * sizes).sum(), _IDLE * sizes.max()
             for sign in 1, -1:
                 flow = weights * np.maximum(sign * self.currents[step.id], 0.0)
                 current = np.bincount(stretch, flow)
-                if not (when := np.flatnonzero(current > NEGLIGIBLE * shares[j].sum())).size:
+                if not (current > least).any():
                     continue
-                reduced = self.potentials.reduce(column := self.column(step, sign))
+                column = self.column(step, sign)
+                reduced = self.potentials.reduce(column)
                 offset, fuel = self.series_of(reduced, column)
-                busy = current / lengths > _IDLE * np.abs(self.currents[step.id]).max()
                 mean, work = np.bincount(stretch, weights * offset) / lengths, np.bincount(stretch, flow * offset)
-                fuels = np.tile(fuel, (len(when), 1))
-                parts.append((np.full(len(when), j), current[when], mean[when], work[when], fuels, busy[when]))
-                places = size + np.arange(len(when))
-                entries += [(places, when, index.setdefault(s, len(index)), float(c)) for s, c in reduced.free.items()]
-                size += len(when)
-        empty = np.zeros(0, dtype=int)
-        free = sparse.csr_array(
-            (
-                np.concatenate([empty, *(np.full(len(places), c) for places, _, _, c in entries)]),
-                (
-                    np.concatenate([empty, *(places for places, *_ in entries)]),
-                    np.concatenate([empty, *(when * len(index) + k for _, when, k, _ in entries)]),
-                ),
-            ),
-            shape=(size, len(lengths) * len(index)),
-            dtype=float,
-        )
-        owner, current, offset, work, fuel, busy = map(np.concatenate, zip(*parts))
-        return Rows(owner, current, offset, work, fuel, free, busy).where(np.ones(size, dtype=bool))
+                for i in np.flatnonzero(current > least).tolist():
+                    rows.append((j, current[i], mean[i], work[i], fuel, current[i] / lengths[i] > idle))
+                    # Each stretch has free potentials of its own.
+                    free.append({(i, species): c for species, c in reduced.free.items()})
+        species = dict.fromkeys(s for row in free for _, s in row)
+        matrix = sparse_rows(free, itertools.product(range(len(lengths)), species))
+        owner, current, offset, work, fuel, busy = map(np.array, zip(*rows))
+        return Rows(owner, current, offset, work, fuel, matrix, busy).where(np.ones(len(rows), dtype=bool))
+
+    def _stretches(self, instants: int | None) -> np.ndarray:
+        """The stretch that each sample is in. Activity is half time, and half the steps' shares of their turnover."""
+        steps, weights = self.bounded, self._samples.weights
+        instants = instants or int(np.clip(_ROWS // len(steps), _FEWEST_INSTANTS, _MOST_INSTANTS))
+        shares = [weights * np.abs(self.currents[t.id]) for t in steps]
+        activity = np.cumsum(weights + sum(share / share.sum() for share in shares) / len(steps)) / 2
+        return np.unique(np.minimum(activity * instants, instants - 1).astype(int), return_inverse=True)[1]

@@ -152,16 +152,16 @@ def _has_unexplained_drive(affinities: Affinities, samples: Samples, bill: Energ
 def _conversion(network: Network, structure: Structure, affinities: Affinities, samples: Samples) -> dict[str, float]:
     terms: dict[str, list[float]] = {}
     for name, transition in structure.transitions.items():
-        for species, c in transition.stoichiometry.items():
-            terms.setdefault(species, []).append(float(c) * affinities.means[name])
+        for key, c in transition.stoichiometry.items():
+            terms.setdefault(key, []).append(float(c) * affinities.means[name])
     piles_up = samples.regime in ("steady-flow", "oscillation")
-    net = {
-        species: total
-        for species, parts in terms.items()
-        if abs(total := math.fsum(parts)) > _BALANCED[samples.regime] * sum(map(abs, parts))
-        and (network.roles[species] == "ground" or (piles_up and network.species[species].reacts and total > 0))
-        and not (stands_for_nothing(network.species[species]) or is_rest(species))
-    }
+    net = {}
+    for name, parts in terms.items():
+        species, total = network.species[name], math.fsum(parts)
+        is_store = network.roles[name] == "ground" or (piles_up and species.reacts and total > 0)
+        is_real = not (stands_for_nothing(species) or is_rest(name))
+        if is_store and is_real and abs(total) > _BALANCED[samples.regime] * sum(map(abs, parts)):
+            net[name] = total
     return dict(sorted(net.items(), key=lambda item: (item[1] > 0, -abs(item[1]))))
 
 

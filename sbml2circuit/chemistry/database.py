@@ -61,10 +61,8 @@ def transformed_energy(stoichiometry: Mapping[Any, float], conditions: Condition
 
     calculator = _calculator()
     calculator.p_h, calculator.p_mg = Q_(conditions.ph), Q_(conditions.pmg)
-    calculator.ionic_strength, calculator.temperature = (
-        Q_(conditions.ionic_strength, "M"),
-        Q_(conditions.temperature, "K"),
-    )
+    calculator.ionic_strength = Q_(conditions.ionic_strength, "M")
+    calculator.temperature = Q_(conditions.temperature, "K")
     # It warns of every temperature but 298.15 K, which the manual explains once.
     with alone_and_quiet():
         energy = calculator.standard_dg_prime(Reaction(dict(stoichiometry)))
@@ -100,11 +98,8 @@ def accessions_of(species: Species) -> list[str]:
     if is_macromolecule(species):
         return []
     for qualifier in "is", "isVersionOf":
-        if found := [
-            a
-            for annotation in species.annotations
-            if annotation.qualifier == qualifier and (a := accession(annotation.uri))
-        ]:
+        uris = [annotation.uri for annotation in species.annotations if annotation.qualifier == qualifier]
+        if found := list(filter(None, map(accession, uris))):
             # eQuilibrator's measurements are filed under KEGG's compounds, so those come first.
             return sorted(dict.fromkeys(found), key=lambda a: not a.startswith("kegg"))
     return [f"bigg.metabolite:{match[1]}"] if (match := _BIGG_ID.fullmatch(species.id)) else []

@@ -10,6 +10,7 @@ from sbml2circuit.network.records import concentration_key
 from sbml2circuit.thermo.energies.dissipation import uptake_rate
 from sbml2circuit.thermo.energies.point import OperatingPoint
 from sbml2circuit.thermo.energies.reference import Basis
+from sbml2circuit.thermo.kinetics.laws import Law
 from sbml2circuit.thermo.transitions import End, Transition, is_declared_source
 from sbml2circuit.wording import listing
 
@@ -61,15 +62,13 @@ def _element(
     if cause in ("fuel", "declared") and drive == 0:
         # Off the cycles, a fuel's energy is hidden in the free energies, and its zero drive is no result.
         drive = drive if any(transition.id in cycle.transitions for cycle in point.balance.cycles) else None
-    two_terms = law.form == "other" or bool(law.forward and law.backward)
-    kind: Kind = "battery" if cause else "resistor" if law.two_way else "source" if two_terms else "diode"
     coupling, constants = transition.coupling, None
     if linear:
         forward, backward = (1.0 if end.ground else point.volumes[next(iter(end.species))] for end in transition.ends)
         constants = law.forward / forward, law.backward / backward
     return Element(
         id=transition.id,
-        kind=kind,
+        kind="battery" if cause else _passive_kind(law),
         source=transition.ends[0].id,
         target=transition.ends[1].id,
         two_way=law.two_way,
@@ -92,6 +91,12 @@ def _element(
         drive_basis=None if drive is None else point.drive_basis(transition),
         potential_basis=_potential_basis(point, transition),
     )
+
+
+def _passive_kind(law: Law) -> Kind:
+    if law.two_way:
+        return "resistor"
+    return "source" if law.form == "other" or (law.forward and law.backward) else "diode"
 
 
 def _potential_basis(point: OperatingPoint, transition: Transition) -> Basis | None:

@@ -45,10 +45,8 @@ def to_spice(netlist: Netlist) -> str:
     names = {name: f"n{i}" for i, name in enumerate(netlist.nodes, 1)}
     lines = ["* Probability circuit from sbml2circuit. Volts are potentials; amperes are currents."]
     for name, node in netlist.nodes.items():
-        bare = not node.ground and node.capacity is None
-        lines.append(
-            f"* node {names[name]} = {json.dumps(str(name))}" + " (no free energy: volts are its amount)" * bare
-        )
+        remark = " (no free energy: volts are its amount)" if not node.ground and node.capacity is None else ""
+        lines.append(f"* node {names[name]} = {json.dumps(str(name))}{remark}")
         if node.ground:
             lines.append(f"V{names[name]} {names[name]} 0 DC {_level(node)!r}")
     for i, element in enumerate(netlist.elements.values(), 1):
@@ -79,7 +77,8 @@ def _element(tag: str, element: Element, netlist: Netlist, names: Mapping[Hashab
         # An open step can have a term in each direction.
         for way, end, k in zip("fb", (element.source, element.target), element.rate_constants or ()):
             gain = (k if way == "f" else -k) * _capacity(netlist.nodes[end])
-            lines += [f"G{tag}{way} {tag}a {target} {names[end]} 0 {gain!r}"] * (way == "f" or k > 0)
+            if way == "f" or k > 0:
+                lines.append(f"G{tag}{way} {tag}a {target} {names[end]} 0 {gain!r}")
         return lines
     if not element.drive:
         return [*lines, f"R{tag} {tag}a {target} {float(1 / conductance(element))!r}"]

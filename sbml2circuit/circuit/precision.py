@@ -82,13 +82,8 @@ def _variance(netlist: Netlist, states: list[Hashable], part: list[Element], cou
             # What arrives must leave the other states, and one of them is tied down to make the answer unique.
             current = sum(flux for _, _, flux in inflows)
             inflows += [(ground, i, -current * amounts[i] / total) for i in range(ground)]
-            edges.append(
-                (
-                    max(range(ground), key=amounts.__getitem__),
-                    ground,
-                    max(k for _, _, k in edges) if edges else Decimal(1),
-                )
-            )
+            fullest = max(range(ground), key=amounts.__getitem__)
+            edges.append((fullest, ground, max((k for _, _, k in edges), default=Decimal(1))))
         extra = settle([*edges, *inflows], [Decimal(0)] * ground)
         shift = sum(extra, Decimal(0)) / total if closed else Decimal(0)
         extra = [*(y - shift * x for y, x in zip(extra, amounts)), Decimal(0)]

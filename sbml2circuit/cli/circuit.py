@@ -94,9 +94,7 @@ def circuit(
     if load:
         answers["load_resistance"] = chosen.load_resistance(load)
     if between:
-        answers["equivalent_resistance"] = chosen.equivalent_resistance(*between)
-    if between and current is not None:
-        answers["inferred_resistance"] = chosen.resistance_from_current(*between, current)
+        answers |= _resistances(chosen, between, current)
     if reciprocity:
         answers["onsager_coefficient"] = chosen.onsager_coefficient(*reciprocity)
         answers["reciprocity"] = chosen.reciprocity(*reciprocity)
@@ -110,6 +108,13 @@ def circuit(
     else:
         say(text.circuit_summary(chosen, answers) + (f"\n\n{forms}" if forms else ""))
     wrote(graphml, spice, schematic, latex)
+
+
+def _resistances(chosen: "Circuit", between: tuple[str, str], current: float | None) -> dict[str, float]:
+    answers = {"equivalent_resistance": chosen.equivalent_resistance(*between)}
+    if current is not None:
+        answers["inferred_resistance"] = chosen.resistance_from_current(*between, current)
+    return answers
 
 
 def _write(

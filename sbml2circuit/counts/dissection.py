@@ -61,15 +61,10 @@ def _by_dissection(
     np.fill_diagonal(lumped, 0)
     source, target = np.nonzero(lumped)
     # Lumping keeps who reaches whom, unless a rate has underflowed.
-    if (
-        len(kept) > 1
-        and (
-            not len(source)
-            or closed_classes(source, target, lumped[source, target], len(kept))[1].sum() != closed.sum()
-        )
-        and closed.sum() < len(kept)
-    ):
-        raise _Underflow
+    if max(1, closed.sum()) < len(kept):
+        left = closed_classes(source, target, lumped[source, target], len(kept))[1].sum() if len(source) else None
+        if left != closed.sum():
+            raise _Underflow
     edges = zip(source.tolist(), target.tolist(), map(Decimal, lumped[source, target].tolist()))
     weights = np.zeros(len(label))
     weights[last] = np.array(settle(edges, [Decimal(int(state == start)) for state in last]), dtype=float)
@@ -121,8 +116,8 @@ class _Eliminator:
         if len(members) > _LARGEST_FRONT:
             raise LimitError(
                 f"The master equation is too interwoven: it needs a dense block of more than {_LARGEST_FRONT:,} "
-                f"states. "
-                "Hold the abundant species, by making them boundary species, or follow one molecule with `follow`."
+                "states. Hold the abundant species, by making them boundary species, or follow one molecule with "
+                "`follow`."
             )
         self._place[members] = np.arange(len(members))
         block = np.zeros((len(members), len(members)))

@@ -160,9 +160,8 @@ def from_the_start(jumps: Jumps, found: Stationary, position: int, end: int, mos
     lattice, centres, before = found.lattice, found.lattice.counts[found.anchors], math.nan
     while True:
         time = _mean_time(lattice, np.eye(1, lattice.size)[0], centres, position, end)
-        if not (cut := lattice.overflows(jumps).sum(axis=1) > 0).any() or math.isclose(
-            time, before, rel_tol=_CONVERGED
-        ):
+        cut = lattice.overflows(jumps).sum(axis=1) > 0
+        if not cut.any() or math.isclose(time, before, rel_tol=_CONVERGED):
             return time
         lattice, before = explore(jumps, raised(lattice.ceilings, cut), most), time
 

@@ -43,9 +43,8 @@ def differences(network: Network, formula: Expression) -> Iterator[Difference]:
         for i, argument in enumerate(size.args):
             for inner in differences(network, argument):
                 yield inner._replace(factor=multiply(*size.args[:i], inner.factor, *size.args[i + 1 :]))
-    elif isinstance(size, Apply) and size.op == "plus":
-        terms = list(signed_terms(size))
-        added, taken = ([term for sign, term in terms if sign == side] for side in (1, -1))
+    else:
+        added, taken = ([term for sign, term in signed_terms(size) if sign == side] for side in (1, -1))
         if added and taken:
             yield Difference(1.0, add(*added), add(*taken))
 

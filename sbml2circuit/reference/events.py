@@ -194,8 +194,9 @@ class _Run:
         while self._end - time > _SAME_TIME * self._end:
             while ahead and ahead[-1] <= time:
                 self._stops.append(ahead.pop())
-            if stop != (stop := ahead[-1] if ahead else self._end):
-                model[STOP] = stop
+            following = ahead[-1] if ahead else self._end
+            if following != stop:
+                model[STOP] = stop = following
             # It steps until the time is past the start that it is given, so an early one brings back every step.
             integrator.integrate(-1.0, 2 * self._end + 2)
             earlier, row = row, runner.getSelectedValues()

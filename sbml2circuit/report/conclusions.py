@@ -6,20 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from sbml2circuit.network.exact import Rational
-from sbml2circuit.report.bill_text import (
-    bill_headline,
-    bill_sentences,
-    energy_text,
-    frozen_sentences,
-    fuel_sentences,
-    no_bill,
-    nothing_flows,
-    says_nothing_about_energy,
-    spent_sentences,
-    unaccounted_sentences,
-    unsettled_bill,
-    work_sentences,
-)
+from sbml2circuit.report import bill_text
 from sbml2circuit.thermo.transitions import change_text, is_declared_source
 from sbml2circuit.wording import count, listed_option, listing
 from sbml2circuit.workflows.findings.energies import cycle_text
@@ -36,21 +23,20 @@ class Conclusion(NamedTuple):
 
 def conclusions(result: Result) -> list[Conclusion]:
     """What is known comes first: a violation, else the cost."""
-    if says_nothing_about_energy(result):
+    if bill_text.says_nothing_about_energy(result):
         return [_measurements(result) or _no_energy(result), _steady_state(result)]
     balance = result.structure.balance
     violated = balance.violations or any(finding.code == "balance-violated" for finding in result.findings)
     two_way = any(t.law.two_way for t in result.structure.transitions.values())
-    verdicts = [_balance(result)] * two_way
+    verdicts = [_balance(result)] if two_way else []
     found = [*verdicts, _cost(result)] if violated else [_cost(result), *verdicts]
     found += filter(None, [_measurements(result), _drive(result), _steady_state(result)])
-    return found + [_energies(result)] * (result.energy_check.status != "skipped")
+    return found if result.energy_check.status == "skipped" else [*found, _energies(result)]
 
 
 def _no_energy(result: Result) -> Conclusion:
-    if not result.network.reactions:
-        return Conclusion("Energy", "The model says nothing about it", "It has rules, but no reactions.")
-    return Conclusion("Energy", "The model says nothing about it", "No step is two-way or uses a known fuel.")
+    why = "No step is two-way or uses a known fuel." if result.network.reactions else "It has rules, but no reactions."
+    return Conclusion("Energy", "The model says nothing about it", why)
 
 
 def _cost(result: Result) -> Conclusion:
@@ -60,18 +46,24 @@ def _cost(result: Result) -> Conclusion:
         fuels = listing(production.fuels)
         burns = f"It uses {fuels}, but its" if fuels else "No fuel was found, and its"
         return Conclusion(topic, "Not determined", f"{burns} rates have no long-run mean that could be found. {over}")
-    if nothing_flows(result):
-        advice = spent_sentences(result) or [over]
+    if bill_text.nothing_flows(result):
+        advice = bill_text.spent_sentences(result) or [over]
         return Conclusion(
             topic, "Nothing in the long run", f"The model comes to rest, where nothing flows. {advice[0]}"
         )
     if bill.regime == "steady" and (production.complete or production.value is None):
         return _dissipation(result)
-    if unsettled := unsettled_bill(result):
+    if unsettled := bill_text.unsettled_bill(result):
         return Conclusion(topic, *unsettled)
     if bill.kind == "none":
-        return Conclusion(topic, *no_bill(result)) if bill.gaps else Conclusion(topic, "Nothing", "Nothing flows.")
-    return Conclusion(topic, bill_headline(result), " ".join([*bill_sentences(result), *_units_note(result)]))
+        return (
+            Conclusion(topic, *bill_text.no_bill(result))
+            if bill.gaps
+            else Conclusion(topic, "Nothing", "Nothing flows.")
+        )
+    return Conclusion(
+        topic, bill_text.bill_headline(result), " ".join([*bill_text.bill_sentences(result), *_units_note(result)])
+    )
 
 
 def by_disagreement(result: Result) -> list[str]:
@@ -88,7 +80,7 @@ def _measurements(result: Result) -> Conclusion | None:
     two_way, off = sum(row.agrees is not None for row in rows.values()), [n for n in names if rows[n].agrees is False]
     uphill, tested = [n for n in names if rows[n].uphill], sum(row.uphill is not None for row in rows.values())
     headline = f"{two_way - len(off)} of {count(two_way, 'equilibrium constant')} agree with the data"
-    sentences = [f"These disagree: {listing(off, 5)}."] * bool(off)
+    sentences = [f"These disagree: {listing(off, 5)}."] if off else []
     if uphill:
         sentences.append(f"By their measured energies, these run uphill at the steady state: {listing(uphill, 5)}.")
     elif tested:
@@ -105,7 +97,7 @@ def _units_note(result: Result) -> list[str]:
     units, bill = result.network.units, result.bill
     unnamed = [word for word, unit in (("amount", units.extent), ("time", units.time)) if not unit]
     shown = bill.power or any(fuel.used or fuel.made for fuel in bill.fuels.values())
-    return [f"The model does not name its unit of {' or '.join(unnamed)}."] * bool(unnamed and shown)
+    return [f"The model does not name its unit of {' or '.join(unnamed)}."] if unnamed and shown else []
 
 
 def overview(result: Result) -> str:
@@ -113,8 +105,8 @@ def overview(result: Result) -> str:
     forms = Counter(law.form for law in result.structure.laws.values())
     laws = ", ".join(f"{forms[form]} {form}" for form in ("mass-action", "modulated", "other") if forms[form])
     held = sum(role == "ground" for role in network.roles.values())
-    species = count(len(network.species), "species", "species") + f" ({held} held)" * bool(held)
-    return f"{species}, {count(len(network.reactions), 'reaction')}" + f" ({laws})" * bool(laws)
+    species = count(len(network.species), "species", "species") + (f" ({held} held)" if held else "")
+    return f"{species}, {count(len(network.reactions), 'reaction')}" + (f" ({laws})" if laws else "")
 
 
 def conversion_text(converts: Mapping[str, Rational]) -> str:
@@ -160,9 +152,8 @@ def _balance(result: Result) -> Conclusion:
 
 def _energies(result: Result) -> Conclusion:
     check = result.energy_check
-    headline, tone = {"agrees": ("Confirmed", "good"), "disagrees": ("Partly withheld", "bad")}.get(
-        check.status, ("Not confirmed", "plain")
-    )
+    verdicts = {"agrees": ("Confirmed", "good"), "disagrees": ("Partly withheld", "bad")}
+    headline, tone = verdicts.get(check.status, ("Not confirmed", "plain"))
     return Conclusion("Energies", headline, check.detail, tone)
 
 
@@ -171,13 +162,14 @@ def _verdict(result: Result) -> Conclusion:
     closed = sum(cycle.closed for cycle in balance.cycles)
     if violations := balance.violations:
         worst = violations[0]
-        implied = not any(finding.code == "balance-violated" for finding in result.findings)
         which = "Its closed cycle" if closed == 1 else f"{len(violations)} of {closed} closed cycles"
         detail = (
             f"{which} would turn with no fuel in the model{'; the worst is' if violations[1:] else ':'} "
-            f"{cycle_text(worst, 8)}, at {energy_text(result, worst.affinity)}."
+            f"{cycle_text(worst, 8)}, at {bill_text.energy_text(result, worst.affinity)}."
         )
-        return Conclusion(topic, "Violated", detail + " A fuel that is only implied may pay for it." * implied, "bad")
+        if not any(finding.code == "balance-violated" for finding in result.findings):
+            detail += " A fuel that is only implied may pay for it."
+        return Conclusion(topic, "Violated", detail, "bad")
     if apart := [finding.message for finding in result.findings if finding.code == "balance-violated"]:
         return Conclusion(topic, "Violated outside the cycles", apart[0], "bad")
     if not balance.cycles:
@@ -204,14 +196,13 @@ def _drive(result: Result) -> Conclusion | None:
     for fuel, use in result.entropy_production.fuels.items():
         if use.basis == "model" and use.energy and abs(use.energy) > balance.tolerance:
             heads.append(fuel)
-            parts.append(f"The constants imply that {fuel} releases {energy_text(result, use.energy)}.")
+            parts.append(f"The constants imply that {fuel} releases {bill_text.energy_text(result, use.energy)}.")
     driving = [c for c in balance.cycles if not c.closed and c.affinity > balance.tolerance]
     if driving and not heads:
         declared = any(e.cause == "declared" for e in elements)
         heads.append("declared sources" if declared else "held species")
-        parts.append(
-            f"{conversion_text(driving[0].converts)} releases {energy_text(result, driving[0].affinity)} a turn."
-        )
+        energy = bill_text.energy_text(result, driving[0].affinity)
+        parts.append(f"{conversion_text(driving[0].converts)} releases {energy} a turn.")
     if hidden := [e.id for e in elements if e.cause == "hidden"]:
         heads.append(count(len(hidden), "hidden battery", "hidden batteries"))
         parts.append(f"Drive that nothing explains was put on {listing(hidden, 4)}.")
@@ -243,14 +234,19 @@ def _dissipation(result: Result) -> Conclusion:
     elif result.bill.kind == "rounding":
         headline, parts = "From rounding alone", [f"It is {figure}; with exactly balanced constants it would be zero."]
     else:
-        headline, parts = (
-            figure,
-            [f"That is {watts:.3g} W in the model's own volume."] if (watts := result.bill.watts) else [],
-        )
-        parts += ["It rests on assumed reverse rates."] * result.bill.assumed
+        headline, watts = figure, result.bill.watts
+        parts = [f"That is {watts:.3g} W in the model's own volume."] if watts else []
+        if result.bill.assumed:
+            parts.append("It rests on assumed reverse rates.")
         if any(e.cause == "hidden" for e in result.circuit.elements.values()):
             parts.append("It includes what the violated cycles dissipate.")
-        parts += [*fuel_sentences(result), *unaccounted_sentences(result), *work_sentences(result)]
+        parts += [
+            *bill_text.fuel_sentences(result),
+            *bill_text.unaccounted_sentences(result),
+            *bill_text.work_sentences(result),
+        ]
     if production.paired:
         parts.append("If the reactions that were paired are separate processes, it is higher.")
-    return Conclusion(topic, headline, " ".join([*parts, *frozen_sentences(result.bill), *_units_note(result)]))
+    return Conclusion(
+        topic, headline, " ".join([*parts, *bill_text.frozen_sentences(result.bill), *_units_note(result)])
+    )

@@ -59,9 +59,9 @@ def plot_landscape(result: Result, position: int | None, ax: Axes | None) -> Axe
         ax.plot([i - 0.28, i + 0.28], [level, level], color=INK, lw=2.5, solid_capstyle="butt")
     for i, (transition, _) in enumerate(steps):
         element = result.circuit.elements[transition.id]
-        colour = (
-            MUTED if not element.drive or element.cause == "rounding" else RED if element.cause == "hidden" else BLUE
-        )
+        colour = RED if element.cause == "hidden" else BLUE
+        if not element.drive or element.cause == "rounding":
+            colour = MUTED
         ax.plot([i + 0.28, i + 0.72], levels[i : i + 2], color=colour, lw=1.5, ls=":" if colour == MUTED else "-")
         if colour != MUTED:
             middle, name = (i + 0.5, levels[i : i + 2].mean()), _literal(step_label(result, transition.id))
@@ -70,21 +70,14 @@ def plot_landscape(result: Result, position: int | None, ax: Axes | None) -> Axe
     ax.axhline(0, color=FAINT, zorder=0)
     end = len(steps) + 0.45
     if cycle.affinity > 0.02 * np.ptp(levels):
-        ax.annotate(
-            "",
-            (end, levels[-1]),
-            (end, 0),
-            arrowprops={"arrowstyle": "->", "color": ORANGE, "lw": 1.6, "shrinkA": 0, "shrinkB": 0},
-        )
+        arrow = {"arrowstyle": "->", "color": ORANGE, "lw": 1.6, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (end, levels[-1]), (end, 0), arrowprops=arrow)
     ax.set_xlim(-0.5, end + 0.2)
-    labels = [
-        f"after {step_label(result, name)}" if not s else label if len(label := label_of(result, s)) <= 18 else s
-        for name, s in zip(cycle.transitions, handed)
-    ]
-    _name_ticks(
-        ax,
-        [labels[-1] if handed[-1] else "start", *labels],
-    )
+    labels = []
+    for name, species in zip(cycle.transitions, handed):
+        label = label_of(result, species) if species else f"after {step_label(result, name)}"
+        labels.append(species if species and len(label) > 18 else label)
+    _name_ticks(ax, [labels[-1] if handed[-1] else "start", *labels])
     ax.set(ylabel="free energy along the way (kT)", title=f"One turn of the cycle releases {cycle.affinity:.3g} kT")
     return ax
 
@@ -132,12 +125,15 @@ def plot_bill(result: Result, ax: Axes | None) -> Axes:
             drawn = ax.barh(rows, [abs(shown[i][0]) for i in rows], color=colour, label=label)
             ax.bar_label(drawn, fmt="%.3g", padding=3, fontsize=8, color=MUTED)
     several = len({fuel for _, _, fuel in steps}) > 1
-    ax.set_yticks(range(len(shown)), [_literal(step_label(result, n) + f" ({f})" * several) for _, n, f in shown])
+    labels = [
+        f"{step_label(result, name)} ({fuel})" if several else step_label(result, name) for _, name, fuel in shown
+    ]
+    ax.set_yticks(range(len(shown)), map(_literal, labels))
     ax.yaxis.set_inverted(True)
     ax.margins(x=0.18)
     if any(rate < 0 for rate, _, _ in shown):
         ax.legend(frameon=False, loc="lower right")
-    part = f" ({len(shown)} of {len(steps)} steps)" * (len(shown) < len(steps))
+    part = f" ({len(shown)} of {len(steps)} steps)" if len(shown) < len(steps) else ""
     fuel = "fuel" if several else _literal(steps[0][2])
     ax.set(xlabel=_literal(result.network.units.rate), title=f"Where the {fuel} goes{part}")
     return ax
@@ -154,7 +150,7 @@ def plot_energies(result: Result, ax: Axes | None) -> Axes:
     for agrees, colour, label in (True, BLUE, "model, agrees"), (False, RED, "model, disagrees"):
         if points := [(row.model, i) for i, row in enumerate(rows) if row.agrees is agrees]:
             ax.plot(*zip(*points), "o", color=colour, ms=5, label=label, zorder=3)
-    notes = [" (runs uphill)" * bool(row.uphill) for row in rows]
+    notes = [" (runs uphill)" if row.uphill else "" for row in rows]
     ax.set_yticks(range(len(rows)), [_literal(name, 18) + note for name, note in zip(shown, notes)], size="small")
     for tick, row in zip(ax.get_yticklabels(), rows):
         tick.set_color(RED if row.uphill else INK)
@@ -162,9 +158,8 @@ def plot_energies(result: Result, ax: Axes | None) -> Axes:
     ax.grid(axis="y", color=FAINT, lw=0.5)
     ax.legend(frameon=False, fontsize="x-small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     standard = f"{result.assumptions.standard_concentration or 1:g} {_literal(result.network.units.concentration)}"
-    part = f"\nThe {len(rows)} of {len(result.comparison)} reactions that differ most" * (
-        len(rows) < len(result.comparison)
-    )
+    total = len(result.comparison)
+    part = f"\nThe {len(rows)} of {total} reactions that differ most" if len(rows) < total else ""
     ax.set_xlabel(f"standard free energy (kT), at {standard}{part}")
     return ax
 
@@ -205,13 +200,8 @@ def plot_scan(table: Any, column: str | None = None, ax: Axes | None = None) -> 
     if "sweep" in table:
         for sweep, style, colour in ("up", "-", BLUE), ("down", "--", ORANGE), ("fold", "o", INK):
             if len(part := table[table["sweep"] == sweep]):
-                ax.plot(
-                    part[key],
-                    part[column],
-                    style,
-                    color=colour,
-                    label=sweep if sweep == "fold" else f"sweeping {sweep}",
-                )
+                label = sweep if sweep == "fold" else f"sweeping {sweep}"
+                ax.plot(part[key], part[column], style, color=colour, label=label)
     else:
         ax.plot(table[key], table[column], color=BLUE, marker="." if len(table) < 30 else "")
     for status, part in table[table["status"] != "steady"].groupby("status"):
@@ -226,7 +216,7 @@ def plot_scan(table: Any, column: str | None = None, ax: Axes | None = None) -> 
     values = table[key]
     if values.min() > 0 and values.median() < 0.2 * values.max():
         ax.set_xscale("log")
-    bound = " (lower bound)" * (column == "entropy_production" and not table["complete"].all())
+    bound = " (lower bound)" if column == "entropy_production" and not table["complete"].all() else ""
     x, y = (f" ({unit})" if (unit := table.attrs.get("units", {}).get(name)) else "" for name in (key, column))
     ax.set(xlabel=_literal(key + x, 60), ylabel=_literal(column.replace("entropy_", "entropy ") + y, 60) + bound)
     if ax.get_legend_handles_labels()[0]:
@@ -299,7 +289,8 @@ def plot_counts(distribution: Any, landscape: bool, ax: Axes | None) -> Axes:
         label = f"molecules of {_literal(distribution.columns.name)}"
         ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     elif landscape:
-        ax.plot(counts[0][~np.ma.getmaskarray(shown)], shown.compressed(), color=BLUE, marker="." * (len(shown) < 60))
+        marker = "." if len(shown) < 60 else ""
+        ax.plot(counts[0][~np.ma.getmaskarray(shown)], shown.compressed(), color=BLUE, marker=marker)
     else:
         ax.bar(counts[0], shown, width=0.85 if len(shown) < 60 else 1, color=BLUE, lw=0)
     ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

@@ -84,10 +84,8 @@ def summary(result: Result) -> str:
     if any("?" in line.split() for line in lines):
         lines += ["", "A ? is a value that the model does not determine."]
     if names := [next(iter(moiety)) for moiety in result.followable]:
-        lines += [
-            "",
-            *paragraph("", f"Molecules that can be followed: {', '.join(names[:8])}" + ", ..." * (len(names) > 8), 0),
-        ]
+        shown = ", ".join(names if len(names) <= 8 else [*names[:8], "..."])
+        lines += ["", *paragraph("", f"Molecules that can be followed: {shown}", 0)]
     return printable("\n".join(lines))
 
 
@@ -99,7 +97,7 @@ def _fuel_steps(result: Result) -> list[str]:
     for rate, name, fuel, use in sorted(steps, key=lambda step: -abs(step[0]))[:6]:
         whole = sum(other for other in use.steps.values() if other * rate > 0)
         verb = "uses" if rate > 0 else "makes" if use.made else "returns"
-        share = f"{100 * rate / whole:.3g}%" + f" of {fuel}" * (len({step[2] for step in steps}) > 1)
+        share = f"{100 * rate / whole:.3g}%" + (f" of {fuel}" if len({step[2] for step in steps}) > 1 else "")
         rows.append([name, f"{verb} {fuel}", number(abs(rate)), share, result.reactions[name].evidence or ""])
     return table("Where the fuel goes", ["step", "", result.network.units.rate, "share", "evidence"], rows, len(steps))
 
@@ -114,10 +112,11 @@ def _compared(result: Result) -> list[str]:
     rows = []
     for name in by_disagreement(result)[:6]:
         row = result.comparison[name]
-        remarks = ["disagrees"] * (row.agrees is False) + ["runs uphill"] * bool(row.uphill)
-        model = energy(row.model)
-        measured = number(row.measured, 3) + f" ± {row.uncertainty:.2g}" * bool(row.uncertainty)
-        rows.append([name, model, measured, ", ".join(remarks)])
+        remarks = [
+            text for text, applies in (("disagrees", row.agrees is False), ("runs uphill", row.uphill)) if applies
+        ]
+        measured = number(row.measured, 3) + (f" ± {row.uncertainty:.2g}" if row.uncertainty else "")
+        rows.append([name, energy(row.model), measured, ", ".join(remarks)])
     header = ["reaction", "model (kT)", "measured (kT)", ""]
     return table("Standard free energies against the measurements", header, rows, len(result.comparison))
 
@@ -128,7 +127,7 @@ def _cycles(result: Result) -> list[str]:
     rows = []
     for cycle in (c for c in cycles[:4] if c.affinity):
         kind = "violated" if cycle.affinity > balance.tolerance else "rounding"
-        steps = cycle_text(cycle) + " (if paired)" * cycle.paired
+        steps = cycle_text(cycle) + (" (if paired)" if cycle.paired else "")
         rows.append([number(cycle.affinity, 3), kind if cycle.closed else conversion_text(cycle.converts), steps])
     return table("Cycles with an affinity", ["kT", "kind", "transitions"], rows, sum(bool(c.affinity) for c in cycles))
 
@@ -147,7 +146,7 @@ def _batteries(result: Result) -> list[str]:
 
 def _drive(element: Element) -> str:
     labelled = element.drive and element.drive_basis in ("convention", "assumed")
-    return energy(element.drive) + f" ({element.drive_basis})" * bool(labelled)
+    return energy(element.drive) + (f" ({element.drive_basis})" if labelled else "")
 
 
 def _energies(result: Result) -> list[str]:
@@ -156,7 +155,7 @@ def _energies(result: Result) -> list[str]:
     for name in sorted(energies, key=lambda name: -abs(energies[name]))[:6]:
         row = result.reactions[name]
         value = energy(energies[name]) + (f" ± {spread:.2g}" if (spread := row.free_energy_uncertainty) else "")
-        basis = f"{row.free_energy_basis}{', if paired' * row.paired}"
+        basis = f"{row.free_energy_basis}, if paired" if row.paired else str(row.free_energy_basis)
         rows.append([name, value, basis, conversion_text(transitions[name].stoichiometry)])
     standard = f"{result.assumptions.standard_concentration or 1:g} {result.network.units.concentration}"
     title = f"Standard free energies of reaction, at {standard}, largest first"
@@ -170,9 +169,9 @@ def _species(result: Result) -> list[str]:
     header = ["species", result.network.units.concentration]
     rows = [[name, number(dynamic[name].concentration)] for name in shown]
     if bases := {dynamic[name].free_energy_basis for name in shown if dynamic[name].potential is not None}:
-        header.append("potential" + " (convention)" * ("convention" in bases))
+        header.append("potential (convention)" if "convention" in bases else "potential")
         rows = [[*row, number(dynamic[row[0]].potential, 3)] for row in rows]
-    rows = [[*row, dynamic[row[0]].name[:50] * (dynamic[row[0]].name != row[0])] for row in rows]
+    rows = [[*row, "" if dynamic[key].name == key else dynamic[key].name[:50]] for key, row in zip(shown, rows)]
     return table("Steady state, most abundant first", [*header, ""], rows, len(dynamic))
 
 
@@ -181,7 +180,7 @@ def _variables(result: Result) -> list[str]:
     network, state = result.network, result.state
     keys = [key for key in network.rate_rules if bare_id(key) not in network.species and state.status == "steady"]
     labels = {key: network.parameters.get(key, key) for key in keys[:6]}
-    rows = [[key, number(state[key]), label[:50] * (label != key)] for key, label in labels.items()]
+    rows = [[key, number(state[key]), "" if label == key else label[:50]] for key, label in labels.items()]
     return table("Steady values of other variables", ["variable", "value", ""], rows, len(keys))
 
 
@@ -257,8 +256,6 @@ def ranking_text(sensitivities: Any, keys: Sequence[str]) -> str:
     for key in keys:
         row = ranked(sensitivities, key)
         cells = [[name, number(value, 3)] for name, value in row.head(MOST_RANKED).items()]
-        lines += table(f"What {key} depends on", ["parameter", "sensitivity"], cells, len(row)) or [
-            "",
-            f"No parameter changes {key}.",
-        ]
+        shown = table(f"What {key} depends on", ["parameter", "sensitivity"], cells, len(row))
+        lines += shown or ["", f"No parameter changes {key}."]
     return printable("\n".join(lines))

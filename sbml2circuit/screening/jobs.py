@@ -126,11 +126,10 @@ def _companions(data: bytes, file: Path) -> dict[str, bytes]:
         place, text = waiting.pop()
         for reference in _COMP_SOURCE.findall(text) if b"externalModelDefinition" in text else ():
             target = (place / reference.decode(errors="replace").replace("\0", "")).resolve()
-            if (
-                target.is_relative_to(folder)
-                and target.is_file()
-                and (name := target.relative_to(folder).as_posix()) not in found
-            ):
+            if not (target.is_relative_to(folder) and target.is_file()):
+                continue
+            name = target.relative_to(folder).as_posix()
+            if name not in found:
                 found[name] = read_bytes(target)
                 waiting.append((target.parent, found[name]))
     return found

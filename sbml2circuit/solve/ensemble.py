@@ -2,6 +2,9 @@
 
 They are integrated as arrays, so Python's cost is paid once a step and not once a point. Only a plain approach to
 an attracting root is accepted here. Any other point is left to the solver of single models.
+
+Each point takes its own steps h of RODAS, whose stages solve (I/(γh) − J) k = f(y + Σ a k) + Σ c k/h over the
+earlier ones: Hairer and Wanner, Solving Ordinary Differential Equations II. Newton's method then gives the digits.
 """
 
 from collections.abc import Sequence

@@ -1,9 +1,12 @@
-"""Star-mesh elimination on directed rates (Grassmann, Taksar and Heyman): in 50-digit decimals, or in bulk.
+"""Star-mesh elimination on directed rates: in 50-digit decimals, or in bulk.
+
+Removing the state s adds k(i→s) k(s→j) / K to each k(i→j), where K = Σ k(s→j). Afterwards its amount is
+Σ x(i) k(i→s) / K. This is the method of Grassmann, Taksar and Heyman (1985), Oper. Res. 33, 1107.
 
 Nothing is subtracted, so every amount keeps its digits however small it is, and the decimals
 leave enough over for net currents, which are differences.
 
-Each round removes a set of low-fill states that do not touch each other, with one sparse product.
+In bulk, each round removes a set of low-fill states that do not touch each other, with one sparse product.
 """
 
 import heapq
@@ -121,7 +124,7 @@ def closed_classes(
 
 
 def settle_in_bulk(source: np.ndarray, target: np.ndarray, rate: np.ndarray, start: np.ndarray) -> np.ndarray | None:
-    """As `starmesh.settle`, for positive rates. None if the numbers leave the range of floats."""
+    """As `settle`, for positive rates. None if the numbers leave the range of floats."""
     size = len(start)
     rates, closed, label = closed_classes(source, target, rate, size)
     count = len(closed)

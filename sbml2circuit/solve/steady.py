@@ -121,12 +121,10 @@ def defined_state(network: Network, effort: float = 1.0) -> SteadyState:
         if not _defined_with_traces(network):
             raise
         return SteadyState("unresolved", reason=str(error))
-    if state.status == "steady" and (
-        lagging := [name for name in stand_ins.at_equilibrium if not _equilibrated(network, state, name)]
-    ):
-        return SteadyState(
-            "unresolved", reason=f"The fast reaction {listing(lagging)} could not be brought to equilibrium."
-        )
+    fast = stand_ins.at_equilibrium if state.status == "steady" else ()
+    if lagging := [name for name in fast if not _equilibrated(network, state, name)]:
+        reason = f"The fast reaction {listing(lagging)} could not be brought to equilibrium."
+        return SteadyState("unresolved", reason=reason)
     if stand_ins.keep_the_path:
         return state
     what = stand_ins.description

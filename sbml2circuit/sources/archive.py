@@ -174,7 +174,8 @@ class _Contents:
         marked = [entry for entry in self._entries if entry.master and _normal(entry.location) not in (".", MANIFEST)]
         for entry in marked:
             if name := self._find(entry.location):
-                own += [name] * (entry.has_format("sbml") or _looks_like_sbml(self._archive, name))
+                if entry.has_format("sbml") or _looks_like_sbml(self._archive, name):
+                    own.append(name)
             elif entry.has_format("sbml"):
                 raise ModelError(
                     f"The archive lacks its master file, {entry.location}. It has {listing(self.models)}: "

@@ -95,7 +95,11 @@ class EnergyRows:
             raise ModelError(f"needs one id and one value, but has {', '.join(map(repr, filter(None, row)))}.")
         label, value = values[0]
         units = self._texts(row, "unit") + terms.bracketed(label) + terms.bracketed(stated)
-        quantity = terms.quantity_of(kind)
+        return self._measurement(row, name, is_reaction, terms.quantity_of(kind), value, units)
+
+    def _measurement(
+        self, row: list[str], name: str, is_reaction: bool, quantity: Quantity | None, value: str, units: list[str]
+    ) -> Measurement | Skipped:
         unclear = "quantity" in self._roles or not all(map(is_energy_unit, units + self._declared("unit")))
         if self._is_sbtab and not quantity and unclear:
             return Skipped("no quantity", name)
@@ -133,7 +137,9 @@ class EnergyRows:
         # The table's own unit is for its energies, unless it is one of concentration.
         units = units or [unit for unit in self._declared("unit") if terms.standard_in_unit(unit)]
         scales = [*self._texts(row, "scale"), *filter(terms.is_logarithm, units), *self._declared("scale")]
-        factors = self._cells(row, "factor", *["wide factor"] * (not self._cells(row, "uncertainty")))
+        factors = (
+            self._cells(row, "factor") if self._cells(row, "uncertainty") else self._cells(row, "factor", "wide factor")
+        )
         deviation = 0.0 if factors else self._deviation(row, units)
         if base := terms.log_of_base(scales[0]) if scales else None:
             if abs(value * base) > _LARGEST_LOG:

@@ -89,8 +89,9 @@ def _from_table(text: str, source: str, unit: str | None, gaps: bool = False) ->
     found = Measurements(row for row in rows if isinstance(row, Measurement))
     skipped = _account_of([row for row in rows if isinstance(row, Skipped)])
     if not (found or may_be_empty):
+        account = f"Skipped: {skipped}. " if skipped else ""
         raise ModelError(
-            f"{source} holds no measured energies. {f'Skipped: {skipped}. ' * bool(skipped)}It needs a header row with "
+            f"{source} holds no measured energies. {account}It needs a header row with "
             "the columns id and value, and rows below it; quantity, uncertainty and unit are optional. An SBtab "
             "Quantity table works too."
         )

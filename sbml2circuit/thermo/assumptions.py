@@ -156,6 +156,9 @@ class Assumptions:
                 )
             if self.standard_concentration is None:
                 object.__setattr__(self, "standard_concentration", stated)
+        self._check()
+
+    def _check(self) -> None:
         if not 100 <= self.temperature < math.inf:
             raise ModelError(
                 f"The temperature is in kelvin and must be 100 or more, not {self.temperature}. 37 °C is 310.15."

@@ -76,12 +76,8 @@ class ClosedForms:
 
     def _equations(self) -> Iterator[tuple[str, str, Any]]:
         yield from (("", symbol.name, formula) for symbol, formula in self.definitions.items())
-        for letter, group in (
-            ("I", self.currents),
-            ("P", self.probabilities),
-            ("n", self.amounts),
-            ("R", self.resistances),
-        ):
+        groups: list[Mapping[Any, Any]] = [self.currents, self.probabilities, self.amounts, self.resistances]
+        for letter, group in zip("IPnR", groups):
             yield from ((letter, str(name), formula) for name, formula in group.items())
 
     def _latex_lines(self) -> list[str]:
@@ -111,7 +107,8 @@ class ClosedForms:
         lines = [
             f"{words[letter]}({name}) = {f}" if letter else f"{name} = {f}" for letter, name, f in self._equations()
         ]
-        lines += ["The currents are for one molecule."] * bool(self.probabilities)
+        if self.probabilities:
+            lines.append("The currents are for one molecule.")
         if self.left_out:
             lines.append(f"Left out, since they cannot run at the model's values: {listing(self.left_out)}.")
         return printable("\n".join(lines))

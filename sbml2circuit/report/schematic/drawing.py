@@ -96,14 +96,14 @@ def _short(text: str, most: int) -> str:
 
 def _junction_lines(junction: Junction) -> list[Line]:
     names = textwrap.wrap(_short(junction.label, 40), 18)
-    value = [Line(junction.value, 8.5, MUTED)] * bool(junction.value and not junction.ground)
+    value = [Line(junction.value, 8.5, MUTED)] if junction.value and not junction.ground else []
     return [*(Line(name, 10.5, INK, not junction.ground) for name in names), *value, *_exit_lines(junction)]
 
 
 def _exit_lines(junction: Junction) -> Iterator[Line]:
     for sign, mark, word in (1, "+", "from"), (-1, "−", "to"):
         if exits := [exit for exit in junction.exits if sign * exit.current > 0]:
-            others = f" +{len(exits) - 1} more" * (len(exits) > 1)
+            others = f" +{len(exits) - 1} more" if len(exits) > 1 else ""
             total = sign * sum(exit.current for exit in exits)
             yield Line(f"{mark}{total:.3g} {word} {_short(exits[0].by, 14)}{others}", 8, PURPLE)
 
@@ -122,7 +122,8 @@ def _wire_lines(wire: Wire) -> list[Line]:
     if e.kind == "battery" and e.cause != "rounding":
         what = {"hidden": "unexplained", "measured": "conflict"}.get(e.cause or "", e.fuel)
         what = f"makes {what}" if e.makes_fuel and what == e.fuel else what
-        drive = f"{abs(e.drive):.3g} kT{'*' * _has_conventional_drive(e)}" if e.drive else ""
+        mark = "*" if _has_conventional_drive(e) else ""
+        drive = f"{abs(e.drive):.3g} kT{mark}" if e.drive else ""
         lines.append(Line(", ".join(filter(None, (what, drive))), 9.5, _battery_colour(wire), True))
     bound = {f"{label} in" for label in wire.catalysts.values()}.intersection(parts := wire.partners.split("; "))
     unbound = {species: label for species, label in wire.catalysts.items() if f"{label} in" not in bound}
@@ -171,7 +172,9 @@ class _Page:
         self.ax = self.figure.add_axes((0, 0, 1, 1))
         self.ax.set_axis_off()
         sizes = {key: np.add(extent(_junction_lines(j)), (0.2, 0.12)) for key, j in sketch.junctions.items()}
-        labels = [extent(_wire_lines(wire)) for wire in sketch.wires]
+        # The wires that run to the left go first, which gives them the lower lanes.
+        wires = sorted(sketch.wires, key=lambda wire: cells[wire.source][0] < cells[wire.target][0])
+        labels = [extent(_wire_lines(wire)) for wire in wires]
         links = Counter(frozenset((wire.source, wire.target)) for wire in sketch.wires)
         widest, tallest = np.max(list(sizes.values()), axis=0)
         spread = _PARALLEL_GAP * (min(max(links.values()), 3) - 1)
@@ -186,9 +189,6 @@ class _Page:
             self._junction(box, sketch.junctions[key])
         drawn: Counter[frozenset[Hashable]] = Counter()
         symbols = []
-        # The wires that run to the left go first, which gives them the lower lanes.
-        wires = sorted(sketch.wires, key=lambda wire: self.at[wire.source][0] < self.at[wire.target][0])
-        labels = [extent(_wire_lines(wire)) for wire in wires]
         for wire in wires:
             link = frozenset((wire.source, wire.target))
             symbols.append(self._wire(wire, drawn[link] - (links[link] - 1) / 2))

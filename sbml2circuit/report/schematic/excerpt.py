@@ -170,10 +170,9 @@ def _cycles(wiring: Wiring) -> Iterator[Sketch]:
 
 def _ring(wiring: Wiring, cycle: Cycle) -> Sketch:
     result = wiring.result
-    shown, total = len(cycle.transitions), len(wiring.transitions)
-    share = f" It has {shown} of the {total} transitions." * (shown < total)
+    shown = len(cycle.transitions)
     kind = "A closed cycle" if cycle.closed else f"The cycle {conversion_text(cycle.converts)}"
-    sketch = wiring.sketch(f"{kind}, with an affinity of {energy_text(result, cycle.affinity)}.{share}")
+    sketch = wiring.sketch(f"{kind}, with an affinity of {energy_text(result, cycle.affinity)}.{wiring.share(shown)}")
     handed = stations(result, cycle)
     ends = [wiring.transitions[name].ends[:: 1 if c > 0 else -1] for name, c in cycle.transitions.items()]
     if any(not s and not (ends[i][1].ground and ends[(i + 1) % shown][0].ground) for i, s in enumerate(handed)):

@@ -74,9 +74,8 @@ class Sketch:
         for wire in self.wires:
             for end, sign, molecules in zip((wire.source, wire.target), (-1, 1), wire.molecules):
                 if end == key:
-                    found[wire.element.id] = found.get(wire.element.id, 0) + sign * molecules * (
-                        wire.element.current or 0
-                    )
+                    name, current = wire.element.id, wire.element.current or 0
+                    found[name] = found.get(name, 0) + sign * molecules * current
         return found
 
     def mark_exits(self, key: Hashable, inflows: Mapping[str, float], names: Callable[[str], str] = str) -> None:

@@ -180,7 +180,7 @@ def draw_element(
     """A wire with its symbols in the middle, and an arrow for the current. `colours` are (wire, battery)."""
     along = (end - start) / math.dist(start, end)
     symbols = _symbols_of(element)
-    gap, arrow = 0.1, 0.26 * bool(element.current) * element.two_way
+    gap, arrow = 0.1, 0.26 if element.current and element.two_way else 0.0
     total = sum(_length(symbol) for symbol, _ in symbols) + gap * (len(symbols) - 1)
     sign = 1 if (element.current or 0) > 0 else -1
     middle = (start + end) / 2 - sign * along * arrow / 2
@@ -188,15 +188,8 @@ def draw_element(
     for symbol, turned in symbols:
         draw_line(ax, [drawn, at], colours[0], width)
         drawn = at + along * _length(symbol)
-        cell = isinstance(symbol, elm.BatteryCell)
-        draw_symbol(
-            ax,
-            symbol,
-            drawn if turned else at,
-            -along if turned else along,
-            colours[cell],
-            2.6 if cell else min(width, 2.2),
-        )
+        colour, weight = (colours[1], 2.6) if isinstance(symbol, elm.BatteryCell) else (colours[0], min(width, 2.2))
+        draw_symbol(ax, symbol, drawn if turned else at, -along if turned else along, colour, weight)
         at = drawn + along * gap
     draw_line(ax, [drawn, end], colours[0], width)
     if arrow:

@@ -35,7 +35,8 @@ def tiered_sketches(wiring: Wiring) -> Iterator[Sketch]:
         yield _sketch(wiring, _in_order(wiring, _linked(small, size)))
     touches: dict[str, set[Hashable]] = {name: set(_carriers(wiring, name, tiers[0].moiety)) for name in tiers[0].steps}
     parts = busiest_parts({name: wiring.elements[name] for name in touches}, touches)
-    for part in [list(touches)] * (len(parts[0]) < len(touches) <= MOST_WIRES) + parts[:3]:
+    whole = [list(touches)] if len(parts[0]) < len(touches) <= MOST_WIRES else []
+    for part in whole + parts[:3]:
         yield _sketch(wiring, [tiers[0]._replace(steps={name: tiers[0].steps[name] for name in part})])
 
 
@@ -111,9 +112,8 @@ def _sketch(wiring: Wiring, tiers: list[_Tier]) -> Sketch:
         sketch.complexes |= {key for key in sketch.tiers[-1] if sketch.junctions[key].species not in tier.free}
     sketch.columns = 1 if len(tiers) < 3 or any(_acts_on(a, b) for a in tiers for b in tiers) else 2
     molecules = [min((label_of(result, s) for s in tier.free or tier.moiety), key=len) for tier in tiers]
-    shown, total = len({wire.element.id for wire in sketch.wires}), len(wiring.transitions)
     subject = (
-        f"A circuit for each molecule: {listing(molecules)}." if len(tiers) > 1 else f"The circuit of {molecules[0]}."
+        f"A circuit for each molecule: {listing(molecules)}" if len(tiers) > 1 else f"The circuit of {molecules[0]}"
     )
-    sketch.subtitle = subject + f" It has {shown} of the {total} transitions." * (shown < total)
+    sketch.subtitle = f"{subject}.{wiring.share(len({wire.element.id for wire in sketch.wires}))}"
     return wiring.balanced(sketch)

@@ -53,6 +53,9 @@ class Wiring:
         currents = _CURRENTS.get(self._regime or "", "the current")
         return Sketch(self.result.network.name, subtitle, self.result.circuit.rate_unit, currents=currents)
 
+    def share(self, shown: int) -> str:
+        return f" It has {shown} of the {len(self.transitions)} transitions." if shown < len(self.transitions) else ""
+
     def junction(self, species: str) -> Junction:
         potential = potential_text(self.result.species[species].potential)
         return Junction(label_of(self.result, species), potential, species=species)

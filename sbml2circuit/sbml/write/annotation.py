@@ -43,7 +43,7 @@ def annotate(text: str, results: Mapping[str, Any]) -> str:
 
 
 def _element(name: str, fields: Mapping[str, Any], content: str = "", declare: bool = True) -> str:
-    attributes = [f'xmlns:s2c="{_FAMILY}{VERSION}"'] * declare
+    attributes = [f'xmlns:s2c="{_FAMILY}{VERSION}"'] if declare else []
     attributes += [
         f"{key}={quoteattr(value if key in _TEXT else json.dumps(value, allow_nan=False))}"
         for key, value in fields.items()

@@ -152,7 +152,8 @@ class Dynamics:
     @property
     def operations(self) -> int:
         """About how many arithmetic operations in Python take as long as one evaluation of the rates of change."""
-        return self._values.operations + 2 * len(self._scalar) + self.size + _ARRAY_OPERATIONS * bool(self._vectorised)
+        overhead = _ARRAY_OPERATIONS if self._vectorised else 0
+        return self._values.operations + 2 * len(self._scalar) + self.size + overhead
 
     def take_slow_calls(self) -> int:
         """How often, since this was last asked, the fluxes met an undefined operation, which is slow."""

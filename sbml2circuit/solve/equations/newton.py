@@ -1,4 +1,9 @@
-"""Newton's method within the conserved totals, and the stability of what it finds."""
+"""Newton's method within the conserved totals, and the stability of what it finds.
+
+For dy/dt = N v(y) with the conservation laws L N = 0, the Jacobian J = N dv/dy is singular. So a step solves
+J Δ = −N v in the rows of the free states, and L Δ = totals − L y in those of the dependent ones. Stability is that
+of the reduced Jacobian J[free, free] − J[free, dependent] L: Reder (1988), J. Theor. Biol. 135, 175.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,8 @@
-"""Whether small changes die away under a Jacobian: by its eigenvalues, or for a large one by a sparse filter."""
+"""Whether small changes die away under a Jacobian: by its eigenvalues, or for a large one by a sparse filter.
+
+A root is stable if every eigenvalue has Re λ < 0, by Lyapunov's indirect method. For s > 0 that is the same as
+|λ + s| / |λ − s| < 1. For this use of Cayley's transform, see Meerbergen, Spence and Roose (1994), BIT 34, 409.
+"""
 
 from typing import Any, NamedTuple
 

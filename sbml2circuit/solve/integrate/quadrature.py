@@ -1,4 +1,8 @@
-"""Instants of a trajectory with the time that each stands for: Gauss's quadrature along an integrator's steps."""
+"""Instants of a trajectory with the time that each stands for: Gauss's quadrature along an integrator's steps.
+
+On a panel of width h, ∫ f dt ≈ h (5 f(−a) + 8 f(0) + 5 f(a)) / 18, with a = √0.15 h from its middle. The panel is
+split where Lobatto's four-point rule disagrees. Both are in Abramowitz and Stegun, section 25.4.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""What a model does in the long run, as instants to take means over, even where end products pile up."""
+"""What a model does in the long run, as instants to take means over, even where end products pile up.
+
+What grows is held at its level for a later time λt: y + (λ − 1) t dy/dt if it grows linearly, and else y λ^p, with
+p = d ln y / d ln t. The other states are brought to rest beside it, as in a quasi-steady-state approximation.
+A rate has a limit if it is the same at two such times, or fades from each to the next.
+"""
 
 from dataclasses import replace
 from itertools import compress
@@ -10,7 +15,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.samples import Samples, one_instant, table_of
 from sbml2circuit.solve.equations.dynamics import Dynamics
-from sbml2circuit.solve.equations.newton import FLOOR, Newton, Root, without_extinct
+from sbml2circuit.solve.equations.newton import FLOOR, Newton, without_extinct
 from sbml2circuit.solve.integrate.budget import Budget, check_effort
 from sbml2circuit.solve.integrate.quadrature import Stretch
 from sbml2circuit.solve.integrate.stepping import Tolerance
@@ -20,7 +25,7 @@ from sbml2circuit.solve.longtime.arrival import REACH
 from sbml2circuit.solve.longtime.decide import long_time_behaviour
 from sbml2circuit.solve.starmesh import Accumulates
 from sbml2circuit.solve.state import SteadyState
-from sbml2circuit.solve.steady import quietly
+from sbml2circuit.solve.steady import quietly, state_of
 
 # The rates are found again for times this many times as late as the last that was reached.
 _LATER = 1e6, 1e12
@@ -48,14 +53,13 @@ def long_run(network: Network, state: SteadyState, effort: float = 1.0) -> Sampl
     check_effort(effort)
     if state.status == "steady":
         return one_instant("steady", state.values)
-    seen = state._seen
     with quietly():
-        if state.status == "unbounded" and not isinstance(seen, Stretch):
-            values = steady_flow(network, state.growing, seen, effort)
-            return one_instant("steady-flow", values) if values else None
-        if isinstance(seen, Stretch):
-            return seen.samples(network, "oscillation", state.period)
-    return None
+        if isinstance(state._seen, Stretch):
+            return state._seen.samples(network, "oscillation", state.period)
+        if state.status != "unbounded":
+            return None
+        values = steady_flow(network, state.growing, state._seen, effort)
+    return one_instant("steady-flow", values) if values else None
 
 
 def steady_flow(
@@ -113,12 +117,7 @@ class _Remainder:
             tolerance, budget = Tolerance(_RTOL, trail.scale[~self.held]), Budget(dynamics, _EFFORT * self._effort)
             outcome = long_time_behaviour(Integration(dynamics, start, tolerance, budget, peak))
             root = outcome.root if outcome.status == "steady" else None
-        return self.values_of(root) if root else None
-
-    def values_of(self, root: Root) -> dict[str, float]:
-        frozen = self.dynamics.network
-        values = frozen.values_at(dict(zip(frozen.states, root.state.tolist())))
-        return values | {name: float(root.fluxes[j]) for name, j in self.dynamics.reaction_flux.items()}
+        return dict(state_of(dynamics, root, "dynamics").values) if root else None
 
 
 def _limit(rest: _Remainder, now: dict[str, float], grows: np.ndarray, trail: Trail) -> dict[str, float] | None:
@@ -131,33 +130,16 @@ def _limit(rest: _Remainder, now: dict[str, float], grows: np.ndarray, trail: Tr
     for factor in _LATER:
         ahead = np.where(linear, states[-1] + slope * times[-1] * (factor - 1), states[-1] * factor**power)
         state = np.where(grows, ahead, [found[-1][key] for key in network.states])
-        if not np.isfinite(state).all() or (values := rest.settled(state, trail, far=True)) is None:
+        values = rest.settled(state, trail, far=True) if np.isfinite(state).all() else None
+        if values is None:
             return None
         found.append(values)
     whole = Dynamics(network)
-    formulas = [*whole.formulas, *network.reactions]
-    rates = np.hstack([table_of(formulas, values, 1) for values in found])
-    for name, j in whole.reaction_flux.items():
-        rates[j] = [values[name] for values in found]
-    first, second, last = rates.T
-    fading = (np.abs(last) <= _FADING * np.abs(second)) & (np.abs(second) <= _FADING * np.abs(first))
     matrix = whole.stoichiometry if isinstance(whole.stoichiometry, np.ndarray) else whole.stoichiometry.toarray()
-    settled = np.abs(last - second) <= _SETTLED * np.abs(last)
-    # What is only rounding beside its own terms, or beside the other currents through a state, is zero.
-    touched = np.abs(matrix[~rest.held])
-    through = touched @ np.abs(np.where(settled, last, 0)[: len(whole.formulas)])
-    state, (flux, of_state) = np.array([found[-1][key] for key in network.states]), whole.positions
-    terms = np.abs(whole.elasticities(whole.start_time, state) * (state * ~rest.held)[of_state])
-    noise = ((touched > 0) * through[:, None]).max(axis=0, initial=0) + np.bincount(flux, terms, len(whole.formulas))
-    noise *= _ROUNDING
-    noise = np.append(
-        noise, [noise[whole.reaction_flux[r]] if r in whole.reaction_flux else 0 for r in network.reactions]
-    )
-    fading |= ~settled & (np.abs(rates).max(axis=1) < noise)
-    if not (np.isfinite(last) & (fading | settled)).all():
-        return None
-    limits = np.where(fading, 0.0, last)
-    if _is_zero_times_infinity(whole, state, (state == 0) & (trail.peak > 0) & ~rest.held, grows):
+    state = np.array([found[-1][key] for key in network.states])
+    limits = _limits_of_rates(whole, matrix, found, state, ~rest.held)
+    dead = (state == 0) & (trail.peak > 0) & ~rest.held
+    if limits is None or _is_zero_times_infinity(whole, state, dead, grows):
         return None
     fluxes = _conserved(matrix[~rest.held | (grows & ~linear)], limits[: len(whole.formulas)])
     # The growth that was carried ahead must be the growth that these rates give.
@@ -167,15 +149,36 @@ def _limit(rest: _Remainder, now: dict[str, float], grows: np.ndarray, trail: Tr
     return values | {name: float(fluxes[j]) for name, j in whole.reaction_flux.items()}
 
 
+def _limits_of_rates(
+    whole: Dynamics, matrix: np.ndarray, found: list[dict[str, float]], state: np.ndarray, free: np.ndarray
+) -> np.ndarray | None:
+    """Of the fluxes and then the reactions, from the values at three times. None if one neither settles nor fades."""
+    reactions, count = whole.network.reactions, len(whole.formulas)
+    rates = np.hstack([table_of([*whole.formulas, *reactions], values, 1) for values in found])
+    for name, j in whole.reaction_flux.items():
+        rates[j] = [values[name] for values in found]
+    first, second, last = rates.T
+    fading = (np.abs(last) <= _FADING * np.abs(second)) & (np.abs(second) <= _FADING * np.abs(first))
+    settled = np.abs(last - second) <= _SETTLED * np.abs(last)
+    # What is only rounding beside its own terms, or beside the other currents through a state, is zero.
+    touched = np.abs(matrix[free])
+    through = touched @ np.abs(np.where(settled, last, 0)[:count])
+    flux, of_state = whole.positions
+    terms = np.abs(whole.elasticities(whole.start_time, state) * np.where(free, state, 0)[of_state])
+    sizes = np.where(touched > 0, through[:, None], 0).max(axis=0, initial=0) + np.bincount(flux, terms, count)
+    of_reactions = [sizes[whole.reaction_flux[r]] if r in whole.reaction_flux else 0 for r in reactions]
+    fading |= ~settled & (np.abs(rates).max(axis=1) < _ROUNDING * np.append(sizes, of_reactions))
+    return np.where(fading, 0.0, last) if (np.isfinite(last) & (fading | settled)).all() else None
+
+
 def _is_zero_times_infinity(whole: Dynamics, state: np.ndarray, dead: np.ndarray, grows: np.ndarray) -> bool:
     """What is not removed at first order fades only as a power of time, which a growing factor can make up for."""
     network = whole.network
     if whole.own_rates(whole.start_time, state)[dead].all():
         return False
     fading, growing = (network.dependents(compress(network.states, which)) for which in (dead, grows))
-    return any(
-        not fading.isdisjoint(k) and not growing.isdisjoint(k) for k in (keys_in(f) for _, f in network.equations())
-    )
+    used = (keys_in(formula) for _, formula in network.equations())
+    return any(fading.intersection(keys) and growing.intersection(keys) for keys in used)
 
 
 def _conserved(matrix: np.ndarray, fluxes: np.ndarray) -> np.ndarray | None:
@@ -198,11 +201,10 @@ def _linear_flow(network: Network, grows: np.ndarray) -> dict[str, float] | None
     count = len(dynamics.columns)
     trapped = np.append(grows, False)
     inner = trapped[edges.source]
+    # First the states that do not grow, for which the others are a sink.
+    outer = replace(edges, target=np.where(trapped[edges.target], ground, edges.target), rate=edges.rate * ~inner)
     try:
-        amounts, fluxes = solve_rate_graph(
-            replace(edges, target=np.where(trapped[edges.target], ground, edges.target), rate=edges.rate * ~inner),
-            count,
-        )
+        amounts, fluxes = solve_rate_graph(outer, count)
     except Accumulates:
         return None
     feed = np.where(grows, dynamics.stoichiometry.dot(fluxes), 0.0)

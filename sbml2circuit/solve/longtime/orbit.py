@@ -1,4 +1,9 @@
-"""The periodic orbit that a trajectory is closing on, by shooting from a section."""
+"""The periodic orbit that a trajectory is closing on, by shooting from a section.
+
+A lap takes a point x of the section to P(x), and the orbit has P(x) = x. From the last few laps the next start is
+Σ a P(x), with the weights a, of sum 1, that make Σ a (P(x) − x) least: Anderson (1965), J. ACM 12, 547.
+The same laps give the slow multipliers of P, and the orbit attracts if they lie within the unit circle.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -79,72 +84,94 @@ class _Lap(NamedTuple):
     steps: list[Any]
 
 
+class _Gaps:
+    """How far each lap ended from its start, and what the trend of that says."""
+
+    def __init__(self) -> None:
+        self.recent: list[float] = []
+        self.promising = self.hopeless = self.stuck = False
+        self._first, self._best, self._since_best = 0.0, np.inf, 0
+
+    def add(self, gap: float) -> None:
+        """Raises `Repels` if the gaps keep widening."""
+        self.recent = [*self.recent[-_PATIENCE:], gap]
+        if len(self.recent) > _PATIENCE:
+            if (np.diff(self.recent) > _NOISE + _LEAVING * gap).all():
+                raise Repels
+            self.stuck = _SAME_POINT > gap > 0.1 * self.recent[0]
+        self._first, self._since_best = self._first or gap, self._since_best + 1
+        if gap < self._best / 2:
+            self._best, self._since_best = gap, 0
+        self.promising = gap < min(_PROMISING * self._first, _NEAR)
+        self.hopeless = self._since_best > _MEMORY and self._best > _SAME_POINT
+
+
 def find_orbit(
     dynamics: Dynamics, recurrence: Recurrence, scale: np.ndarray, peak: np.ndarray, budget: Budget
 ) -> Orbit | None:
     """None if no attracting orbit with periodic rates is reached within the budget. Raises `Repels`."""
-    return _Shooting(dynamics, recurrence, scale, peak, budget).orbit()
+    try:
+        return _Shooting(dynamics, recurrence, scale, peak, budget, fine=False).orbit()
+    except _TooCoarse:
+        # From the same start, since an error of integration moves a conservative model to another orbit.
+        return _Shooting(dynamics, recurrence, scale, peak, budget, fine=True).orbit()
 
 
 class _Shooting:
     """Anderson's acceleration of the return map. It only mixes states that were reached, so totals are kept."""
 
     def __init__(
-        self, dynamics: Dynamics, recurrence: Recurrence, scale: np.ndarray, peak: np.ndarray, budget: Budget
+        self,
+        dynamics: Dynamics,
+        recurrence: Recurrence,
+        scale: np.ndarray,
+        peak: np.ndarray,
+        budget: Budget,
+        fine: bool,
     ) -> None:
         self._dynamics, self._recurrence, self._peak, self._budget = dynamics, recurrence, peak, budget
         self._atol = np.maximum(1e-4 * _RTOL * scale, 1e-290)
-        self._fine = False
+        self._fine = fine
         self._size = np.maximum(np.abs(recurrence.low), np.abs(recurrence.high)) + self._atol / _RTOL
         self._positive = recurrence.low > -self._atol / _RTOL
         # A state that barely swings is judged by its size, and one that is in a deep trough by its level there.
-        unit = np.minimum(
-            recurrence.high - recurrence.low + 0.1 * self._size, np.where(self._positive, abs(recurrence.point), np.inf)
-        )
+        level = np.where(self._positive, abs(recurrence.point), np.inf)
+        unit = np.minimum(recurrence.high - recurrence.low + 0.1 * self._size, level)
         self._weight = ~recurrence.climbing / (unit + 100 * self._atol / _NOISE)
 
     def orbit(self) -> Orbit | None:
-        try:
-            return self._shoot()
-        except _TooCoarse:
-            # From the same start, since an error of integration moves a conservative model to another orbit.
-            self._fine = True
-            return self._shoot()
-
-    def _shoot(self) -> Orbit | None:
         state = self._recurrence.point
         starts: list[np.ndarray] = []
         ends: list[np.ndarray] = []
-        gaps: list[float] = []
-        first, best, since_best = 0.0, np.inf, 0
+        gaps = _Gaps()
         for _ in range(_MOST_LAPS):
             before = self._budget.left
-            if (lap := self._lap(state, (gaps[-1] if gaps else self._recurrence.mismatch) < _NEAR)) is None:
+            expected = gaps.recent[-1] if gaps.recent else self._recurrence.mismatch
+            lap = self._lap(state, keep_steps=expected < _NEAR)
+            if lap is None:
                 return None
             end, cost = lap.crossings[-1][1], before - self._budget.left
             starts, ends = [*starts[-_MEMORY:], state], [*ends[-_MEMORY:], end]
-            gaps = [*gaps[-_PATIENCE:], float(np.abs((end - state) * self._weight).max())]
-            if len(gaps) > _PATIENCE and (np.diff(gaps) > _NOISE + _LEAVING * gaps[-1]).all():
-                raise Repels
-            best, since_best = (gaps[-1], 0) if gaps[-1] < best / 2 else (best, since_best + 1)
-            first = first or gaps[-1]
-            if gaps[-1] < min(_PROMISING * first, _NEAR) or (
-                len(starts) < _FEWEST_LAPS and self._budget.left < _LONG_LAPS * self._budget.total
-            ):
+            gap = self._length(end - state)
+            gaps.add(gap)
+            long_laps = len(starts) < _FEWEST_LAPS and self._budget.left < _LONG_LAPS * self._budget.total
+            if gaps.promising or long_laps:
                 self._budget.extend()
-            if since_best > _MEMORY and best > _SAME_POINT:
+            if gaps.hopeless:
                 return None
             leap, distance = self._extrapolate(np.array(starts), np.array(ends))
             enough = _CONVERGED if self._budget.left > _NEXT_LAP * cost else _NEARLY_CONVERGED
             if lap.steps and distance < enough and (orbit := self._checked(lap)):
                 return orbit
-            stuck = len(gaps) > _PATIENCE and _SAME_POINT > gaps[-1] > 0.1 * gaps[0]
-            if not self._fine and (stuck or np.abs(leap * self._weight).max() > _SLOW * gaps[-1]):
+            if not self._fine and (gaps.stuck or self._length(leap) > _SLOW * gap):
                 raise _TooCoarse
             if lap.steps and distance < _NOISE and len(starts) > 2:
                 return None
             state = self._without_vanished(state, end + leap)
         return None
+
+    def _length(self, way: np.ndarray) -> float:
+        return float(np.abs(way * self._weight).max())
 
     def _lap(self, start: np.ndarray, keep_steps: bool) -> _Lap | None:
         recurrence, lap = self._recurrence, _Lap(start, [], [])
@@ -198,8 +225,10 @@ class _Shooting:
         gap, stay = float(np.abs(residuals[-1]).max()), np.zeros(starts.shape[1])
         # A gap that outlasts a fine lap is a slow approach, and hides a long way to go.
         noise = _FINE_NOISE if self._fine and len(starts) > 1 else _NOISE
-        if gap < noise or len(starts) == 1:
-            return stay, gap if gap < noise else np.inf
+        if gap < noise:
+            return stay, gap
+        if len(starts) == 1:
+            return stay, np.inf
         left, strength, right = np.linalg.svd(np.diff(residuals, axis=0).T, full_matrices=False)
         # A change that is small beside the largest is the map's curvature, not another mode.
         seen = strength > max(0.01 * noise, 1e-5 * strength[0])
@@ -226,7 +255,7 @@ class _Shooting:
     def _checked(self, lap: _Lap) -> Orbit | None:
         """The lap up to its first return, if every state that does not pile up gains what it loses."""
         network, climbing = self._dynamics.network, self._recurrence.climbing
-        period, end = next(c for c in lap.crossings if np.abs((c[1] - lap.start) * self._weight).max() < _SAME_POINT)
+        period, end = next(c for c in lap.crossings if self._length(c[1] - lap.start) < _SAME_POINT)
         path = Path()
         for step in lap.steps:
             path.add(step.t_old, min(step.t, period), step)
@@ -241,11 +270,9 @@ class _Shooting:
             if (np.abs(turnover(self._dynamics, ahead)[1] - gross) > _IMBALANCE * gross).any():
                 return None
             rates = stretch.rates(network)
-            if not (
-                np.abs(ahead.rates(network) - rates) @ stretch.weights <= _IMBALANCE * abs(rates) @ stretch.weights
-            ).all():
+            moved = np.abs(ahead.rates(network) - rates) @ stretch.weights
+            if not (moved <= _IMBALANCE * abs(rates) @ stretch.weights).all():
                 return None
         climb = np.abs(lap.crossings[-1][1] - lap.start)
-        return Orbit(
-            period, stretch, climbing & (climb > _STILL_CLIMBING * (self._recurrence.high - self._recurrence.low))
-        )
+        swing = self._recurrence.high - self._recurrence.low
+        return Orbit(period, stretch, climbing & (climb > _STILL_CLIMBING * swing))

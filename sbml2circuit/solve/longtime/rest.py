@@ -107,7 +107,11 @@ def resting_state(trajectory: Integration) -> Outcome:
 
 
 def limit_of_decay(trajectory: Integration) -> np.ndarray | None:
-    """The limit by Aitken's extrapolation: a power law changes by a constant ratio from decade to decade."""
+    """The limit by Aitken's extrapolation: a power law changes by a constant ratio from decade to decade.
+
+    With the last change d and the ratio r of that to the one before, the limit is y + d r / (1 − r).
+    Source: Aitken (1926), Proc. R. Soc. Edinburgh 46, 289.
+    """
     states, peak, dynamics = trajectory.last_decades(_DECADES).states, trajectory.peak, trajectory.dynamics
     if len(states) < _DECADES:
         return None

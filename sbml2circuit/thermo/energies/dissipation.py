@@ -159,16 +159,16 @@ def opposed_processes(
     other two-way route back, as when one law has the kinase and the phosphatase.
     """
     on_cycles = {name for cycle in balance.cycles for name in cycle.transitions}
-    return {
-        name
-        for name, t in transitions.items()
-        if (
-            _gross(network.rules[name], network, values, {})
-            if t.law.form == "other"
-            else (t.law.open or (t.implied_fuel and name not in on_cycles))
-            and t.law.flux(True, values) > 0 < t.law.flux(False, values)
-        )
-    }
+    found = set()
+    for name, t in transitions.items():
+        if t.law.form == "other":
+            if _gross(network.rules[name], network, values, {}):
+                found.add(name)
+            continue
+        may_be_two = t.law.open or (t.implied_fuel and name not in on_cycles)
+        if may_be_two and t.law.flux(True, values) > 0 and t.law.flux(False, values) > 0:
+            found.add(name)
+    return found
 
 
 def ruled_turnover(network: Network, values: Mapping[str, float]) -> list[str]:

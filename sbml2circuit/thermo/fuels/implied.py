@@ -81,6 +81,7 @@ class _Evidence:
         }
 
     def weigh(self, step: Step) -> Use | None:
+        """The strongest evidence comes first, and the first that speaks decides, also against a fuel."""
         if step.id in self._undone and not (step.id in self._hydrolyses or step.id in self._phosphorylations):
             return self._undone[step.id]
         if step.id in self._explained:
@@ -99,11 +100,13 @@ class _Evidence:
         if use := self._phosphorylations.get(step.id):
             return use._replace(evidence=f"{hint.evidence}; {use.evidence}") if hint and self._claims(step) else use
         gain = self._gains.get(step.id)
-        if gain and gain.phosphates:
-            return None
+        return None if gain and gain.phosphates else self._by_weaker_evidence(step, hint)
+
+    def _by_weaker_evidence(self, step: Step, hint: Hint | None) -> Use | None:
+        """For a step that the nucleotides and phosphates of its species do not settle."""
         if hint and self._claims(step) and (use := self._presumed(step, hint)):
             return use
-        if kind not in ("other", "phosphatase") and (use := _from_the_rest_of_a_total(step)):
+        if not (hint and hint.kind in ("other", "phosphatase")) and (use := _from_the_rest_of_a_total(step)):
             return use
         if use := self._by_rate_law(step):
             return use

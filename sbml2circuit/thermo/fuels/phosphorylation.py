@@ -49,13 +49,8 @@ class Phosphorylations:
         paid: Collection[str],
     ) -> None:
         """`paid` are the steps whose fuel is known already."""
-        self._steps, self._complexes, self._compounds, self._hints, self._paid = (
-            steps,
-            complexes,
-            compounds,
-            hints,
-            paid,
-        )
+        self._steps, self._complexes, self._compounds = steps, complexes, compounds
+        self._hints, self._paid = hints, paid
         self._species = steps.network.species
         self._with_a_p = {name for name, s in self._species.items() if "p" in f"{name} {s.name}".lower()}
         products = [name for name, species in self._species.items() if species.name == "P"]
@@ -72,12 +67,8 @@ class Phosphorylations:
             gain = self.gains.get(step.id, NONE)
             if gain.phosphates:
                 low, high = (gain.before, gain.after)[:: 1 if gain.phosphates > 0 else -1]
-                if (
-                    step.two_way
-                    and self._said(step) <= 0
-                    and not (step.splits or step.binds)
-                    and listed.issuperset(high)
-                ):
+                may_be_the_way_back = step.two_way and self._said(step) <= 0 and not (step.splits or step.binds)
+                if may_be_the_way_back and listed.issuperset(high):
                     # The kinase lists its ATP, so this is the phosphatase.
                     continue
                 use = Use("ATP", gain.phosphates, self._evidence(low, high, gain.phosphates))

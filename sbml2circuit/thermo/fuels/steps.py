@@ -128,7 +128,9 @@ def spenders(steps: Steps, changes: Iterable[Modification]) -> dict[str, Use]:
         unsure = [change for change in members if not roles[change.step.id]]
         spent, returned = (role in roles.values() for role in (1, -1))
         # With no other way back, a two-way step is the way back. Of parallel ones, it is the one that leans that way.
-        back = {c.step.id for c in unsure} if spent and not returned else set() if returned else _weakest(unsure)
+        back: set[str] = set()
+        if not returned:
+            back = {change.step.id for change in unsure} if spent else _weakest(unsure)
         for change in members:
             step, role = change.step, roles[change.step.id]
             # A single law for both enzymes may be named after either.

@@ -119,16 +119,7 @@ class BehaviourCost:
 def cost_of(
     network: Network, behaviour: str, question: Question, fuel: str, assumptions: Assumptions, over: float | None
 ) -> BehaviourCost:
-    if question not in QUESTIONS:
-        raise unknown_id(question, QUESTIONS, "question")
-    if behaviour not in ("oscillation", "bistability", *network.values):
-        if meant := [s.id for s in network.species.values() if s.name == behaviour.strip("[]")]:
-            raise ModelError(f"{behaviour!r} is a name, not an id. Did you mean {concentration_key(meant[0])!r}?")
-        raise unknown_id(behaviour, ["oscillation", "bistability", *network.values], "behaviour or output")
-    if over is not None and behaviour not in network.values:
-        raise ModelError(
-            f"A length of time goes with an output, not with {behaviour}, which is a matter of the long run."
-        )
+    _check_request(network, behaviour, question, over)
     reversal = ReversibleFamily(network, assumptions, over)
     _check_lowerable(reversal, fuel)
     full = reversal.energies[fuel]
@@ -158,6 +149,21 @@ def cost_of(
         slope = _slope(richer, _gauge(behaviour, over, assumptions.effort), full, bracket)
     shown, caveats = gauge.shown, tuple(_caveats(reversal))
     return BehaviourCost(behaviour, question, fuel, threshold, bracket, shown, readings, model_at, full, slope, caveats)
+
+
+def _check_request(network: Network, behaviour: str, question: Question, over: float | None) -> None:
+    if question not in QUESTIONS:
+        raise unknown_id(question, QUESTIONS, "question")
+    if behaviour in network.values:
+        return
+    if behaviour not in ("oscillation", "bistability"):
+        if meant := [s.id for s in network.species.values() if s.name == behaviour.strip("[]")]:
+            raise ModelError(f"{behaviour!r} is a name, not an id. Did you mean {concentration_key(meant[0])!r}?")
+        raise unknown_id(behaviour, ["oscillation", "bistability", *network.values], "behaviour or output")
+    if over is not None:
+        raise ModelError(
+            f"A length of time goes with an output, not with {behaviour}, which is a matter of the long run."
+        )
 
 
 def _check_lowerable(reversal: ReversibleFamily, fuel: str) -> None:
@@ -225,11 +231,13 @@ def _slope(
 def _narrowed(lost: float, there: float, present_at: Callable[[float], bool | None]) -> tuple[float, float]:
     """By bisection. Where the middle cannot be decided, the quarters are tried before giving up."""
     while there - lost > _PRECISION:
-        trials = (lost + share * (there - lost) for share in (1 / 2, 1 / 4, 3 / 4))
-        decided = next(((e, present) for e in trials if (present := present_at(e)) is not None), None)
-        if decided is None:
+        for share in 1 / 2, 1 / 4, 3 / 4:
+            energy = lost + share * (there - lost)
+            if (present := present_at(energy)) is not None:
+                lost, there = (lost, energy) if present else (energy, there)
+                break
+        else:
             break
-        lost, there = (lost, decided[0]) if decided[1] else (decided[0], there)
     return lost, there
 
 
@@ -289,7 +297,8 @@ def _distinct(states: list[Mapping[str, float]], network: Network) -> list[Mappi
             [abs(values[k] - other[k]) / (abs(values[k]) + abs(other[k]) + floor) for k in network.states]
             for other in kept
         )
-        kept += [values] * all(max(gap) > _DISTINCT for gap in gaps)
+        if all(max(gap) > _DISTINCT for gap in gaps):
+            kept.append(values)
     return kept
 
 

@@ -199,7 +199,8 @@ class ReversibleFamily:
         for species, c in transition.stoichiometry.items():
             key, made = concentration_key(species), step.sign * float(c)
             if network.roles[species] != "ground":
-                gained += [power(key, made)] * (made > 0)
+                if made > 0:
+                    gained.append(power(key, made))
             elif (level := network.values[key]) > 0 and made > 0:
                 gained.append(power(divide(key, level), made))
             elif level > 0 and made.is_integer() and (rest := _divided(law, species, int(-made), network)) is not None:
@@ -284,8 +285,10 @@ def _without_reactants(network: Network, transition: Transition, sign: int) -> t
     for species, c in transition.change.items():
         if (order := -sign * float(c)) > 0:
             rest = _divided(law, species, int(order), network) if order.is_integer() else None
-            divisors += [species] * (rest is None)
-            law = divide(law, power(concentration_key(species), order)) if rest is None else rest
+            if rest is None:
+                divisors.append(species)
+                rest = divide(law, power(concentration_key(species), order))
+            law = rest
     return law, divisors
 
 

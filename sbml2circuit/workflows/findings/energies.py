@@ -28,9 +28,10 @@ def cycle_text(cycle: Cycle, most: int = 12) -> str:
     """Such as `J1 + J2 - 2 J3`; a minus is a step taken against its written direction."""
     steps = list(cycle.transitions.items())
     first = next((i for i, (_, c) in enumerate(steps) if c > 0), 0)
-    terms = [
-        f"{'+' if c > 0 else '-'} {f'{abs(c)} ' * (abs(c) != 1)}{name}" for name, c in steps[first:] + steps[:first]
-    ]
+    terms = []
+    for name, c in steps[first:] + steps[:first]:
+        sign = "+" if c > 0 else "-"
+        terms.append(f"{sign} {name}" if abs(c) == 1 else f"{sign} {abs(c)} {name}")
     rest = f" and {len(terms) - most} more" if len(terms) > most else ""
     return re.sub(r"^\+ |(?<=^-) ", "", " ".join(terms[:most])) + rest
 
@@ -47,11 +48,8 @@ def of_balance(
     unexcused = unexcused_violations(transitions, balance)
     for cycle in unexcused:
         pairs = ", a fuel is left out, or one-way reactions were paired that are separate processes"
-        yield about(
-            cycle,
-            "balance-violated",
-            f": its constants are wrong{pairs if cycle.paired else ', or a fuel is left out'}.",
-        )
+        doubt = pairs if cycle.paired else ", or a fuel is left out"
+        yield about(cycle, "balance-violated", f": its constants are wrong{doubt}.")
     for cycle in balance.violations:
         implied = {t: fuel for t in cycle.transitions if (fuel := transitions[t].implied_fuel)}
         uptakes = {t: cycle.transitions[t] * fuel.uptake if fuel.directed else 1 for t, fuel in implied.items()}

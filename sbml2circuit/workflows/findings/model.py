@@ -29,11 +29,8 @@ def of_model(network: Network, over: float | None) -> Iterator[Finding]:
         )
         yield Finding("events-ignored", message, network.events)
     if network.depends_on_time:
-        message = (
-            f"The rates depend on time, which is held at {network.values[TIME]:g}."
-            + f" For a later time, give {option('at_time', 'T')}." * (not has_run)
-        )
-        yield Finding("time-held", message)
+        advice = "" if has_run else f" For a later time, give {option('at_time', 'T')}."
+        yield Finding("time-held", f"The rates depend on time, which is held at {network.values[TIME]:g}.{advice}")
     if not network.reactions:
         yield Finding("no-reactions", "The model has rules but no reactions, so it says nothing about energy.")
 
@@ -90,9 +87,14 @@ def of_state(
     network: Network, structure: Structure, state: SteadyState, production: EntropyProduction | None, check: CrossCheck
 ) -> Iterator[Finding]:
     if state.status != "steady":
-        hint = " An end product can be made a boundary species." * (state.status == "unbounded")
-        hint = " This may be because its events do not fire." if network.events and hint else hint
-        yield Finding("no-steady-state", state.reason + hint, state.growing)
+        hint = (
+            "This may be because its events do not fire."
+            if network.events
+            else "An end product can be made a boundary species."
+        )
+        yield Finding(
+            "no-steady-state", f"{state.reason} {hint}" if state.status == "unbounded" else state.reason, state.growing
+        )
         return
     if state.stable is False:
         yield Finding(
@@ -101,8 +103,7 @@ def of_state(
     elif not network.stand_ins.keep_the_path:
         message = (
             f"The model has {network.stand_ins.description}. The steady state satisfies its equations exactly, but "
-            f"it is not "
-            "known whether the model reaches it. It may oscillate round it, or go to another."
+            "it is not known whether the model reaches it. It may oscillate round it, or go to another."
         )
         yield Finding("approach-unknown", message, network.stand_ins.relaxing)
     elif state.stable is None:
@@ -112,9 +113,8 @@ def of_state(
         yield Finding("negative-amount", f"The initial level of {listing(below)} is negative.", below)
     dynamic = [name for name, role in network.roles.items() if role == "dynamic"]
     noise = 1e-15 * max((abs(state[name]) for name in dynamic), default=0)
-    if not below and (
-        negative := tuple(name for name in dynamic if state[name] < -1e-9 * abs(network.values[name]) - noise)
-    ):
+    negative = tuple(name for name in dynamic if state[name] < -1e-9 * abs(network.values[name]) - noise)
+    if negative and not below:
         yield Finding("negative-amount", f"The model's own equations take {listing(negative)} below zero.", negative)
     reversed_ = (name for name, law in structure.laws.items() if law.backward and not law.forward)
     if backward := tuple(name for name in reversed_ if state[name] < 0):
