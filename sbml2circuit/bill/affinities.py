@@ -34,6 +34,17 @@ _ROWS, _FEWEST_INSTANTS, _MOST_INSTANTS = 6_000, 24, 200
 _SMALLEST_LEVEL = 1e-300
 
 
+class Billed(NamedTuple):
+    """A stretch of a model's behaviour, as the bill reads it."""
+
+    network: Network
+    structure: Structure
+    point: OperatingPoint
+    samples: Samples
+    # Those at the steady state, if that is what `samples` holds. They are more precise than its rates.
+    flows: Mapping[str, Flow] | None
+
+
 class LinearAffinity(NamedTuple):
     """−column · u, as constant + Σ fuel × its energy − Σ free × the potentials that nothing fixes."""
 
@@ -142,16 +153,8 @@ class Rows(NamedTuple):
 class Affinities:
     """Sorts the running steps into those with a known affinity, those with only a sign, and open ones."""
 
-    def __init__(
-        self,
-        network: Network,
-        structure: Structure,
-        point: OperatingPoint,
-        samples: Samples,
-        flows: Mapping[str, Flow] | None,
-        fuels: Sequence[str],
-    ) -> None:
-        """`flows` are those of a steady state, which are more precise than its rates."""
+    def __init__(self, billed: Billed, fuels: Sequence[str]) -> None:
+        network, structure, point, samples, flows = billed
         self._network, self._samples, self.fuels = network, samples, fuels
         transitions = structure.transitions
         if flows:

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from sbml2circuit.bill import programs
-from sbml2circuit.bill.affinities import Affinities, Rows
+from sbml2circuit.bill.affinities import Affinities, Billed, Rows
 from sbml2circuit.bill.reading import is_rest, reaction_of
 from sbml2circuit.bill.records import BillKind, EnergyBill, FuelBill, Gap, UnpaidCycle
 from sbml2circuit.bill.unaccounted import Loop, doubtful_pairs, unpaid_loops
@@ -17,7 +16,6 @@ from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.energies.dissipation import fuel_energy, fuel_flows, opposed_processes, ruled_turnover
-from sbml2circuit.thermo.energies.point import Flow, OperatingPoint
 from sbml2circuit.thermo.kinetics.composition import stands_for_nothing
 from sbml2circuit.thermo.structure import Structure
 
@@ -27,23 +25,12 @@ _BALANCED = {"steady": 1e-7, "steady-flow": 1e-6, "oscillation": 1e-4, "transien
 FuelEnergies = dict[str, tuple[float | None, str | None]]
 
 
-class Billed(NamedTuple):
-    """A stretch of a model's behaviour, as the bill reads it."""
-
-    network: Network
-    structure: Structure
-    point: OperatingPoint
-    samples: Samples
-    # Those at the steady state, if that is what `samples` holds.
-    flows: Mapping[str, Flow] | None
-
-
 def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, list[Loop]]:
     """Also gives the unpaid cycles in full, with each half of a lumped law as a step of its own."""
-    network, structure, point, samples, flows = billed
+    network, structure, point, samples, _ = billed
     names = sorted({t.coupling.fuel for t in structure.transitions.values() if t.coupling})
     energies: FuelEnergies = {fuel: fuel_energy(fuel, point, structure, assumptions) for fuel in names}
-    affinities = Affinities(network, structure, point, samples, flows, [f for f in names if energies[f][0] is not None])
+    affinities = Affinities(billed, [f for f in names if energies[f][0] is not None])
     fixed = _fixed_by_constants(affinities, samples, assumptions.tolerance)
     invented = bool(point.energies.preferences.assumed)
     for fuel, energy in fixed.items():
@@ -67,7 +54,7 @@ def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, l
         unaccounted=math.fsum([loop.current for loop in loops] + [pair.current for pair in pairs]),
         unpaid_pairs=tuple(pairs),
     )
-    gaps = list(_structural_gaps(network, structure, affinities, samples, bill))
+    gaps = list(_structural_gaps(billed, affinities, bill))
     if whole:
         if _has_unexplained_drive(affinities, samples, bill, assumptions.tolerance):
             gaps.append("unexplained")
@@ -165,14 +152,11 @@ def _conversion(network: Network, structure: Structure, affinities: Affinities, 
     return dict(sorted(net.items(), key=lambda item: (item[1] > 0, -abs(item[1]))))
 
 
-def _structural_gaps(
-    network: Network, structure: Structure, affinities: Affinities, samples: Samples, bill: EnergyBill
-) -> Iterator[Gap]:
+def _structural_gaps(billed: Billed, affinities: Affinities, bill: EnergyBill) -> Iterator[Gap]:
+    network, structure, _, samples, _ = billed
     values = samples.at(len(samples.weights) // 2)
-    doubtful = [
-        structure.transitions[name]
-        for name in opposed_processes(network, structure.transitions, structure.balance, values)
-    ]
+    opposed = opposed_processes(network, structure.transitions, structure.balance, values)
+    doubtful = [structure.transitions[name] for name in opposed]
     if affinities.open or any(t.law.open for t in doubtful):
         yield "open"
     if any(t.law.form == "other" and not t.law.open for t in doubtful):

@@ -8,14 +8,10 @@ import numpy as np
 from scipy.special import logsumexp
 
 from sbml2circuit.bill import programs
-from sbml2circuit.bill.affinities import Potentials, column_with_fuel
+from sbml2circuit.bill.affinities import Billed, Potentials, column_with_fuel
 from sbml2circuit.network.exact import combine, sparse_rows
-from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.network.samples import Samples
-from sbml2circuit.thermo.energies.point import OperatingPoint
 from sbml2circuit.thermo.energies.reference import Vector
-from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition
 
 # A step that could have any affinity gets this one, in kT: its reverse flux is 2e-9 of its forward one.
@@ -41,15 +37,8 @@ class StepEnergy(NamedTuple):
 class DrivingForces:
     """The one-way steps' affinities as functions of the energies that the two-way steps leave free."""
 
-    def __init__(
-        self,
-        network: Network,
-        structure: Structure,
-        point: OperatingPoint,
-        samples: Samples,
-        steps: Sequence[Transition],
-        fuels: Sequence[str],
-    ) -> None:
+    def __init__(self, billed: Billed, steps: Sequence[Transition], fuels: Sequence[str]) -> None:
+        network, structure, point, samples, _ = billed
         self._network, self._samples, self._steps, self._fuels = network, samples, steps, fuels
         two_way = (t for name, t in structure.transitions.items() if t.law.two_way and name not in structure.lumped)
         log_ratios = {t.id: t.law.log_ratio for t in two_way}

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbml2circuit.bill import programs
-from sbml2circuit.bill.affinities import Affinities
-from sbml2circuit.bill.build import Billed
+from sbml2circuit.bill.affinities import Affinities, Billed
 from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.thermo.energies.point import Flow
 
@@ -32,11 +31,10 @@ def bill_margins(billed: Billed, bill: EnergyBill) -> Margins | None:
 
     None where the bill also moves through a fuel energy that the constants fix, or through measured energies.
     """
-    network, structure, point, samples, flows = billed
-    assert flows is not None
+    assert billed.flows is not None
     fuels = [name for name, fuel in bill.fuels.items() if fuel.energy is not None]
-    affinities = Affinities(network, structure, point, samples, flows, fuels)
-    margins = direct_margins(flows)
+    affinities = Affinities(billed, fuels)
+    margins = direct_margins(billed.flows)
     if not affinities.bounded:
         return margins
     rows = affinities.rows(1)
@@ -46,7 +44,7 @@ def bill_margins(billed: Billed, bill: EnergyBill) -> Margins | None:
     else:
         circulation, prices = programs.costliest_circulation(rows.free, offsets, rows.current)
     moving = any(bill.fuels[fuel].basis == "model" and taken for fuel, taken in zip(fuels, circulation @ rows.fuel))
-    if moving or any(anchor.id not in fuels for anchor in point.energies.anchors):
+    if moving or any(anchor.id not in fuels for anchor in billed.point.energies.anchors):
         return None
     steps = [affinities.bounded[j] for j in rows.step]
     signs = [1 if affinities.means[t.id] > 0 else -1 for t in steps]

@@ -1,7 +1,7 @@
 """A model's reactions as jumps between molecule counts, each with its propensity."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from sbml2circuit.network.expression import Apply, Expression, add, call, evalua
 from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.network.samples import table_of
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.kinetics.composition import stands_for_nothing
 from sbml2circuit.thermo.kinetics.laws import Side
@@ -149,6 +150,10 @@ class Jumps:
 
     def values(self, counts: np.ndarray) -> "Values":
         return Values(self.network, {name: counts[:, i] / self.scale for i, name in enumerate(self.species)})
+
+    def table(self, formulas: Sequence[Expression], counts: np.ndarray) -> np.ndarray:
+        """In molecules: a row for each formula, and a column for each row of `counts`."""
+        return self.scale * table_of(formulas, self.values(counts), len(counts))
 
     def propensity(self, jump: Jump, counts: np.ndarray) -> np.ndarray:
         """At each row of `counts`. It is zero where too few molecules are left, and not yet checked elsewhere."""

@@ -50,7 +50,7 @@ def moments(jumps: Jumps, times: np.ndarray, tolerance: float, most: int) -> Mom
         source, target = np.append(source, states), np.append(target, size + species)
         rate, whole = np.append(rate, overflows[species, states]), size + len(ceilings)
         flows = sparse.csc_array((rate, (target, source)), shape=(whole, whole))
-        levels = _levels(jumps, names, lattice.counts)
+        levels = jumps.table(names, lattice.counts)
         means, variances = [], []
         for probabilities in _course(flows - sparse.diags_array(flows.sum(axis=0)), times):
             lost = np.maximum(probabilities[size:], 0)
@@ -63,11 +63,6 @@ def moments(jumps: Jumps, times: np.ndarray, tolerance: float, most: int) -> Mom
         else:
             return Moments(np.array(means), np.array(variances), float(lost.sum()), lattice.blocked)
         ceilings = raised(raised(ceilings, short), short)
-
-
-def _levels(jumps: Jumps, names: Sequence[str], counts: np.ndarray) -> np.ndarray:
-    values = jumps.values(counts)
-    return jumps.scale * np.array([np.broadcast_to(values.of(name), len(counts)) for name in names])
 
 
 def _course(generator: sparse.csc_array, times: np.ndarray) -> Iterator[np.ndarray]:
@@ -93,9 +88,7 @@ def _closed(jumps: Jumps, names: Sequence[str], times: np.ndarray) -> tuple[np.n
         return None
     size = len(jumps.species)
     corners = np.vstack([np.zeros(size), np.eye(size)])
-    rates = jumps.scale * np.array(
-        [np.broadcast_to(jumps.values(corners).of(j.rate), size + 1) for j in jumps.all]
-    ).reshape(-1, size + 1)
+    rates = jumps.table([jump.rate for jump in jumps.all], corners)
     rates[:, 1:] -= rates[:, :1]
     changes = np.array([jump.change for jump in jumps.all], dtype=float).reshape(-1, size)
     for row, change in zip(rates, changes):
@@ -113,7 +106,7 @@ def _closed(jumps: Jumps, names: Sequence[str], times: np.ndarray) -> tuple[np.n
     propagators = {step: expm(matrix * step) for step in set(steps.tolist())}
     for step in steps.tolist():
         states.append(state := propagators[step] @ state)
-    table, levels = np.array(states), _levels(jumps, names, corners)
+    table, levels = np.array(states), jumps.table(names, corners)
     levels[:, 1:] -= levels[:, :1]
     covariances = table[:, 1 + size :].reshape(-1, size, size)
     return table[:, : 1 + size] @ levels.T, np.einsum("na,tab,nb->tn", levels[:, 1:], covariances, levels[:, 1:])

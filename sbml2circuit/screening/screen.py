@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -84,15 +85,8 @@ def screened(
         raise ModelError(f"{output} exists and is not a screening table. Delete it, or choose another name.")
     with closing(Journal(progress_file)) as journal:
         ignored = [*outputs, *([folder.resolve()] if folder else [])]
-        run = Run(
-            sources,
-            table,
-            journal,
-            settings,
-            lambda: DaskPool(scheduler) if scheduler else LocalPool(size),
-            folder,
-            ignored,
-        )
+        make_pool = partial(DaskPool, scheduler) if scheduler else partial(LocalPool, size)
+        run = Run(sources, table, journal, settings, make_pool, folder, ignored)
         with _progress_bar(progress) as on_progress:
             run.execute(on_progress)
         if overview:

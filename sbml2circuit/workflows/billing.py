@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbml2circuit.bill.build import Billed, energy_bill
+from sbml2circuit.bill.affinities import Billed
+from sbml2circuit.bill.build import energy_bill
 from sbml2circuit.bill.reading import as_billed, reaction_of
 from sbml2circuit.bill.unaccounted import Loop, cheapest_payers, reluctance
 from sbml2circuit.network.network import Network

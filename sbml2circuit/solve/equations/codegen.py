@@ -103,7 +103,7 @@ class Program:
 
     def run(self, time: float, state: np.ndarray) -> list[float]:
         try:
-            return self.quick_function(time, state.tolist())
+            return self._quick_function(time, state.tolist())
         except (ArithmeticError, ValueError):
             self.slow_calls += 1
             with np.errstate(all="ignore"):
@@ -137,7 +137,7 @@ class Program:
         return compile("def run(t,y):\n " + "\n ".join(body), "<rates>", "exec")
 
     @cached_property
-    def quick_function(self) -> Callable[..., list[float]]:
+    def _quick_function(self) -> Callable[..., list[float]]:
         """`run` for a list of floats. It raises at an undefined operation."""
         exec(self._code, self._quick)
         return self._quick["run"]

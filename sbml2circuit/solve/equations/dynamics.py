@@ -1,15 +1,13 @@
 """A network's differential equations, dy/dt = N v(t, y), compiled once."""
 
-from collections.abc import Callable
 from functools import cached_property
-from struct import Struct
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sbml2circuit.network.differences import signed_terms
-from sbml2circuit.network.exact import Rational, combine, echelon_of, null_space, rational
+from sbml2circuit.network.exact import Rational, combine, echelon_of, null_space, rational, sparse_rows
 from sbml2circuit.network.expression import TIME, Apply, Expression, evaluate, keys_in, multiply, negate
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.equations.codegen import Program
@@ -23,45 +21,6 @@ DENSE_STATES = 400
 _VECTORISED_FLUXES = 50
 # That overhead, in arithmetic operations.
 _ARRAY_OPERATIONS = 400
-
-
-class Scatter(NamedTuple):
-    """Each product of an entry of N and an elasticity, and where in the Jacobian it goes."""
-
-    rows: np.ndarray
-    columns: np.ndarray
-    flat: np.ndarray
-    elasticity: np.ndarray
-    weight: np.ndarray
-
-
-class Matrix:
-    def __init__(
-        self, columns: list[dict[int, Rational]], size: int, positions: Callable[[], tuple[np.ndarray, np.ndarray]]
-    ) -> None:
-        """`positions` gives the flux and the state of each elasticity. A linear circuit never asks for them."""
-        self.columns, self._size, self._positions = columns, size, positions
-        self._rows = np.array([state for column in columns for state in column], dtype=int)
-        self._data = np.array([c for column in columns for c in column.values()], dtype=float)
-        self._starts = np.cumsum([0, *map(len, columns)])
-        shape = size, len(columns)
-        self.array: Any
-        if size * len(columns) <= _DENSE_ENTRIES:
-            self.array = np.zeros(shape)
-            self.array[self._rows, np.repeat(np.arange(len(columns)), np.diff(self._starts))] = self._data
-        else:
-            self.array = sparse.csc_array((self._data, self._rows, self._starts), shape=shape).tocsr()
-        # Conservation laws by which fluxes run; see `totals.py`.
-        self.laws: dict[bytes, np.ndarray] = {}
-
-    @cached_property
-    def scatter(self) -> Scatter:
-        flux, state = self._positions()
-        lengths = np.diff(self._starts)[flux]
-        entry = np.repeat(np.arange(len(flux)), lengths)
-        in_n = self._starts[flux][entry] + np.arange(len(entry)) - (np.cumsum(lengths) - lengths)[entry]
-        rows, columns = self._rows[in_n], state[entry]
-        return Scatter(rows, columns, rows * self._size + columns, entry, self._data[in_n])
 
 
 class Dynamics:
@@ -106,8 +65,12 @@ class Dynamics:
                 combine([(rational(evaluate(c, values)), {state: 1}) for state, c in column])
                 for column in self._entries
             ]
-            self.matrix = Matrix(self.columns, self.size, lambda: self.positions)
-            self.stoichiometry = self.matrix.array
+            self._sparse = sparse_rows(self.columns, range(self.size)).T
+            is_small = self.size * len(self.columns) <= _DENSE_ENTRIES
+            self.stoichiometry = self._sparse.toarray(order="C") if is_small else self._sparse.tocsr()
+            # Conservation laws by which fluxes run; see `totals.py`.
+            self.laws: dict[bytes, np.ndarray] = {}
+            vars(self).pop("_scatter", None)
 
     def fluxes(self, time: float, state: np.ndarray) -> Any:
         if self._vectorised is None:
@@ -117,23 +80,8 @@ class Dynamics:
             fluxes[self._scalar] = self._values.run(time, state)
         return fluxes
 
-    @cached_property
-    def rates_of_change(self) -> Callable[[float, np.ndarray], np.ndarray]:
-        """dy/dt, as a function with as little around it as can be: integrators call it thousands of times."""
-        if self._vectorised:
-            return lambda time, state: self.stoichiometry.dot(self.fluxes(time, state))
-        # Packing is the quickest way from Python's floats to an array.
-        quick, buffer = self._values.quick_function, np.empty(len(self.formulas))
-        pack, memory = Struct(f"{len(buffer)}d").pack_into, buffer.data
-
-        def rates(time: float, state: np.ndarray) -> np.ndarray:
-            try:
-                pack(memory, 0, *quick(time, state.tolist()))
-            except (ArithmeticError, ValueError):
-                return self.stoichiometry.dot(self.fluxes(time, state))
-            return self.stoichiometry.dot(buffer)
-
-        return rates
+    def rates_of_change(self, time: float, state: np.ndarray) -> np.ndarray:
+        return self.stoichiometry.dot(self.fluxes(time, state))
 
     @property
     def has_jumps(self) -> bool:
@@ -178,11 +126,19 @@ class Dynamics:
             return np.concatenate([rows, more_rows]), np.concatenate([columns, more_columns])
         return rows, columns
 
+    @cached_property
+    def _scatter(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """For each term of the Jacobian: its row and column, which elasticity it has, and its entry of N."""
+        flux, state = self.positions
+        terms = self._sparse[:, flux].tocoo()
+        return terms.row.astype(int), state[terms.col], terms.col.astype(int), terms.data
+
     def jacobian(self, elasticities: np.ndarray, dense: bool = True) -> Any:
-        rows, columns, flat, entry, weight = self.matrix.scatter
+        rows, columns, entry, weight = self._scatter
         data = weight * elasticities[entry]
         if dense:
-            return np.bincount(flat, data, self.size**2).reshape(self.size, self.size).astype(float, copy=False)
+            flat = np.bincount(rows * self.size + columns, data, self.size**2)
+            return flat.reshape(self.size, self.size).astype(float, copy=False)
         return sparse.csc_array((data, (rows, columns)), shape=(self.size, self.size))
 
     def free_end_products(self) -> np.ndarray:
@@ -202,7 +158,7 @@ class Dynamics:
 
     def own_rates(self, time: float, state: np.ndarray) -> np.ndarray:
         """The Jacobian's diagonal."""
-        rows, columns, _, entry, weight = self.matrix.scatter
+        rows, columns, entry, weight = self._scatter
         return np.bincount(rows, (rows == columns) * weight * self.elasticities(time, state)[entry], self.size)
 
     @cached_property

@@ -26,13 +26,13 @@ _SIGNS = {1.0: "", -1.0: "-"}
 def conservation_laws(dynamics: Dynamics, running: np.ndarray, present: np.ndarray) -> np.ndarray:
     """A row for each total of the `present` states that the `running` fluxes keep."""
     key = running.tobytes() + present.tobytes()
-    if key not in dynamics.matrix.laws:
+    if key not in dynamics.laws:
         columns = [dynamics.columns[j] for j in np.flatnonzero(running)]
         if not present.all():
             columns = [{i: c for i, c in column.items() if present[i]} for column in columns]
         basis = null_space(columns, np.flatnonzero(present).tolist())
-        dynamics.matrix.laws[key] = sparse_rows(basis, range(dynamics.size)).toarray()
-    return dynamics.matrix.laws[key]
+        dynamics.laws[key] = sparse_rows(basis, range(dynamics.size)).toarray()
+    return dynamics.laws[key]
 
 
 def moved_total(dynamics: Dynamics, start: np.ndarray, end: np.ndarray, peak: np.ndarray) -> int | None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from sbml2circuit.bill.affinities import Billed
 from sbml2circuit.bill.build import energy_bill
 from sbml2circuit.bill.driving_force import DrivingForces, StepEnergy
 from sbml2circuit.bill.programs import NO_AFFINITY
@@ -150,7 +151,7 @@ class ReversibleFamily:
             if name not in self.left_alone or samples.mean(name):
                 steps.append(t)
         point = operating_point(network, structure, assumptions, None)
-        return DrivingForces(network, structure, point, samples, steps, list(self.energies)), steps
+        return DrivingForces(Billed(network, structure, point, samples, None), steps, list(self.energies)), steps
 
     def anew(self, energies: Mapping[str, float]) -> Network:
         """The model with other fuel energies, and with the standard energies that suit them best."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from sbml2circuit.bill.build import Billed
+from sbml2circuit.bill.affinities import Billed
 from sbml2circuit.bill.reading import reaction_of
 from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.findings import Finding
