@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Exit, Option
 
+import sbml2circuit as s2c
 from sbml2circuit.cli.options import AtTime, Json, Model, ModelWithAssumptions, TableOutput, numbered
 from sbml2circuit.cli.terminal import deliver, note, say, wrote
 from sbml2circuit.errors import ModelError
@@ -33,13 +34,12 @@ Identities = Annotated[
 
 
 def looked_up(network: "Network", identities: list[str] | None, **conditions: Any) -> "pd.DataFrame":
-    from sbml2circuit.api import chemical_energies
 
     pairs = [entry.partition("=") for entry in identities or ()]
     if wrong := [name for name, equals, _ in pairs if not equals]:
         raise ModelError(f"--identity takes SPECIES=ID, as in G6P=C00092, not {wrong[0]!r}.")
     given = {name: value for name, value in conditions.items() if value is not None}
-    return chemical_energies(network, identities={name.strip(): text for name, _, text in pairs}, **given)
+    return s2c.chemical_energies(network, identities={name.strip(): text for name, _, text in pairs}, **given)
 
 
 def chemistry(
@@ -84,7 +84,6 @@ def analyze(
     identity: Identities = None,
 ) -> None:
     """The energy bill, detailed balance, free energies and steady state."""
-    from sbml2circuit import api
     from sbml2circuit.sources.energy_table import read_energies
     from sbml2circuit.thermo.assumptions import Measurements
 
@@ -100,7 +99,7 @@ def analyze(
         assumptions["energies"] = cast(Measurements, read_energies(table)).extended(assumptions["energies"])
     elif identity or any(value is not None for value in conditions.values()):
         raise ModelError("--ph, --pmg, --ionic-strength and --identity have no effect without --chemistry.")
-    analysis = api.analyze(network, check=check, at_time=at_time, over=over, **assumptions)
+    analysis = s2c.analyze(network, check=check, at_time=at_time, over=over, **assumptions)
     for path, render in (export, analysis.to_sbml), (report, analysis.to_html), (sbtab, analysis.to_sbtab):
         if path:
             write_atomically(path, render())

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+import sbml2circuit as s2c
 from sbml2circuit.cli.options import AtTime, Json, ModelWithAssumptions, numbered
 from sbml2circuit.cli.terminal import say, wrote
 from sbml2circuit.errors import ModelError
@@ -70,7 +71,6 @@ def circuit(
     """Show, drive, reduce and export the circuit, and apply the paper's theorems to it."""
     from dataclasses import asdict
 
-    from sbml2circuit import api
     from sbml2circuit.report import data, text
     from sbml2circuit.workflows.result import single_battery_performance
 
@@ -78,7 +78,7 @@ def circuit(
         raise ModelError("--current needs the two states that it flows between: --between A B.")
     model.check_outputs(graphml, spice, schematic, latex)
     network = model.load()
-    analysis = api.analyze(network, check=False, at_time=at_time, **model.assumptions(network))
+    analysis = s2c.analyze(network, check=False, at_time=at_time, **model.assumptions(network))
     chosen = analysis.follow(*follow) if follow else analysis.circuit
     chosen = chosen.reference() if reference else chosen
     for name, drive in numbered(battery, "--battery", "ID=DRIVE"):

@@ -6,8 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+import sbml2circuit as s2c
 from sbml2circuit.cli.options import Json, Model, ModelWithAssumptions, Plot, TableOutput
-from sbml2circuit.cli.terminal import deliver, note, say, wrote
+from sbml2circuit.cli.terminal import deliver, note, save_plot, say, wrote
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import write_atomically
 from sbml2circuit.limits import COUNT_STATES
@@ -25,18 +26,12 @@ def simulate(
     """A time course as CSV: concentrations, potentials, currents and entropy production."""
     import numpy as np
 
-    from sbml2circuit import api
-
     model.check_outputs(output, plot)
     network = model.load()
-    trajectory = api.simulate(network, np.linspace(0, end, points), **model.assumptions(network))
+    trajectory = s2c.simulate(network, np.linspace(0, end, points), **model.assumptions(network))
     if network.events:
         note(f"The model has events, so {trajectory.simulator} simulated it. The thermodynamics are sbml2circuit's.")
-    if plot:
-        from sbml2circuit.report import figures, plots
-
-        figures.save_plot(plot, lambda ax: plots.plot_trajectory(trajectory, ax=ax))
-        wrote(plot)
+    save_plot(plot, lambda ax: s2c.plot_trajectory(trajectory, ax=ax))
     deliver(trajectory.to_frame().to_csv(lineterminator="\n"), output)
 
 
@@ -58,19 +53,13 @@ def scan(
     """Steady states and their thermodynamics over a range of one value, as CSV."""
     import numpy as np
 
-    from sbml2circuit import api
-
     if log and not (start > 0 and stop > 0):
         raise ModelError("--log needs --from and --to to be positive.")
     model.check_outputs(output, plot)
     network = model.load()
     values = (np.geomspace if log else np.linspace)(start, stop, points)
-    table = api.scan(network, key, values, hysteresis=hysteresis, carry=carry, **model.assumptions(network))
-    if plot:
-        from sbml2circuit.report import figures, plots
-
-        figures.save_plot(plot, lambda ax: plots.plot_scan(table, show, ax=ax))
-        wrote(plot)
+    table = s2c.scan(network, key, values, hysteresis=hysteresis, carry=carry, **model.assumptions(network))
+    save_plot(plot, lambda ax: s2c.plot_scan(table, show, ax=ax))
     deliver(table.to_csv(index=False, lineterminator="\n"), output)
 
 
@@ -81,11 +70,10 @@ def states(
     as_json: Json = False,
 ) -> None:
     """Search for every steady state, stable or not, within the conserved totals."""
-    from sbml2circuit import api
     from sbml2circuit.report import data, text
 
     network = model.load()
-    found = api.steady_states(network, starts=starts, seed=seed)
+    found = s2c.steady_states(network, starts=starts, seed=seed)
     say(json.dumps(data.states_dict(network, found), indent=2) if as_json else text.states_summary(network, found))
 
 
@@ -103,21 +91,17 @@ def sensitivities(
     plot: Plot = None,
 ) -> None:
     """Which parameters matter: d ln y / d ln p of concentrations, fluxes, dissipation and the energy bill."""
-    from sbml2circuit import api
     from sbml2circuit.report import text
 
     model.check_outputs(output, plot)
     network = model.load()
-    table = api.sensitivities(network, parameters=to, **model.assumptions(network))
+    table = s2c.sensitivities(network, parameters=to, **model.assumptions(network))
     shown = text.ranking_text(table, of or [text.default_key(table)])
-    if plot:
-        from sbml2circuit.report import figures, plots
-
-        figures.save_plot(plot, lambda ax: plots.plot_sensitivities(table, of[0] if of else None, ax))
+    save_plot(plot, lambda ax: s2c.plot_sensitivities(table, of[0] if of else None, ax))
     if output:
         write_atomically(output, table.to_csv(lineterminator="\n"))
     say(shown)
-    wrote(output, plot)
+    wrote(output)
 
 
 def counts(
@@ -143,23 +127,19 @@ def counts(
     as_json: Json = False,
 ) -> None:
     """The master equation: the distribution of molecule counts, switching times, and moments in time."""
-    from sbml2circuit import api
 
     if len(species or ()) > 2 or (end is not None and (plot or landscape or as_json or species)):
         raise ModelError("Give at most two --species. With --end, the table of moments is the only result.")
     model.check_outputs(output, plot, landscape)
-    equation = api.master_equation(
+    equation = s2c.master_equation(
         model.load(), scale=scale, exchanges=exchange or (), tolerance=tolerance, max_states=max_states
     )
     if end is None:
         first, second, *_ = *(species or equation.species[:1]), None
         table = equation.distribution(str(first), second)
         say(json.dumps(equation.to_dict(), indent=2) if as_json else str(equation))
-        for path, draw in (plot, equation.plot_distribution), (landscape, equation.plot_landscape):
-            if path:
-                from sbml2circuit.report.figures import save_plot
-
-                save_plot(path, lambda ax, draw=draw: draw(str(first), second, ax))  # type: ignore[misc]
+        save_plot(plot, lambda ax: equation.plot_distribution(str(first), second, ax))
+        save_plot(landscape, lambda ax: equation.plot_landscape(str(first), second, ax))
     else:
         table = equation.moments(end * i / (points - 1) for i in range(points))
         if not output:
@@ -170,4 +150,4 @@ def counts(
             note(f"{lost:.1g} of the probability left the states that were followed.")
     if output:
         write_atomically(output, table.to_csv(lineterminator="\n"))
-    wrote(output, plot, landscape)
+    wrote(output)

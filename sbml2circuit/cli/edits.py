@@ -6,8 +6,9 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+import sbml2circuit as s2c
 from sbml2circuit.cli.options import Json, Model, ModelWithAssumptions, Plot
-from sbml2circuit.cli.terminal import note, say
+from sbml2circuit.cli.terminal import note, save_plot, say
 
 Over = Annotated[
     float | None, Option(metavar="T", help="Use the response from the start for this long, not the long run.")
@@ -21,12 +22,11 @@ def reversible(
     as_json: Json = False,
 ) -> None:
     """Give each one-way step a reverse rate that the fuel can pay for."""
-    from sbml2circuit import api
     from sbml2circuit.report.data import reversible_dict
 
     model.check_outputs(output)
     network = model.load()
-    made = api.make_reversible(network, over=over, **model.assumptions(network))
+    made = s2c.make_reversible(network, over=over, **model.assumptions(network))
     made.write_sbml(output)
     say(json.dumps(reversible_dict(made), indent=2) if as_json else str(made))
     note(f"Wrote {output}")
@@ -50,19 +50,14 @@ def cost(
     as_json: Json = False,
 ) -> None:
     """The fuel energy at which an oscillation or a bistability is lost, or an output falls to half."""
-    from sbml2circuit import api
     from sbml2circuit.report.data import cost_dict
 
     model.check_outputs(plot)
     network = model.load()
-    found = api.behaviour_cost(
+    found = s2c.behaviour_cost(
         network, behaviour, question=question, fuel=lowering, over=over, **model.assumptions(network)
     )
-    if plot:
-        from sbml2circuit.report import figures, plots
-
-        figures.save_plot(plot, lambda ax: plots.plot_cost(found, ax))
-        note(f"Wrote {plot}")
+    save_plot(plot, lambda ax: s2c.plot_cost(found, ax))
     say(json.dumps(cost_dict(found), indent=2) if as_json else str(found))
 
 
@@ -73,12 +68,11 @@ def repair(
     as_json: Json = False,
 ) -> None:
     """Change the parameters as little as possible so that every closed cycle obeys detailed balance."""
-    from sbml2circuit import api
     from sbml2circuit.report.data import repair_dict
 
     model.check_outputs(output)
     network = model.load()
-    repaired = api.repair(network, pinned=pin or (), **model.assumptions(network))
+    repaired = s2c.repair(network, pinned=pin or (), **model.assumptions(network))
     repaired.write_sbml(output)
     say(json.dumps(repair_dict(repaired), indent=2) if as_json else str(repaired))
     note(f"Wrote {output}")
@@ -93,11 +87,10 @@ def lump(
     as_json: Json = False,
 ) -> None:
     """Replace an enzyme's mechanism by its exact steady rate law."""
-    from sbml2circuit import api
     from sbml2circuit.report.data import lumped_dict
 
     model.check_outputs(output)
-    lumped = api.lump(model.load(), *species)
+    lumped = s2c.lump(model.load(), *species)
     lumped.write_sbml(output)
     say(json.dumps(lumped_dict(lumped), indent=2) if as_json else str(lumped))
     note(f"Wrote {output}")

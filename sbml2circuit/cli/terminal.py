@@ -63,6 +63,14 @@ def deliver(table: str, output: Path | None) -> None:
         say(table)
 
 
+def save_plot(path: Path | None, draw: Callable[[Any], object]) -> None:
+    if path:
+        from sbml2circuit.report import figures
+
+        figures.save(figures.plotted(draw), path)
+        wrote(path)
+
+
 def clear() -> None:
     while before_writing:
         before_writing.pop()()
@@ -92,40 +100,25 @@ class _Spinner(logging.Handler):
     """Shows the latest message and the time so far, and leaves nothing behind."""
 
     def __init__(self) -> None:
+        from rich.console import Console
+        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
         super().__init__()
-        self._message, self._start, self._done = "Working", time.monotonic(), threading.Event()
-        self._thread = threading.Thread(target=self._show, daemon=True)
-        self._thread.start()
+        columns = SpinnerColumn("line"), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        self._display = Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, redirect_stderr=False
+        )
+        self._task = self._display.add_task("Working")
+        self._timer = threading.Timer(PATIENCE, self._display.start)
+        self._timer.start()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._message = printable(record.getMessage())
-
-    def _show(self) -> None:
-        if self._done.wait(PATIENCE):
-            return
-        from rich.console import Console
-        from rich.live import Live
-        from rich.spinner import Spinner
-        from rich.text import Text
-
-        spinner = Spinner("line")
-
-        def frame() -> Any:
-            spinner.update(text=Text(f"{time.monotonic() - self._start:.0f} s  {self._message}"))
-            return spinner
-
-        with Live(
-            console=Console(stderr=True),
-            get_renderable=frame,
-            transient=True,
-            redirect_stdout=False,
-            redirect_stderr=False,
-        ):
-            self._done.wait()
+        self._display.update(self._task, description=printable(record.getMessage()))
 
     def stop(self) -> None:
-        self._done.set()
-        self._thread.join()
+        self._timer.cancel()
+        self._timer.join()
+        self._display.live.stop()
 
 
 @contextmanager

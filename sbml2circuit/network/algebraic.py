@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.calculus import gradient
-from sbml2circuit.network.exact import reached_from
+from sbml2circuit.network.exact import reached_from, sparse_rows
 from sbml2circuit.network.expression import (
     TIME,
     Apply,
@@ -32,27 +32,20 @@ _NO_PIVOT = 1e-12
 
 def determined_keys(formulas: Sequence[Expression], free: Collection[str]) -> list[str]:
     """One of the `free` keys for each rule, by bipartite matching. It is an error if a rule has none, or a choice."""
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
     options = [[key for key in keys_in(formula) if key in free] for formula in formulas]
-    owner: dict[str, int] = {}
-
-    def match(rule: int, seen: set[str]) -> bool:
-        for key in options[rule]:
-            if key not in seen:
-                seen.add(key)
-                if key not in owner or match(owner[key], seen):
-                    owner[key] = rule
-                    return True
-        return False
-
-    for rule in range(len(formulas)):
-        if not match(rule, set()):
-            raise ModelError(f"Algebraic rule {rule + 1} has no variable left to determine.")
-    if spare := [key for keys in options for key in keys if key not in owner]:
+    names = list(dict.fromkeys(key for keys in options for key in keys))
+    matched = maximum_bipartite_matching(sparse_rows([dict.fromkeys(keys, 1) for keys in options], names), "column")
+    if (matched < 0).any():
+        raise ModelError(f"Algebraic rule {matched.argmin() + 1} has no variable left to determine.")
+    chosen = [names[j] for j in matched]
+    if spare := [key for key in names if key not in chosen]:
         raise ModelError(
             f"The algebraic rules do not say which variables they determine: {spare[0]} could be one too. "
             "Mark the values that stay fixed as constant."
         )
-    return sorted(owner, key=lambda key: owner[key])
+    return chosen
 
 
 def eliminated(

@@ -1,6 +1,7 @@
-"""Symbolic derivatives of formulas."""
+"""Symbolic derivatives of formulas, and their degree."""
 
-from collections.abc import Container
+import math
+from collections.abc import Container, Mapping
 
 from sbml2circuit.network.expression import OPERATORS, Apply, Expression, add, call, divide, multiply, negate
 
@@ -42,6 +43,18 @@ def gradient(expression: Expression, variables: Container[str]) -> dict[str, Exp
             for key, partial in inner.items():
                 terms.setdefault(key, []).append(multiply(slope, partial))
     return {key: add(*parts) for key, parts in terms.items()}
+
+
+def degree(formula: Expression, degrees: Mapping[str, float]) -> float:
+    """As a polynomial, given that of each key that is not constant. Infinite if it is none."""
+    if not isinstance(formula, Apply):
+        return degrees.get(formula, 0.0) if isinstance(formula, str) else 0.0
+    parts = [degree(argument, degrees) for argument in formula.args]
+    if formula.op in ("plus", "negate") or not any(parts):
+        return max(parts, default=0.0)
+    if formula.op == "times" or (formula.op == "divide" and not parts[1]):
+        return sum(parts)
+    return parts[0] if formula.op == "power" and formula.args[1] == 1.0 else math.inf
 
 
 def _piecewise_gradient(args: tuple[Expression, ...], variables: Container[str]) -> dict[str, Expression]:

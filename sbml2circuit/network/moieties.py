@@ -4,10 +4,14 @@ import heapq
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from sbml2circuit.errors import LimitError
 from sbml2circuit.network.exact import Rational, combine, echelon_of, integers, transposed
 
 _WORK = 3_000_000
+# What is left of a coefficient after an elimination, below this share, is rounding.
+_CANCELLED = 1e-10
 
 
 def find_moieties(changes: Sequence[Mapping[str, Rational]]) -> list[dict[str, int]]:
@@ -19,6 +23,26 @@ def find_moieties(changes: Sequence[Mapping[str, Rational]]) -> list[dict[str, i
     order = {s: i for i, s in enumerate(species)}
     found = [dict(sorted(integers(w).items(), key=lambda item: order[item[0]])) for w, _ in search.rows.values()]
     return sorted(found, key=lambda moiety: [order[s] for s in moiety])
+
+
+def pivot_on_largest(laws: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Solve each law for its most abundant member, so that no small amount is a difference of large ones.
+
+    Gives the laws as rows, without those that the others imply, and the member that each is solved for.
+    """
+    laws, pivots = laws.copy(), np.full(len(laws), -1)
+    for i, law in enumerate(laws):
+        if not law.any():
+            continue
+        pivots[i] = pivot = np.argmax(np.where(law != 0, size, -np.inf))
+        law /= law[pivot]
+        others = np.flatnonzero(laws[:, pivot])
+        if len(others) > 1:
+            others = others[others != i]
+            update = np.outer(laws[others, pivot], law)
+            rest = laws[others] - update
+            laws[others] = np.where(np.abs(rest) < _CANCELLED * np.abs(update), 0.0, rest)
+    return laws[pivots >= 0], pivots[pivots >= 0]
 
 
 class _Farkas:

@@ -45,7 +45,3 @@ def save(figure: Figure, path: PathLike) -> None:
     if kind not in _FORMATS:
         raise ModelError(f"Cannot tell the picture's format from the name {path}. End it in .svg, .png or .pdf.")
     write_atomically(path, svg_of(figure) if kind == "svg" else render(figure, kind))
-
-
-def save_plot(path: PathLike, draw: Callable[[Axes], object]) -> None:
-    save(plotted(draw), path)

@@ -56,11 +56,13 @@ def solve_rate_graph(
 
 def rate_graph_of(dynamics: Dynamics, start: np.ndarray) -> RateGraph | None:
     """The network as edges, if each term of each rate moves one molecule at a rate proportional to its amount."""
-    affine, ground = dynamics.affine, dynamics.size
-    if affine is None or (start < 0).any():
+    if not dynamics.affine.all() or (start < 0).any():
         return None
+    ground, time = dynamics.size, dynamics.start_time
+    terms = list(zip(*(index.tolist() for index in dynamics.positions), dynamics.elasticities(time, start).tolist()))
+    terms += [(flux, ground, k) for flux, k in enumerate(dynamics.fluxes(time, np.zeros(ground)))]
     rows = []
-    for flux, state, k in zip(affine.flux.tolist(), affine.factors[0].tolist(), affine.coefficients.tolist()):
+    for flux, state, k in terms:
         if k == 0:
             continue
         # Reactions with equal rate laws share a flux. They may make one edge together, or one each.

@@ -15,7 +15,7 @@ from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.numbers import check_numbers, unset_species
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.quiet import alone_and_quiet
-from sbml2circuit.solve.equations.dynamics import Dynamics
+from sbml2circuit.solve.equations.dynamics import DENSE_STATES, Dynamics
 from sbml2circuit.solve.equations.newton import Root
 from sbml2circuit.solve.equations.totals import moved_total
 from sbml2circuit.solve.integrate.budget import Budget, check_effort
@@ -83,8 +83,11 @@ def state_reached(dynamics: Dynamics, start: np.ndarray | None = None, effort: f
 
 
 def _follow(dynamics: Dynamics, start: np.ndarray, effort: float) -> Outcome:
+    """Integrate roughly, and with care if that does not plainly arrive."""
     guess = scales(dynamics)
-    root, peak = (None, np.abs(start)) if dynamics.free_end_products().any() else shortcut(dynamics, start, guess)
+    root, peak = None, np.abs(start)
+    if dynamics.size <= DENSE_STATES and not dynamics.free_end_products().any():
+        root, peak = shortcut(dynamics, start, guess)
     if root:
         return Outcome("steady", root)
     scale = np.where(peak > 0, np.minimum(peak, np.where(start != 0, _ABOVE_SEED, _ABOVE_SMALLEST) * guess), guess)

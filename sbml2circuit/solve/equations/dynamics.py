@@ -6,21 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sbml2circuit.network.calculus import degree
 from sbml2circuit.network.differences import signed_terms
 from sbml2circuit.network.exact import Rational, combine, echelon_of, null_space, rational, sparse_rows
 from sbml2circuit.network.expression import TIME, Apply, Expression, evaluate, keys_in, multiply, negate
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.equations.codegen import Program
-from sbml2circuit.solve.equations.polynomial import Expander, Polynomials, Term
 
 # Below this many entries, the overhead of a sparse product costs more than it saves.
 _DENSE_ENTRIES = 20_000
 # Above this many states, sparse matrices are used, and their factorisation repays BDF's slower steps.
 DENSE_STATES = 400
-# Below this many fluxes, NumPy's overhead for each call costs more than it saves.
-_VECTORISED_FLUXES = 50
-# That overhead, in arithmetic operations.
-_ARRAY_OPERATIONS = 400
 
 
 class Dynamics:
@@ -41,14 +37,9 @@ class Dynamics:
         self.reaction_flux: dict[str, int] = {}
         self._collect_fluxes()
         self.formulas = list(self._fluxes)
-        self._vectorised: Polynomials | None = None
-        self._scalar = np.arange(len(self.formulas))
-        if len(self.formulas) >= _VECTORISED_FLUXES and len(self.terms) >= _VECTORISED_FLUXES / 2:
-            self._vectorised = Polynomials(self.terms, self.size, len(self.formulas))
-            self._scalar = np.array([j for j in self._scalar if j not in self.terms], dtype=int)
         self._coefficient_keys = [c for column in self._entries for _, c in column if not isinstance(c, float)]
         self._coefficients: list[float] | None = None
-        self._bound: list[Program | Polynomials] = [self._vectorised] if self._vectorised else []
+        self._bound: list[Program] = []
         self.bind(network)
 
     def bind(self, network: Network) -> None:
@@ -73,12 +64,7 @@ class Dynamics:
             vars(self).pop("_scatter", None)
 
     def fluxes(self, time: float, state: np.ndarray) -> Any:
-        if self._vectorised is None:
-            return self._values.run(time, state)
-        fluxes = self._vectorised.values(state)
-        if self._scalar.size:
-            fluxes[self._scalar] = self._values.run(time, state)
-        return fluxes
+        return self._values.run(time, state)
 
     def rates_of_change(self, time: float, state: np.ndarray) -> np.ndarray:
         return self.stoichiometry.dot(self.fluxes(time, state))
@@ -100,8 +86,7 @@ class Dynamics:
     @property
     def operations(self) -> int:
         """About how many arithmetic operations in Python take as long as one evaluation of the rates of change."""
-        overhead = _ARRAY_OPERATIONS if self._vectorised else 0
-        return self._values.operations + 2 * len(self._scalar) + self.size + overhead
+        return self._values.operations + 2 * len(self.formulas) + self.size
 
     def take_slow_calls(self) -> int:
         """How often, since this was last asked, the fluxes met an undefined operation, which is slow."""
@@ -111,8 +96,6 @@ class Dynamics:
     def elasticities(self, time: float, state: np.ndarray) -> np.ndarray:
         """The nonzero entries of dv/dy, at `positions`. One that is undefined counts as zero."""
         entries = np.array(self._derivatives[0].run(time, state), dtype=float)
-        if self._vectorised:
-            entries = np.concatenate([entries, self._vectorised.derivatives(state)])
         entries[~np.isfinite(entries)] = 0
         return entries
 
@@ -120,10 +103,6 @@ class Dynamics:
     def positions(self) -> tuple[np.ndarray, np.ndarray]:
         """The flux and the state of each elasticity."""
         rows, columns = np.array(self._derivatives[1], dtype=int).reshape(-1, 2).T
-        rows = self._scalar[rows]
-        if self._vectorised:
-            more_rows, more_columns = self._vectorised.positions
-            return np.concatenate([rows, more_rows]), np.concatenate([columns, more_columns])
         return rows, columns
 
     @cached_property
@@ -162,13 +141,13 @@ class Dynamics:
         return np.bincount(rows, (rows == columns) * weight * self.elasticities(time, state)[entry], self.size)
 
     @cached_property
-    def affine(self) -> Polynomials | None:
-        """The fluxes as polynomials, if none is of a degree above one."""
-        for formula in self.formulas:
-            terms = self._expander.expand(formula)
-            if terms is None or any(len(states) > 1 for _, states in terms):
-                return None
-        return self._keep_bound(Polynomials(self.terms, self.size, len(self.formulas)))
+    def affine(self) -> np.ndarray:
+        """A mask of the fluxes that are a constant plus multiples of states."""
+        degrees = dict.fromkeys(self.network.states, 1.0)
+        for key, formula in self.network.rules.items():
+            if key in self._moving:
+                degrees[key] = degree(formula, degrees)
+        return np.array([degree(formula, degrees) <= 1 for formula in self.formulas], dtype=bool)
 
     def _collect_fluxes(self) -> None:
         network = self.network
@@ -200,28 +179,18 @@ class Dynamics:
         return column
 
     @cached_property
-    def _expander(self) -> Expander:
-        return Expander(self.network, self._moving)
-
-    @cached_property
-    def terms(self) -> dict[int, list[Term]]:
-        """The terms of each flux that is a short polynomial."""
-        expanded = enumerate(map(self._expander.expand, self.formulas))
-        return {j: terms for j, terms in expanded if terms is not None}
-
-    @cached_property
     def _values(self) -> Program:
         program = Program(self.network, self._moving)
-        program.output_values([self.formulas[j] for j in self._scalar])
+        program.output_values(self.formulas)
         return self._keep_bound(program)
 
     @cached_property
     def _derivatives(self) -> tuple[Program, list[tuple[int, int]]]:
         program = Program(self.network, self._moving)
-        positions = program.output_derivatives([self.formulas[j] for j in self._scalar])
+        positions = program.output_derivatives(self.formulas)
         return self._keep_bound(program), positions
 
-    def _keep_bound(self, part: Any) -> Any:
+    def _keep_bound(self, part: Program) -> Program:
         part.bind(self.network.values)
         self._bound.append(part)
         return part

@@ -14,9 +14,10 @@ from scipy import sparse
 from scipy.linalg.lapack import dgesv
 from scipy.sparse.linalg import splu
 
+from sbml2circuit.network.moieties import pivot_on_largest
 from sbml2circuit.solve.equations.dynamics import DENSE_STATES, Dynamics
 from sbml2circuit.solve.equations.stability import stability_of
-from sbml2circuit.solve.equations.totals import SAME_TOTAL, conservation_laws, pivot_on_largest
+from sbml2circuit.solve.equations.totals import SAME_TOTAL, conservation_laws
 
 # Amounts below this share of their own peak are measured against that share.
 FLOOR = 1e-6

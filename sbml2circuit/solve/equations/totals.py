@@ -12,10 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from sbml2circuit.network.exact import Rational, null_space, sparse_rows
+from sbml2circuit.network.moieties import pivot_on_largest
 from sbml2circuit.solve.equations.dynamics import Dynamics, levels_within_reach
 
-# What is left of a coefficient after an elimination, below this share, is rounding.
-_CANCELLED = 1e-12
 # A law is solved for another member once that is this many times as abundant as the present one.
 _OVERTAKEN = 10
 # A total that is within this share of its members' peaks of its value at the start has been conserved all the way.
@@ -37,7 +36,7 @@ def conservation_laws(dynamics: Dynamics, running: np.ndarray, present: np.ndarr
 
 def moved_total(dynamics: Dynamics, start: np.ndarray, end: np.ndarray, peak: np.ndarray) -> int | None:
     """A member of a total that the equations keep whichever fluxes run, and that differs between two states."""
-    laws, pivots = pivot_on_largest(_structural_laws(dynamics), peak + np.finfo(float).tiny)
+    laws, pivots = pivot_on_largest(_structural_laws(dynamics), peak)
     moved = np.abs(laws @ (end - start)) > SAME_TOTAL * (np.abs(laws) @ peak)
     return int(pivots[np.argmax(moved)]) if moved.any() else None
 
@@ -61,22 +60,6 @@ def held_by_totals(dynamics: Dynamics, state: np.ndarray, peak: np.ndarray) -> n
 
 def _structural_laws(dynamics: Dynamics) -> np.ndarray:
     return conservation_laws(dynamics, np.ones(len(dynamics.columns), dtype=bool), np.ones(dynamics.size, dtype=bool))
-
-
-def pivot_on_largest(laws: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Solve each law for its most abundant member, so that no small amount is a difference of large ones."""
-    laws = laws.copy()
-    pivots = np.zeros(len(laws), dtype=int)
-    for i, law in enumerate(laws):
-        pivots[i] = pivot = np.argmax(np.abs(law) * size)
-        law /= law[pivot]
-        others = np.flatnonzero(laws[:, pivot])
-        if len(others) > 1:
-            others = others[others != i]
-            update = np.outer(laws[others, pivot], law)
-            rest = laws[others] - update
-            laws[others] = np.where(np.abs(rest) < _CANCELLED * np.abs(update), 0.0, rest)
-    return laws, pivots
 
 
 class Totals:
@@ -111,7 +94,7 @@ class ExactSums:
     def __call__(self, time: float, state: np.ndarray) -> np.ndarray:
         fluxes = self._dynamics.fluxes(time, state)
         try:
-            return np.array(self._sums(fluxes if isinstance(fluxes, list) else fluxes.tolist()))
+            return np.array(self._sums(fluxes))
         except (OverflowError, ValueError):
             return self._dynamics.rates_of_change(time, state)
 

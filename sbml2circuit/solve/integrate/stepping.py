@@ -20,8 +20,8 @@ _log = logging.getLogger(__name__)
 _DEPTH = 1e-4
 # The reciprocal of an absolute tolerance must be finite, with room to spare.
 _SMALLEST = 1e-290
-# A doubling of time that takes more steps than this is no plain approach. Those of BDF cost more, so it gets fewer.
-_MANY_STEPS, _MANY_SPARSE_STEPS = 1_000, 150
+# A doubling of time that takes more steps than this is no plain approach.
+_MANY_STEPS = 1_000
 # The first doubling ends after the fastest time scale, or that of this rate if it is sooner.
 _SLOW_RATE = 1e-3
 # After a jump in a rate, LSODA can keep one tiny step for good. This many equal steps are taken as a sign of that.
@@ -119,15 +119,6 @@ def solver_steps(
 def doublings(dynamics: Dynamics, state: np.ndarray, end: float, rtol: float, atol: np.ndarray) -> Iterator[np.ndarray]:
     """The state each time that time has doubled, until that takes many steps. LSODA stays in C in between."""
     time = 1 / max(np.abs(dynamics.own_rates(0.0, state)).max(), _SLOW_RATE)
-    if dynamics.size > DENSE_STATES:
-        last = 0
-        for count, step in enumerate(solver_steps(dynamics, 0.0, state, end, rtol, atol, careful=True)):
-            if step.t >= time:
-                time, last = 2 * step.t, count
-                yield step.y
-            elif count > last + _MANY_SPARSE_STEPS:
-                break
-        return
     solver = ode(dynamics.rates_of_change, jacobian_of(dynamics))
     solver.set_integrator("lsoda", rtol=rtol, atol=atol, nsteps=_MANY_STEPS).set_initial_value(state.copy(), 0.0)
     while time < end:

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from sbml2circuit.solve.equations.dynamics import DENSE_STATES, Dynamics
+from sbml2circuit.solve.equations.dynamics import Dynamics
 from sbml2circuit.solve.equations.newton import Newton, Root
 from sbml2circuit.solve.integrate.stepping import Tolerance, doublings
 
@@ -72,5 +72,4 @@ def shortcut(dynamics: Dynamics, start: np.ndarray, scale: np.ndarray) -> tuple[
             return root, peak
         if root:
             break
-    # A large model is given up too soon for its peaks to be a guide.
-    return None, peak if dynamics.size <= DENSE_STATES else np.abs(start)
+    return None, peak

@@ -56,9 +56,11 @@ def explosion(trajectory: Integration) -> np.ndarray:
 def exponential_growth(trajectory: Integration) -> np.ndarray:
     """A state's rate is a fixed, positive multiple of itself, so nothing can ever slow it."""
     dynamics, growing = trajectory.dynamics, np.zeros(trajectory.dynamics.size, dtype=bool)
+    flux, of_state = dynamics.positions
+    proportional = dynamics.affine & (np.array(dynamics.fluxes(trajectory.time, np.zeros(dynamics.size))) == 0)
     for i in np.flatnonzero((trajectory.own_rates() > 0) & (trajectory.state != 0)).tolist():
-        terms = [dynamics.terms.get(j) for j, column in enumerate(dynamics.columns) if i in column]
-        growing[i] = all(own is not None and all(factors == (i,) for _, factors in own) for own in terms)
+        own = [j for j, column in enumerate(dynamics.columns) if i in column]
+        growing[i] = proportional[own].all() and (of_state[np.isin(flux, own)] == i).all()
     return growing
 
 

@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from sbml2circuit.solve.equations.dynamics import Dynamics
 from sbml2circuit.solve.equations.newton import without_extinct
@@ -209,14 +210,11 @@ class _Shooting:
             careful = not careful
 
     def _crossing(self, step: Any) -> tuple[float, np.ndarray]:
-        left, right = step.t_old, step.t
-        # Three grids place it to a millionth of the step, and the chord does the rest.
-        for _ in range(3):
-            times = np.linspace(left, right, 101)
-            signal = step(times)[self._recurrence.lead] - self._recurrence.level
-            i = int(np.clip(np.count_nonzero(signal < 0), 1, 100))
-            left, right = times[i - 1], times[i]
-        time = float(np.interp(0, signal[i - 1 : i + 1], [left, right]))
+        def height(time: float) -> float:
+            return float(step(time)[self._recurrence.lead]) - self._recurrence.level
+
+        # The interpolant may miss the step's own start by a tolerance.
+        time = step.t_old if height(step.t_old) >= 0 else brentq(height, step.t_old, step.t, xtol=1e-300, disp=False)
         return time, step(time)
 
     def _extrapolate(self, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, float]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from sbml2circuit.network.exact import Rational, sparse_rows, transposed, used_and_made
+from sbml2circuit.network.moieties import pivot_on_largest
 from sbml2circuit.thermo.transitions import Transition
 
 _ITERATIONS = 200
@@ -14,8 +15,6 @@ _ITERATIONS = 200
 _CONVERGED = 1e-12
 # The most that one step may change the logarithm of an amount. The exponential is far from its parabola beyond it.
 _LONGEST_STEP = 8.0
-# An entry this far below what was subtracted from it is what rounding leaves of zero.
-_CANCELLED = 1e-10
 
 
 def reachable(steps: Sequence[Transition], present: set[str]) -> set[str]:
@@ -82,7 +81,8 @@ def _equilibrium(laws: np.ndarray, logs: np.ndarray, amounts: np.ndarray) -> np.
     # Exact at once if the amounts are an equilibrium already.
     logs = logs - laws @ np.linalg.lstsq(laws[seen], logs[seen] - np.log(amounts[seen]))[0]
     for _ in range(_ITERATIONS):
-        laws = _led_by_largest(laws, logs)
+        # A scarce species' total is then not lost in the rounding of an abundant one's.
+        laws = pivot_on_largest(laws.T, logs)[0].T
         totals = amounts @ laws
         for law, total in zip(laws.T, totals.tolist()):
             logs = logs - law * _rescale(law, logs, total)
@@ -98,27 +98,6 @@ def _equilibrium(laws: np.ndarray, logs: np.ndarray, amounts: np.ndarray) -> np.
         reach = np.abs(step).max()
         logs = logs - step * (min(math.log1p(reach), _LONGEST_STEP) / reach if reach > 0.1 else 1)
     return None
-
-
-def _led_by_largest(laws: np.ndarray, logs: np.ndarray) -> np.ndarray:
-    """A basis of the same laws in which each is the only one to hold its most abundant member.
-
-    A scarce species' total is then not lost in the rounding of an abundant one's, and the laws hardly interact.
-    """
-    laws, waiting, kept = laws.copy(), np.ones(laws.shape[1], dtype=bool), []
-    for species in np.argsort(-logs, kind="stable"):
-        holders = np.flatnonzero(laws[species])
-        if not (free := holders[waiting[holders]]).size:
-            continue
-        lead = free[np.argmax(np.abs(laws[species, free]))]
-        laws[:, lead] /= laws[species, lead]
-        others = holders[holders != lead]
-        update = np.outer(laws[:, lead], laws[species, others])
-        rest = laws[:, others] - update
-        laws[:, others] = np.where(np.abs(rest) <= _CANCELLED * np.abs(update), 0.0, rest)
-        waiting[lead] = False
-        kept.append(lead)
-    return laws[:, kept]
 
 
 def _rescale(law: np.ndarray, logs: np.ndarray, total: float) -> float:

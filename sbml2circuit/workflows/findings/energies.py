@@ -173,6 +173,17 @@ def of_comparison(comparison: Mapping[str, Comparison]) -> Iterator[Finding]:
             yield Finding("energy-conflict", message, (name,))
 
 
+def _unknown_standard(standards: Mapping[str, float], fate: str) -> Finding:
+    stated = next(iter(standards.values()))
+    message = (
+        f"The measured energy of {listing(standards, 4)} {fate}. It refers to {stated:g} M, and the model "
+        "declares no usable unit of concentration, or one that puts a species above 2 M. "
+        f"Give the size of {stated:g} M as {option('standard_concentration', 'C')}: "
+        f"{stated * 1e3:g} for a model in mM, {stated * 1e6:g} for one in µM."
+    )
+    return Finding("standard-state-assumed", message, tuple(standards))
+
+
 def of_tables(network: Network, anchors: Sequence[Anchor], assumptions: Assumptions) -> Iterator[Finding]:
     table, given = assumptions.energies, assumptions.standard_concentration
     if isinstance(table, Measurements):
@@ -191,14 +202,7 @@ def of_tables(network: Network, anchors: Sequence[Anchor], assumptions: Assumpti
         )
         yield Finding("energies-pooled", message, ids)
     if given is None and (unconverted := {a.id: a.unconverted for a in anchors if a.unconverted}):
-        stated = next(iter(unconverted.values()))
-        message = (
-            f"The measured energy of {listing(unconverted, 4)} refers to {stated:g} M, but the model declares no "
-            f"usable unit of concentration, so {stated:g} M was taken as 1 in the model. Give its true size as "
-            f"{option('standard_concentration', 'C')}: {stated * 1e3:g} for a model in mM, {stated * 1e6:g} for one "
-            f"in µM."
-        )
-        yield Finding("standard-state-assumed", message, tuple(unconverted))
+        yield _unknown_standard(unconverted, "was taken to refer to 1 in the model's unit")
     absent = {m.id: names for m in table if (names := absent_species(m, network))}
     if absent:
         species = listing(dict.fromkeys(s for group in absent.values() for s in group), 4)
@@ -207,14 +211,7 @@ def of_tables(network: Network, anchors: Sequence[Anchor], assumptions: Assumpti
     dealt_with = {anchor.id for anchor in anchors} | absent.keys()
     unused = (m for m in table if m.id not in dealt_with and m.quantity != "fuel_energy")
     if left := {m.id: m.standard_concentration for m in unused if m.standard_concentration}:
-        stated = next(iter(left.values()))
-        message = (
-            f"The measured energy of {listing(left, 4)} was not used. It refers to {stated:g} M, and the model "
-            "declares no usable unit of concentration, or one that puts a species above 2 M. "
-            f"Give the size of {stated:g} M as {option('standard_concentration', 'C')}: "
-            f"{stated * 1e3:g} for a model in mM, {stated * 1e6:g} for one in µM."
-        )
-        yield Finding("standard-state-assumed", message, tuple(left))
+        yield _unknown_standard(left, "was not used")
     if given and (own := {a.id: a.converted for a in anchors if a.converted and not math.isclose(a.converted, given)}):
         message = (
             f"The standard concentration {given:g} is not applied to the measured energy of {listing(own, 4)}, which "
