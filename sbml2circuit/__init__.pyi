@@ -5,6 +5,7 @@ from .api import analyze as analyze
 from .api import behaviour_cost as behaviour_cost
 from .api import chemical_energies as chemical_energies
 from .api import compare_conditions as compare_conditions
+from .api import constrain as constrain
 from .api import lump as lump
 from .api import make_reversible as make_reversible
 from .api import master_equation as master_equation
@@ -32,6 +33,7 @@ from .reference.crosscheck import CrossCheck as CrossCheck
 from .reference.energy_check import EnergyCheck as EnergyCheck
 from .report.plots import plot_amplification as plot_amplification
 from .report.plots import plot_cost as plot_cost
+from .report.plots import plot_repair as plot_repair
 from .report.plots import plot_scan as plot_scan
 from .report.plots import plot_sensitivities as plot_sensitivities
 from .report.plots import plot_trajectory as plot_trajectory
@@ -48,6 +50,7 @@ from .thermo.assumptions import Measurement as Measurement
 from .thermo.cycles import Balance as Balance
 from .thermo.cycles import Cycle as Cycle
 from .thermo.energies.dissipation import EntropyProduction as EntropyProduction
+from .workflows.edits.constrain import Constrained as Constrained
 from .workflows.edits.cost import BehaviourCost as BehaviourCost
 from .workflows.edits.lumping import Lumped as Lumped
 from .workflows.edits.repair import Repair as Repair

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sbml2circuit import limits
+from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.sources.assumption_file import Stored, read_assumptions
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from sbml2circuit.analysis import Analysis
     from sbml2circuit.counting import MasterEquation
     from sbml2circuit.solve.search import SteadyStates
+    from sbml2circuit.workflows.edits.constrain import Constrained
     from sbml2circuit.workflows.edits.cost import BehaviourCost, Question
     from sbml2circuit.workflows.edits.lumping import Lumped
     from sbml2circuit.workflows.edits.repair import Repair
@@ -160,21 +162,64 @@ def compare_conditions(
     return condition_table(load_problem(source), stored.under(assumptions), check, over, stored.values)
 
 
-def repair(source: Source, *, pinned: Collection[str] = (), **assumptions: Any) -> Repair:
-    """The smallest change, in log space, to the model's own parameters that balances every closed cycle.
+def repair(
+    source: Source,
+    *,
+    pinned: Collection[str] = (),
+    over: float | None = None,
+    outputs: Collection[str] = (),
+    penalty: float | None = None,
+    **assumptions: Any,
+) -> Repair:
+    """The model with its own parameters changed so that every closed cycle balances.
+
+    Without `over`, that is the smallest change in their logarithms, which can move the time courses far.
 
     Parameters that reactions share stay shared; one is split only where nothing else can work.
     `pinned` parameters keep their values, and cycles through a reaction in `driven=[...]` are left
     alone. Raises `ModelError`, naming the cycle, if no change can work.
 
+    Args:
+        over: Keep the time courses from the start for this long as near as they can be. It minimises
+            drift² + (`penalty` × the root mean square change of the logarithms)².
+        outputs: The keys whose courses matter, such as `"[ppERK]"`. By default, every dynamic species.
+        penalty: 0.003 by default. A larger one gives smaller changes and more drift.
+
     >>> loop = "A -> B; k*A - B; B -> C; B - C; C -> A; C - A; k = 8; A = 1; B = 0; C = 0"
     >>> round(repair(loop).network["k"], 6)
     1.0
     """
+    from sbml2circuit.workflows.edits.refit import Aim
     from sbml2circuit.workflows.edits.repair import repair_network
 
+    if over is None and (outputs or penalty is not None):
+        raise ModelError("The outputs and the penalty of a repair have no effect without a length of time (over).")
+    aim = None if over is None else Aim(over, _names(outputs), Aim.penalty if penalty is None else penalty)
     network, chosen = _timeless_job(source, assumptions)
-    return repair_network(network, [pinned] if isinstance(pinned, str) else pinned, chosen)
+    return repair_network(network, _names(pinned), chosen, aim)
+
+
+def constrain(source: Source, *, free: Collection[str] = (), **assumptions: Any) -> Constrained:
+    """The model with one constant of each closed cycle as a rule in the others, so that no fit can unbalance it.
+
+    If the model is out of balance, the dependent constants take the whole change. Constrain the result of `repair`
+    to share it out.
+
+    Args:
+        free: Parameters that must not become dependent.
+        assumptions: The fields of `Assumptions`. Cycles through a reaction in `driven=[...]` are left alone.
+
+    Raises:
+        ModelError: No rule can balance a cycle. The message names it.
+
+    >>> loop = "A -> B; a*A - B; B -> C; b*B - C; C -> A; C - r*A; a = 2; b = 3; r = 6; A = 1; B = 0; C = 0"
+    >>> constrain(loop, free=["a", "b"]).rules
+    {'r': a*b}
+    """
+    from sbml2circuit.workflows.edits.constrain import constrained_model
+
+    network, chosen = _timeless_job(source, assumptions)
+    return constrained_model(network, _names(free), chosen)
 
 
 def sensitivities(source: Source, *, parameters: Collection[str] | None = None, **assumptions: Any) -> pd.DataFrame:
@@ -330,6 +375,10 @@ def master_equation(
     from sbml2circuit.counts.jumps import Jumps
 
     return MasterEquation(Jumps(load(source), scale, exchanges), tolerance, max_states)
+
+
+def _names(ids: Collection[str]) -> list[str]:
+    return [ids] if isinstance(ids, str) else list(ids)
 
 
 class _Job(NamedTuple):

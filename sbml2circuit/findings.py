@@ -18,6 +18,7 @@ SEVERITIES: dict[str, Severity] = {
     "assumption-unused": "warning",
     "balance-conditional": "warning",
     "budget-mismatch": "warning",
+    "constraint-ineffective": "warning",
     "cross-check-unavailable": "warning",
     "encoding-guessed": "warning",
     "energies-skipped": "warning",

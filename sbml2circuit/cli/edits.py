@@ -1,13 +1,15 @@
-"""The commands that change a model: `repair`, `reversible`, `cost` and `lump`."""
+"""The commands that change a model: `repair`, `constrain`, `reversible`, `cost` and `lump`."""
 
 import json
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from sbml2circuit.cli.options import Json, Model, ModelWithAssumptions, Plot
 from sbml2circuit.cli.terminal import note, say
+from sbml2circuit.errors import ModelError
+from sbml2circuit.files import write_atomically
 
 Over = Annotated[
     float | None, Option(metavar="T", help="Use the response from the start for this long, not the long run.")
@@ -70,18 +72,59 @@ def repair(
     model: ModelWithAssumptions,
     output: Annotated[Path, Option("--output", "-o", metavar="OUT.xml", help="Where to write the repaired model.")],
     pin: Annotated[list[str] | None, Option(metavar="PARAMETER", help="A parameter that must keep its value.")] = None,
+    over: Annotated[
+        float | None, Option(metavar="T", help="Keep the time courses for this long, as nearly as can be.")
+    ] = None,
+    keep: Annotated[
+        list[str] | None, Option(metavar="KEY", help="An output whose course matters, such as '[S]'. Default: all.")
+    ] = None,
+    penalty: Annotated[
+        float | None, Option(metavar="WEIGHT", help="More gives smaller changes and more drift. Default: 0.003.")
+    ] = None,
+    plot: Plot = None,
     as_json: Json = False,
 ) -> None:
-    """Change the parameters as little as possible so that every closed cycle obeys detailed balance."""
+    """Change the parameters so that every closed cycle obeys detailed balance."""
     from sbml2circuit import api
     from sbml2circuit.report.data import repair_dict
 
-    model.check_outputs(output)
+    if plot and over is None:
+        raise ModelError("--plot draws the time courses that --over T keeps, so give that too.")
+    model.check_outputs(output, plot)
     network = model.load()
-    repaired = api.repair(network, pinned=pin or (), **model.assumptions(network))
+    aim: dict[str, Any] = {"over": over, "outputs": keep or (), "penalty": penalty}
+    repaired = api.repair(network, pinned=pin or (), **aim, **model.assumptions(network))
     repaired.write_sbml(output)
+    if plot and repaired.changes:
+        from sbml2circuit.report import figures, plots
+
+        figures.save_plot(plot, lambda ax: plots.plot_repair(repaired, ax))
+        note(f"Wrote {plot}")
     say(json.dumps(repair_dict(repaired), indent=2) if as_json else str(repaired))
     note(f"Wrote {output}")
+
+
+def constrain(
+    model: ModelWithAssumptions,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="OUT.xml", help="Where to write the constrained model.")
+    ] = None,
+    free: Annotated[list[str] | None, Option(metavar="PARAMETER", help="A parameter that must stay free.")] = None,
+    latex: Annotated[Path | None, Option(metavar="OUT.tex", help="Write the conditions and rules as LaTeX.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Make one constant of each closed cycle a rule in the others, so that a fit keeps detailed balance."""
+    from sbml2circuit import api
+    from sbml2circuit.report.data import constrained_dict
+
+    model.check_outputs(output, latex)
+    network = model.load()
+    tied = api.constrain(network, free=free or (), **model.assumptions(network))
+    say(json.dumps(constrained_dict(tied), indent=2) if as_json else str(tied))
+    for path, render in (output, tied.to_sbml), (latex, tied.to_latex):
+        if path:
+            write_atomically(path, render())
+            note(f"Wrote {path}")
 
 
 def lump(

@@ -18,7 +18,12 @@ from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.samples import table_of, values_over
 from sbml2circuit.reference.event_model import STOP, EventModel
-from sbml2circuit.reference.runner import first_line, silent_roadrunner, state_ids, times_delays_exactly
+from sbml2circuit.reference.runner import (
+    absolute_tolerances,
+    first_line,
+    silent_roadrunner,
+    times_delays_exactly,
+)
 from sbml2circuit.solve.equations.dynamics import Dynamics
 from sbml2circuit.solve.integrate.quadrature import GAUSS, Stretch
 from sbml2circuit.solve.integrate.stepping import scales
@@ -133,19 +138,10 @@ class _Run:
         integrator.relative_tolerance = _RTOL
         integrator.maximum_num_steps = _MOST_STEPS
         integrator.maximum_time_step = (self._end - self._start) / _FEWEST_STEPS
-        integrator.absolute_tolerance = self._tolerances(runner) or _ATOL
+        integrator.absolute_tolerance = absolute_tolerances(runner, self._network, self._scale, _ATOL)
         model.setTime(self._start)
         integrator.restart(self._start)
         return runner
-
-    def _tolerances(self, runner: Any) -> list[float]:
-        """In the order of libRoadRunner's states, which are amounts."""
-        network = self._network
-        amounts = {
-            bare_id(key): size * (1.0 if key == bare_id(key) else network.volume(bare_id(key), network.values))
-            for key, size in zip(network.states, self._scale.tolist())
-        }
-        return [_ATOL * amounts.get(name, 1.0) for name in state_ids(runner)]
 
     def _advance(self, runner: Any, time: float) -> None:
         if time - (now := runner.model.getTime()) > _SAME_TIME * time:

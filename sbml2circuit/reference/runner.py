@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
@@ -79,6 +81,14 @@ def first_line(error: Exception) -> str:
 def state_ids(runner: Any) -> list[str]:
     """The ids that `getRatesOfChange` speaks of, in its order."""
     return [runner.model.getStateVectorId(i) for i in range(len(runner.getRatesOfChange()))]
+
+
+def absolute_tolerances(runner: Any, network: Network, scale: np.ndarray, share: float) -> list[float] | float:
+    """A share of each state's scale, in the order of libRoadRunner's states, which are amounts."""
+    amounts = {}
+    for key, size in zip(network.states, scale.tolist()):
+        amounts[bare_id(key)] = size if key == bare_id(key) else size * network.volume(bare_id(key), network.values)
+    return [share * amounts.get(name, 1.0) for name in state_ids(runner)] or share
 
 
 def set_state(runner: Any, network: Network, state: Iterable[float]) -> None:

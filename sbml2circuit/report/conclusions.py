@@ -195,7 +195,13 @@ def _verdict(result: Result) -> Conclusion:
     if balance.rounding:
         detail = f"The mismatch is at most {balance.worst:.2g} kT on {count(closed, 'closed cycle')}."
         return Conclusion(topic, "Obeyed, up to rounding", detail, "good")
-    return Conclusion(topic, "Obeyed", f"The constants balance exactly on {count(closed, 'closed cycle')}.", "good")
+    loose = sum(cycle.enforced is False for cycle in balance.cycles)
+    detail = f"The constants balance exactly on {count(closed, 'closed cycle')}"
+    if not loose:
+        return Conclusion(topic, "Obeyed", f"{detail}, whatever values the parameters take.", "good")
+    which = "but" if loose == closed else f"but on {loose} of them"
+    advice = "`constrain` writes rules that keep it so through a fit."
+    return Conclusion(topic, "Obeyed", f"{detail}, {which} only at these values. {advice}", "good")
 
 
 def _drive(result: Result) -> Conclusion | None:

@@ -16,6 +16,7 @@ from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.thermo.assumptions import kt_per
 from sbml2circuit.thermo.cycles import Balance, Cycle
 from sbml2circuit.version import __version__
+from sbml2circuit.workflows.edits.constrain import Constrained
 from sbml2circuit.workflows.edits.cost import BehaviourCost
 from sbml2circuit.workflows.edits.lumping import Lumped
 from sbml2circuit.workflows.edits.repair import Repair
@@ -55,6 +56,7 @@ def cycle_fields(cycle: Cycle) -> dict[str, Any]:
         "closed": cycle.closed,
         "converts": {species: c if isinstance(c, int) else float(c) for species, c in cycle.converts.items()},
         "paired": cycle.paired,
+        "enforced": cycle.enforced,
     }
 
 
@@ -144,7 +146,16 @@ def repair_dict(repair: Repair) -> dict[str, Any]:
         "conditions": repair.conditions,
         "kept": repair.kept,
     }
-    return versioned({"changes": changes, **balances, **effects})
+    return versioned({"changes": changes, **balances, **effects, "drift": repair.drift, "drifts": repair.drifts})
+
+
+def constrained_dict(tied: Constrained) -> dict[str, Any]:
+    formulas = {
+        "rules": {name: str(formula) for name, formula in tied.rules.items()},
+        "conditions": [f"{equation.lhs} = {equation.rhs}" for equation in tied.conditions],
+    }
+    fields = {name: getattr(tied, name) for name in ("renamed", "statuses", "shifts")}
+    return versioned(formulas | {"changes": [change._asdict() for change in tied.changes]} | fields)
 
 
 def reversible_dict(reversible: Reversible) -> dict[str, Any]:

@@ -16,12 +16,13 @@ from sbml2circuit.report.schematic.excerpt import chosen_cycle, stations
 from sbml2circuit.report.schematic.wiring import label_of, step_label
 from sbml2circuit.report.text import MOST_RANKED, default_key, ranked
 from sbml2circuit.thermo.energies.placement import AGREEMENT
-from sbml2circuit.wording import printable
+from sbml2circuit.wording import percent, printable
 from sbml2circuit.workflows.edits.cost import BehaviourCost
+from sbml2circuit.workflows.edits.repair import Repair
 from sbml2circuit.workflows.result import Result
 from sbml2circuit.workflows.simulation import Trajectory
 
-_MOST_BARS, _MOST_COMPARED = 10, 18
+_MOST_BARS, _MOST_COMPARED, _MOST_COURSES = 10, 18, 6
 _STATUSES = {"oscillating": RED, "unbounded": INK, "unresolved": MUTED}
 _SUPPLIES = {"batteries": "batteries", "grounds": "grounds", "one_way": "one-way inflow", "measured": "measured steps"}
 
@@ -246,6 +247,26 @@ def plot_sensitivities(table: Any, key: str | None = None, ax: Axes | None = Non
     ax.use_sticky_edges = False
     ax.margins(x=0.14)
     ax.set(xlabel="% change for a 1% rise in the parameter", title=f"What {_literal(key, 40)} depends on")
+    return ax
+
+
+def plot_repair(repair: Repair, ax: Axes | None = None) -> Axes:
+    """The time courses that `repair(over=T)` moved most, before and after, each as a share of its peak before."""
+    if (refit := repair._refit) is None:
+        raise ModelError("There are no time courses to draw: the model was not repaired with a length of time (over).")
+    ax, shown = _axes(ax), list(repair.drifts)[:_MOST_COURSES]
+    for i, key in enumerate(shown):
+        column = refit.outputs.index(key)
+        peak = np.abs(refit.before[:, column]).max()
+        ax.plot(refit.times, refit.before[:, column] / peak, color=f"C{i}", lw=4, alpha=0.3)
+        ax.plot(refit.times, refit.after[:, column] / peak, color=f"C{i}", lw=1.3, ls="--", label=_literal(key))
+    ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), title="Moved most")
+    unit = repair.network.units.time
+    ax.set(
+        xlabel=_literal(f"time ({unit})" if unit else "time"),
+        ylabel="share of the original peak",
+        title=f"Original (pale) and repaired (dashed): drift {percent(refit.drift)}",
+    )
     return ax
 
 

@@ -24,12 +24,15 @@ class Cycle:
         affinity: The signed sum of ln(k⁺/k⁻), in kT. The cycle is turned so that it is not negative.
         converts: The net change of boundary species in one turn.
         paired: Whether it is a cycle only if opposite one-way reactions are each other's reverse.
+        enforced: Whether a closed cycle balances at all values of the parameters, and not only at these. `analyze`
+            sets it.
     """
 
     transitions: Mapping[str, int]
     affinity: float
     converts: Mapping[str, Rational]
     paired: bool = False
+    enforced: bool | None = None
 
     @property
     def closed(self) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections import ChainMap
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,9 @@ _NUDGE = 1e-5
 _BALANCED = 1e-12
 # Sensitivities come from differences, so smaller singular values than this are their rounding.
 _RANK = 1e-7
+_CHORD_STEPS = 50
+# In e-folds. No constant is that far out.
+_FURTHEST = 100
 
 
 def kept_text(kept: Mapping[str, str]) -> str:
@@ -41,8 +45,8 @@ class Rebalancing:
     ) -> None:
         """What is no rate constant is never free, and parameters in `exponents` only if asked."""
         self._network, self._structure = network, structure
-        self._cycles = [c for c in structure.balance.cycles if c.closed]
-        matrix, names = cycle_matrix(c.transitions for c in self._cycles)
+        self.cycles = [c for c in structure.balance.cycles if c.closed]
+        matrix, names = cycle_matrix(c.transitions for c in self.cycles)
         self._steps, self._cycle_matrix = [structure.transitions[name] for name in names], matrix.toarray()
         owners = [(j, reaction) for j, step in enumerate(self._steps) for reaction in step.reactions]
         self._reactions = [reaction for _, reaction in owners]
@@ -68,7 +72,10 @@ class Rebalancing:
         useful = np.isfinite(slopes).all(axis=0) & slopes.any(axis=0)
         helps = useful & (np.abs(self._matrix @ np.nan_to_num(slopes)) > _RANK).any(axis=0)
         self.kept = {key: roles[key] for key, could in zip(candidates, helps) if could and key in roles}
-        useful &= np.array([key not in roles for key in candidates], dtype=bool)
+        constant = np.array([key not in roles for key in candidates], dtype=bool)
+        # These change both directions of a step alike.
+        self.neutral = [key for key, keep in zip(candidates, constant & ~slopes.any(axis=0)) if keep]
+        useful &= constant
         self.parameters = [key for key, keep in zip(candidates, useful) if keep]
         self._start_slopes = slopes[:, useful]
 
@@ -119,8 +126,36 @@ class Rebalancing:
             slopes = np.nan_to_num(self._slopes(network, self.parameters))
         raise self._impossible(np.nan_to_num(affinities, nan=1.0))
 
+    def linearised(self) -> tuple[np.ndarray, np.ndarray]:
+        """The affinities, and their slopes by the logarithms of `parameters` and then of `neutral`."""
+        return self._affinities(self._network), self._jacobian
+
+    def smallest_change(self) -> np.ndarray:
+        """`solve`, as the changes in those logarithms."""
+        values = self.solve()
+        keys = (*self.parameters, *self.neutral)
+        return np.log([values.get(key, self._network[key]) / self._network[key] for key in keys])
+
+    def balanced_near(self, change: np.ndarray) -> np.ndarray | None:
+        """A change near this one that balances every cycle, by the chord method. None if none is found."""
+        for _ in range(_CHORD_STEPS):
+            if np.abs(change).max() > _FURTHEST:
+                break
+            moved = zip((*self.parameters, *self.neutral), np.exp(change).tolist())
+            affinities = self._affinities(self._network.with_values({key: self._network[key] * f for key, f in moved}))
+            if not np.isfinite(affinities).all():
+                break
+            if np.abs(affinities).max() < 10 * _BALANCED:
+                return change
+            change = change - np.linalg.lstsq(self._jacobian, affinities, rcond=_RANK)[0]
+        return None
+
+    @cached_property
+    def _jacobian(self) -> np.ndarray:
+        return np.hstack([self._matrix @ self._start_slopes, np.zeros((len(self.cycles), len(self.neutral)))])
+
     def _impossible(self, affinities: np.ndarray) -> ModelError:
-        cycle = self._cycles[int(np.argmax(np.abs(affinities)))]
+        cycle = self.cycles[int(np.argmax(np.abs(affinities)))]
         return ModelError(
             f"No change to the free parameters balances the cycle through {listing(cycle.transitions, 10)}: "
             "the constants that could are pinned, or there are none. Pin fewer, or declare a step driven."

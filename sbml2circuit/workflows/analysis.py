@@ -27,11 +27,19 @@ from sbml2circuit.thermo.energies.measured import comparisons, measured_flows
 from sbml2circuit.thermo.energies.point import OperatingPoint, inconsistent_steps, operating_point
 from sbml2circuit.thermo.energies.reference import Estimate
 from sbml2circuit.thermo.energies.standard import species_energies, transition_energies
+from sbml2circuit.thermo.enforcement import with_enforcement
 from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.workflows.behaviour import behaviour_of
 from sbml2circuit.workflows.billing import billed_stretch, with_cycles_paid
 from sbml2circuit.workflows.findings.bill import of_bill
-from sbml2circuit.workflows.findings.energies import of_balance, of_checks, of_comparison, of_energies, of_measurements
+from sbml2circuit.workflows.findings.energies import (
+    of_balance,
+    of_checks,
+    of_comparison,
+    of_energies,
+    of_measurements,
+    of_rules,
+)
 from sbml2circuit.workflows.findings.model import of_assumptions, of_model, of_state, of_steps
 from sbml2circuit.workflows.following import followable_moieties, performances
 from sbml2circuit.workflows.result import ReactionResult, Result, SpeciesResult
@@ -48,6 +56,7 @@ def build_result(network: Network, stated: Assumptions, check: bool, over: float
     assumptions = with_cycles_paid(network, stated, samples)
     _log.info("Finding the cycles and free energies")
     structure, point, energy_check, refuted = _confirmed_thermodynamics(network, assumptions, state, check)
+    structure = replace(structure, balance=with_enforcement(network, structure))
     measured = measured_flows(point)
     production = entropy_production(network, point, measured)
     _log.info("Working out the energy bill")
@@ -66,6 +75,7 @@ def build_result(network: Network, stated: Assumptions, check: bool, over: float
     comparison = comparisons(network, point, assumptions)
     findings = [
         *of_balance(network, structure, point.energies, assumptions),
+        *of_rules(network, structure),
         *of_checks(energy_check, refuted, production),
         *about_the_bill,
         *of_steps(network, structure, refuted),

@@ -61,11 +61,11 @@ def inputs_of(network: Network, keys: Iterable[str]) -> set[str]:
     while waiting:
         if (key := waiting.pop()) not in found:
             found.add(key)
-            waiting += keys_in(_definition(network, key))
+            waiting += keys_in(definition_of(network, key))
     return found
 
 
-def _definition(network: Network, key: str) -> Expression:
+def definition_of(network: Network, key: str) -> Expression:
     if key in network.initial and key not in network.varying:
         return network.initial[key]
     return network.rules.get(key, 0.0)
@@ -73,7 +73,7 @@ def _definition(network: Network, key: str) -> Expression:
 
 def in_exponents(network: Network, reactions: Iterable[str]) -> set[str]:
     """What the rate laws use inside an exponent: voltages, charges, energies and Hill coefficients."""
-    nodes = subexpressions(_definition(network, key) for key in inputs_of(network, reactions))
+    nodes = subexpressions(definition_of(network, key) for key in inputs_of(network, reactions))
     return inputs_of(
         network,
         (k for node in nodes if node.op in ("exp", "power", "sinh", "cosh", "tanh") for k in keys_in(node.args[-1])),

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -16,11 +16,15 @@ from sbml2circuit.thermo.cycles import Balance
 from sbml2circuit.thermo.kinetics.composition import folded_levels
 from sbml2circuit.thermo.rebalance import Rebalancing, kept_text
 from sbml2circuit.thermo.structure import Structure, conditions_of_balance, find_structure
-from sbml2circuit.wording import count, listing, printable
+from sbml2circuit.wording import count, listed_option, listing, option, percent, printable
 from sbml2circuit.workflows.behaviour import behaviour_of, movement
 from sbml2circuit.workflows.edits.edited import EditedModel, reread
+from sbml2circuit.workflows.edits.refit import Aim, Refit, refit
+from sbml2circuit.workflows.findings.energies import cycle_text
 
 _PLAIN_NUMBER = "a plain number"
+# A drift above this shows in a figure.
+_VISIBLE_DRIFT = 0.02
 
 
 class Change(NamedTuple):
@@ -30,6 +34,13 @@ class Change(NamedTuple):
     old: float
     new: float
     split_from: str | None = None
+
+    @property
+    def size(self) -> float:
+        """In e-folds. An energy may change its sign, which no factor describes."""
+        if self.old * self.new > 0:
+            return abs(math.log(self.new / self.old))
+        return 0.0 if self.old == self.new else math.inf
 
 
 @dataclass(frozen=True)
@@ -59,34 +70,85 @@ class Repair(EditedModel):
     # The long-run mean rate of each reaction before and after, if both have one.
     _rates: Mapping[str, tuple[float, float]] = field(default_factory=dict, repr=False)
     kept: Mapping[str, str] = field(default_factory=dict)
+    _refit: Refit | None = field(default=None, repr=False)
+
+    @property
+    def drift(self) -> float | None:
+        """With `over`: the root mean square change of the time courses, each as a share of its own peak."""
+        return None if self._refit is None else self._refit.drift
+
+    @property
+    def drifts(self) -> dict[str, float]:
+        """The same for each output, largest first."""
+        pairs = zip(self._refit.outputs, self._refit.drifts.tolist()) if self._refit else ()
+        return dict(sorted(pairs, key=lambda pair: -pair[1]))
 
     def __str__(self) -> str:
-        values = listing(f"{key} = {self.network[key]:g}" for key in self.conditions)
-        caveat = [f"It is balanced only at {values}: a cycle's affinity changes with that."] * bool(values)
-        if not self.changes:
-            return "\n".join(["Every closed cycle already obeys detailed balance, so nothing was changed.", *caveat])
-        lines = [
-            f"Changed {count(len(self.changes), 'parameter')}. The worst closed cycle went from "
-            f"{self.before.worst:.3g} kT to {self.after.worst or 0:.3g} kT.",
-            *caveat,
-            movement(self.statuses, self.shifts or self._rates, "Steady amounts" if self.shifts else "Long-run rates"),
-            *([kept_text(self.kept)] if self.kept else []),
-            "",
-        ]
-        names = self.network.parameters
-        labels = [key if names[key] == key else f"{key} ({names[key][:30]})" for key, *_ in self.changes]
-        width = max(map(len, ["parameter", *labels]))
-        lines.append(f"  {'parameter':{width}}  {'old':12}  {'new':12}  factor")
-        for label, c in zip(labels, self.changes):
-            note = f"  new, split from {c.split_from}: nothing else can work" if c.split_from else ""
-            lines.append(f"  {label:{width}}  {c.old:<12.6g}  {c.new:<12.6g}  {c.new / c.old:.8g}{note}")
+        if self.changes:
+            lines = [
+                f"Changed {count(len(self.changes), 'parameter')}. The worst closed cycle went from "
+                f"{self.before.worst:.3g} kT to {self.after.worst or 0:.3g} kT."
+            ]
+        else:
+            lines = ["Every closed cycle already obeys detailed balance, so nothing was changed."]
+        if self.conditions:
+            values = listing(f"{key} = {self.network[key]:g}" for key in self.conditions)
+            lines.append(f"It is balanced only at {values}: a cycle's affinity changes with that.")
+        if self.changes:
+            what = "Steady amounts" if self.shifts else "Long-run rates"
+            lines += [*self._about_time_courses(), movement(self.statuses, self.shifts or self._rates, what)]
+            if self.kept:
+                lines.append(kept_text(self.kept))
+            lines += ["", *change_table(self.changes, self.network)]
         return printable("\n".join(lines))
 
+    def _about_time_courses(self) -> Iterator[str]:
+        if self._refit is None:
+            yield f"This is the least change in the constants. To keep the time courses instead, give {option('over', 'T')}."
+            return
+        refit, largest = self._refit, self.changes[0]
+        name, worst = next(iter(self.drifts.items()))
+        yield (
+            f"Up to t = {refit.times[-1]:g}, the time courses drift by {percent(refit.drift)} of their peaks (root mean "
+            f"square), and {name} most, by {percent(worst)}."
+        )
+        if refit.plain_drift is not None:
+            yield f"The least change in the constants would move them by {percent(refit.plain_drift)}."
+        yield f"The largest change is in {largest.parameter}, by a factor of {largest.new / largest.old:.3g}."
+        if refit.drift > _VISIBLE_DRIFT:
+            yield (
+                f"No balanced constants were found that keep this behaviour. It seems to need a fuel, most of all on the "
+                f"cycle {cycle_text(refit.costliest)} ({refit.costliest.affinity:.3g} kT). If a step there has one, say "
+                f"{listed_option('driven', 'ID')}."
+            )
 
-def _with_enough_parameters(
+
+def change_table(changes: Sequence[Change], network: Network) -> list[str]:
+    names = network.parameters
+    labels = [key if names[key] == key else f"{key} ({names[key][:30]})" for key, *_ in changes]
+    width = max(map(len, ["parameter", *labels]))
+    lines = [f"  {'parameter':{width}}  {'old':12}  {'new':12}  factor"]
+    for label, c in zip(labels, changes):
+        factor = f"{c.new / c.old:.8g}" if c.old else "-"
+        note = f"  new, split from {c.split_from}: nothing else can work" if c.split_from else ""
+        lines.append(f"  {label:{width}}  {c.old:<12.6g}  {c.new:<12.6g}  {factor}{note}")
+    return lines
+
+
+def with_enough_parameters(
+    network: Network, structure: Structure, pinned: Collection[str], assumptions: Assumptions
+) -> tuple[Network, dict[str, str], bool]:
+    """The model with the parameters that a repair needs, the origin of each new one, and if exponents must change."""
+    # What stands in an exponent may be a charge or a voltage, so it changes only if nothing else can work.
+    try:
+        return *_with_new_parameters(network, structure, pinned, assumptions, exponents=False), False
+    except ModelError:
+        return *_with_new_parameters(network, structure, pinned, assumptions, exponents=True), True
+
+
+def _with_new_parameters(
     network: Network, structure: Structure, pinned: Collection[str], assumptions: Assumptions, exponents: bool
 ) -> tuple[Network, dict[str, str]]:
-    """The model with the new parameters that a repair cannot do without, and what each was split from."""
     copies: dict[str, str] = {}
     try:
         splits = Rebalancing(network, structure, pinned, assumptions, exponents).splits()
@@ -105,7 +167,9 @@ def _with_enough_parameters(
     return network, copies
 
 
-def repair_network(original: Network, pinned: Collection[str], assumptions: Assumptions) -> Repair:
+def repair_network(
+    original: Network, pinned: Collection[str], assumptions: Assumptions, aim: Aim | None = None
+) -> Repair:
     for name in pinned:
         if name not in original.parameters:
             raise unknown_id(name, original.parameters, "parameter")
@@ -115,14 +179,12 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
     before = after = structure.balance
     changes: list[Change] = []
     kept: dict[str, str] = {}
+    fitted = None
     if before.worst:
-        # What stands in an exponent may be a charge or a voltage, so it changes only if nothing else can work.
-        try:
-            network, copies = _with_enough_parameters(network, structure, pinned, assumptions, exponents := False)
-        except ModelError:
-            network, copies = _with_enough_parameters(network, structure, pinned, assumptions, exponents := True)
+        network, copies, exponents = with_enough_parameters(network, structure, pinned, assumptions)
         problem = Rebalancing(network, find_structure(network, assumptions), pinned, assumptions, exponents)
-        values, kept = problem.solve(), problem.kept
+        values, fitted = refit(network, problem, aim) if aim else (problem.solve(), None)
+        kept = problem.kept
         changes = [Change(key, network[key], value, copies.get(key)) for key, value in values.items()]
         network = reread(without_annotation(current_sbml(network, values)), original)
         structure = find_structure(network, assumptions)
@@ -135,12 +197,12 @@ def repair_network(original: Network, pinned: Collection[str], assumptions: Assu
     rates = {name: (was.mean(name), now.mean(name)) for name in network.reactions} if was and now else {}
     dynamic = [s for s, role in network.roles.items() if role == "dynamic"]
     shifts = {s: (old[s], new_state[s]) for s in dynamic} if old.status == new_state.status == "steady" else {}
-    changes.sort(key=lambda change: -abs(math.log(change.new / change.old)))
+    changes.sort(key=lambda change: -change.size)
     steps = {name: t.reactions for name, t in structure.transitions.items() if t.law.two_way}
     conditions = tuple(
         conditions_of_balance(network, structure, folded_levels(network, steps, assumptions), assumptions)
     )
     statuses = old.status, new_state.status
     return Repair(
-        network, tuple(changes), before, after, statuses, shifts, original.origin.path, conditions, rates, kept
+        network, tuple(changes), before, after, statuses, shifts, original.origin.path, conditions, rates, kept, fitted
     )

@@ -17,6 +17,7 @@ from sbml2circuit.thermo.energies.measured import Comparison, MeasuredFlows
 from sbml2circuit.thermo.energies.placement import AGREEMENT
 from sbml2circuit.thermo.energies.point import OperatingPoint
 from sbml2circuit.thermo.energies.reference import Energies
+from sbml2circuit.thermo.enforcement import breaches
 from sbml2circuit.thermo.structure import Structure, conditions_of_balance
 from sbml2circuit.wording import count, fuel_option, listed_option, listing, option
 
@@ -76,6 +77,15 @@ def of_balance(
             f"with {'that value' if len(keys) == 1 else 'these values'}."
         )
         yield Finding("balance-conditional", message, tuple(map(bare_id, keys)))
+
+
+def of_rules(network: Network, structure: Structure) -> Iterator[Finding]:
+    for cycle, ruled, parameters in breaches(network, structure):
+        message = (
+            f"The formula for {ruled} seems meant to balance the cycle {cycle_text(cycle)}, but any change in "
+            f"{listing(parameters)} unbalances it. Look for a missing or a stray factor, or let `constrain` write the rule."
+        )
+        yield Finding("constraint-ineffective", message, (ruled, *parameters))
 
 
 def of_checks(check: EnergyCheck, refuted: Sequence[str], production: EntropyProduction | None) -> Iterator[Finding]:

@@ -1,0 +1,108 @@
+"""Whether each closed cycle balances at all values of the parameters, or only at the present ones.
+
+An affinity is an analytic function of the parameters. If it is zero at one random point, it is zero everywhere.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sbml2circuit.network.expression import keys_in, subexpressions
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id
+from sbml2circuit.thermo.cycles import Balance, Cycle
+from sbml2circuit.thermo.kinetics.laws import recognise_laws
+from sbml2circuit.thermo.kinetics.parameters import definition_of, in_exponents, inputs_of
+from sbml2circuit.thermo.structure import Structure
+from sbml2circuit.thermo.transitions import lumped_law
+
+# In kT: what the rounding of a long chain of rules can leave of zero.
+_BALANCED = 1e-9
+# The parameters move by between these shares, which leaves signs and inequalities as they are in most models.
+_MOVES = 0.02, 0.1
+
+
+class Breach(NamedTuple):
+    """A rule that seems meant to balance a cycle, and the parameters whose change unbalances it all the same."""
+
+    cycle: Cycle
+    ruled: str
+    parameters: tuple[str, ...]
+
+
+def with_enforcement(network: Network, structure: Structure) -> Balance:
+    """The balance, with `enforced` set on each closed cycle."""
+    balance = structure.balance
+    exact = [cycle for cycle in balance.cycles if cycle.closed and cycle.affinity < _BALANCED]
+    held = _still_balanced(network, structure, exact, _free_parameters(network, _reactions(structure, exact)))
+    enforced = [cycle for cycle, holds in zip(exact, held) if holds]
+    cycles = (replace(cycle, enforced=cycle in enforced) if cycle.closed else cycle for cycle in balance.cycles)
+    return replace(balance, cycles=tuple(cycles))
+
+
+def breaches(network: Network, structure: Structure) -> Iterator[Breach]:
+    """`structure` has its enforcement set."""
+    for cycle in structure.balance.cycles:
+        ruled = _balancing_rule(network, structure, cycle) if cycle.enforced is False else None
+        if ruled is None:
+            continue
+        free = _free_parameters(network, _reactions(structure, [cycle]))
+        moving = [key for key in free if not _still_balanced(network, structure, [cycle], [key])[0]]
+        # A rule that most parameters break was written for something else.
+        if 0 < len(moving) < len(free) / 2:
+            yield Breach(cycle, ruled, tuple(moving))
+
+
+def _reactions(structure: Structure, cycles: Sequence[Cycle]) -> list[str]:
+    steps = dict.fromkeys(name for cycle in cycles for name in cycle.transitions)
+    return [reaction for name in steps for reaction in structure.transitions[name].reactions]
+
+
+def _free_parameters(network: Network, reactions: Collection[str]) -> list[str]:
+    """Those with a value of their own. Orders of reaction and stoichiometries make the laws' form, and stay."""
+    used = inputs_of(network, reactions)
+    shaping = [
+        c for name in reactions for _, c in (*network.reactions[name].reactants, *network.reactions[name].products)
+    ]
+    for node in subexpressions(definition_of(network, key) for key in used):
+        if node.op == "power" and any(
+            bare_id(key) in network.species for key in inputs_of(network, keys_in(node.args[0]))
+        ):
+            shaping.append(node.args[1])
+    fixed = network.varying | inputs_of(network, (key for formula in shaping for key in keys_in(formula)))
+    return [key for key in network.parameters if key in used - fixed and isinstance(network.initial.get(key), float)]
+
+
+def _still_balanced(network: Network, structure: Structure, cycles: Sequence[Cycle], keys: Sequence[str]) -> list[bool]:
+    """Whether each cycle keeps its affinity when these parameters move at random."""
+    if not cycles:
+        return []
+    reactions = _reactions(structure, cycles)
+    exponents, values = in_exponents(network, reactions), {}
+    for key, share in zip(keys, np.random.default_rng(0).uniform(*_MOVES, len(keys)).tolist()):
+        # A constant of zero is a step that is left out, but a voltage of zero is one value among others.
+        if network[key] or key in exponents:
+            values[key] = network[key] * (1 + share) if network[key] else share
+    laws = recognise_laws(network.with_values({k: v for k, v in values.items() if np.isfinite(v)}), reactions)
+    shifts = {}
+    for name in {name for cycle in cycles for name in cycle.transitions}:
+        step = structure.transitions[name]
+        law = lumped_law(laws, step.reactions)
+        shifts[name] = law.log_ratio - step.law.log_ratio if law.two_way else np.nan
+    return [bool(abs(sum(c * shifts[name] for name, c in cycle.transitions.items())) < _BALANCED) for cycle in cycles]
+
+
+def _balancing_rule(network: Network, structure: Structure, cycle: Cycle) -> str | None:
+    """A constant of one step that a formula computes from the constants of the cycle's other steps."""
+    inputs = {name: inputs_of(network, structure.transitions[name].reactions) for name in cycle.transitions}
+    for name, used in inputs.items():
+        for key in sorted(used & network.parameters.keys() - network.varying):
+            others = [keys for other, keys in inputs.items() if other != name and key not in keys]
+            sources = inputs_of(network, [key]).intersection(network.parameters) - {key}
+            # One constant that many steps share is no sign of a cycle.
+            borrowed = {frozenset(sources & keys) for keys in others} - {frozenset()}
+            if borrowed and len(borrowed) >= min(2, len(inputs) - 1):
+                return key
+    return None

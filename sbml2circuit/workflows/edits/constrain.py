@@ -1,0 +1,221 @@
+"""A model whose dependent constants are rules, so that it obeys detailed balance whatever a fit does to the others."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.network.expression import TIME
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.numbers import check_numbers
+from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.network.samples import Samples
+from sbml2circuit.sbml.write.annotation import without_annotation
+from sbml2circuit.sbml.write.edit import current_sbml
+from sbml2circuit.sbml.write.reverse_terms import at_least_level_two
+from sbml2circuit.sbml.write.rules import with_assignment_rules, with_global_parameters
+from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.thermo.cycles import Cycle
+from sbml2circuit.thermo.enforcement import with_enforcement
+from sbml2circuit.thermo.kinetics.parameters import inputs_of, roles_of
+from sbml2circuit.thermo.structure import Structure, find_structure
+from sbml2circuit.wording import count, listing, option, printable
+from sbml2circuit.workflows.behaviour import behaviour_of, movement
+from sbml2circuit.workflows.edits.edited import EditedModel, reread
+from sbml2circuit.workflows.edits.repair import Change, change_table, with_enough_parameters
+from sbml2circuit.workflows.findings.energies import cycle_text
+
+if TYPE_CHECKING:
+    from sbml2circuit.workflows.edits.wegscheider import Conditions
+
+# A dependent value that moves by less than this share has only been rounded.
+_UNMOVED = 1e-9
+
+
+@dataclass(frozen=True)
+class Constrained(EditedModel):
+    """A model that obeys detailed balance at all values of its free parameters. Any function takes it as a source.
+
+    Attributes:
+        network: The constrained model.
+        rules: Each dependent parameter's formula in the free ones, in SymPy.
+        conditions: Wegscheider's and Haldane's conditions that the rules solve, as SymPy equations.
+        changes: A `Change` for each dependent parameter: its value before, and by its rule. Largest first.
+        renamed: The new id of each local parameter, such as `J1.kf`, that had to become global.
+        statuses: The steady-state status before and after.
+        shifts: The mean concentration of each dynamic species before and after, if both have one.
+    """
+
+    network: Network
+    rules: Mapping[str, Any]
+    conditions: tuple[Any, ...] = field(repr=False)
+    changes: tuple[Change, ...] = field(repr=False)
+    renamed: Mapping[str, str] = field(repr=False)
+    statuses: tuple[str, str]
+    shifts: Mapping[str, tuple[float, float]] = field(repr=False)
+    _original: str | None = field(repr=False)
+    _closed_cycles: int = field(repr=False)
+
+    def __str__(self) -> str:
+        if not self._closed_cycles:
+            return "The model has no closed cycle of two-way steps, so detailed balance asks nothing of its constants."
+        cycles = count(self._closed_cycles, "closed cycle")
+        if not self.rules:
+            return f"No rule is needed: the model's own formulas balance its {cycles} at all values of the parameters."
+        lines = [
+            f"{count(len(self.rules), 'rule')} will keep the {cycles} balanced, whatever the other parameters are."
+        ]
+        moved = [change for change in self.changes if not math.isclose(change.old, change.new, rel_tol=_UNMOVED)]
+        if moved:
+            lines.append(f"The model was out of balance, so the rules changed {count(len(moved), 'value')}.")
+            lines.append(movement(self.statuses, self.shifts, "Mean levels"))
+            lines.append(f"To keep its time courses, constrain the result of `repair` with {option('over', 'T')}.")
+        else:
+            lines.append("The model was balanced already, so no value changed.")
+        if self.renamed:
+            names = (old if old.endswith(f".{new}") else f"{old} as {new}" for old, new in self.renamed.items())
+            lines.append(f"These local parameters are now global: {listing(names)}.")
+        lines += ["", "Conditions", *(f"  {equation.lhs} = {equation.rhs}" for equation in self.conditions)]
+        lines += ["", "Rules", *(f"  {name} = {formula}" for name, formula in self.rules.items())]
+        if moved:
+            lines += ["", *change_table(moved, self.network)]
+        return printable("\n".join(lines))
+
+    def to_latex(self) -> str:
+        """The conditions and then the rules, each in an `align*` environment of the amsmath package."""
+        import sympy
+
+        from sbml2circuit.circuit.symbolic.forms import latex_names
+
+        conditions = [(equation.lhs, equation.rhs) for equation in self.conditions]
+        rules = [(sympy.Symbol(name), formula) for name, formula in self.rules.items()]
+        symbols = {symbol for pair in (*conditions, *rules) for side in pair for symbol in side.free_symbols}
+        names = latex_names(symbol.name for symbol in symbols)
+        style = {"symbol_names": {symbol: names[symbol.name] for symbol in symbols}, "mul_symbol": r"\,"}
+        blocks = []
+        for pairs in filter(None, (conditions, rules)):
+            lines = (f"{sympy.latex(left, **style)} &= {sympy.latex(right, **style)}" for left, right in pairs)
+            blocks.append("\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n")
+        return "".join(blocks)
+
+
+def constrained_model(original: Network, free: Collection[str], assumptions: Assumptions) -> Constrained:
+    from sbml2circuit.circuit.symbolic.translate import expression_of
+
+    for name in free:
+        if name not in original.parameters:
+            raise unknown_id(name, original.parameters, "parameter")
+    check_numbers(original, allow_unset_species=True)
+    before = behaviour_of(original, None, assumptions.effort)
+    network = reread(at_least_level_two(without_annotation(current_sbml(original))), original)
+    network, copies, conditions, rules = _solved(network, free, assumptions, before.samples)
+    keys = conditions.symbols.keys
+    ruled = {keys[symbol] for pair in rules.items() for side in pair for symbol in side.free_symbols}
+    old = {keys[symbol]: network[keys[symbol]] for symbol in rules}
+    text, renamed = with_global_parameters(network.origin.sbml, ruled)
+    network = reread(text, original)
+    keys = {symbol: renamed.get(key, key) for symbol, key in keys.items()}
+    if rules:
+        formulas = {keys[symbol]: expression_of(formula, keys) for symbol, formula in rules.items()}
+        network = reread(with_assignment_rules(network, formulas), original)
+    _check_enforced(network, assumptions, len(conditions.cycles))
+    changes = [Change(renamed.get(k, k), value, network[renamed.get(k, k)], copies.get(k)) for k, value in old.items()]
+    changes.sort(key=lambda change: -change.size)
+    after = behaviour_of(network, None, assumptions.effort) if any(c.size > _UNMOVED for c in changes) else before
+    shifts = {}
+    for name, role in original.roles.items():
+        if role == "dynamic" and before.samples and after.samples and name not in before.state.growing:
+            shifts[name] = before.samples.mean(concentration_key(name)), after.samples.mean(concentration_key(name))
+    shown = {symbol: type(symbol)(renamed[symbol.name]) for symbol in keys if symbol.name in renamed}
+    return Constrained(
+        network,
+        {keys[symbol]: formula.xreplace(shown) for symbol, formula in rules.items()},
+        tuple(equation.xreplace(shown) for equation in conditions.equations()),
+        tuple(changes),
+        renamed,
+        (before.state.status, after.state.status),
+        shifts,
+        original.origin.path,
+        len(conditions.cycles),
+    )
+
+
+def _solved(
+    network: Network, free: Collection[str], assumptions: Assumptions, samples: Samples | None
+) -> tuple[Network, Mapping[str, str], "Conditions", dict[Any, Any]]:
+    """The model with any parameters that had to be added, what those were split from, its conditions, and the rules."""
+    from sbml2circuit.workflows.edits.wegscheider import Conditions, Stuck
+
+    copies: Mapping[str, str] = {}
+    for may_split in True, False:
+        structure = find_structure(network, assumptions)
+        ruled = _with_rules_for_initial_assignments(network, structure)
+        conditions = Conditions(ruled, structure)
+        fixed = {*free, *roles_of(ruled, assumptions), *ruled.event_targets, *ruled.varying}
+        allowed = {key for key in ruled.parameters if key not in fixed and isinstance(ruled.initial.get(key), float)}
+        try:
+            return ruled, copies, conditions, conditions.solved(allowed, _influence(structure, conditions, samples))
+        except Stuck as stuck:
+            refusal = _refusal(stuck.cycle)
+        if not (may_split and structure.balance.worst):
+            break
+        # Constants that steps share, or plain numbers, may leave no balanced values at all.
+        network, copies, _ = with_enough_parameters(network, structure, free, assumptions)
+    raise refusal
+
+
+def _refusal(cycle: Cycle) -> ModelError:
+    return ModelError(
+        f"No rule can keep the cycle {cycle_text(cycle)} balanced. Each of its constants is to stay free, is set by an "
+        "event, seems to be a condition, or is one term of a sum. Free fewer, or declare a step driven."
+    )
+
+
+def _with_rules_for_initial_assignments(network: Network, structure: Structure) -> Network:
+    """A simulator does not run an initial assignment again when a fit changes a parameter, but a rule follows it."""
+    steps = {name for cycle in structure.balance.cycles if cycle.closed for name in cycle.transitions}
+    used = inputs_of(network, (reaction for name in steps for reaction in structure.transitions[name].reactions))
+    moving = {TIME, *network.varying, *network.event_targets, *network.species}
+    rules = {}
+    for key, formula in network.initial.items():
+        assigned = key in used and key in network.parameters and not isinstance(formula, float)
+        if assigned and key not in network.rules and moving.isdisjoint(map(bare_id, inputs_of(network, [key]))):
+            rules[key] = formula
+    return reread(with_assignment_rules(network, rules), network) if rules else network
+
+
+def _influence(structure: Structure, conditions: "Conditions", samples: Samples | None) -> dict[str, float]:
+    """A guess, from 0 to nearly 1, at how far the behaviour depends on each constant: its flux's share at a species."""
+    if samples is None:
+        return {}
+    values = {**structure.values, **samples.at(-1)}
+    fluxes, through = {}, dict[str, float]()
+    for name, step in structure.transitions.items():
+        if step.law.two_way:
+            fluxes[name] = abs(step.law.flux(True, values)), abs(step.law.flux(False, values))
+        for species in step.change:
+            through[species] = through.get(species, 0.0) + sum(fluxes.get(name, [abs(values[name])]))
+    found: dict[str, float] = {}
+    for name, constant in conditions.constants.items():
+        least = min(through[species] for species in structure.transitions[name].change)
+        for factor, power in constant.items():
+            if factor.is_Symbol and 0 < least < math.inf:
+                key = conditions.symbols.keys[factor]
+                # Where two are alike, the reverse constant is the usual choice.
+                share = 0.99 * fluxes[name][0] if power > 0 else 0.98 * fluxes[name][1]
+                found[key] = max(found.get(key, 0.0), share / least)
+    return found
+
+
+def _check_enforced(network: Network, assumptions: Assumptions, closed_cycles: int) -> None:
+    """By the numbers, and so independently of the algebra."""
+    cycles = [cycle for cycle in with_enforcement(network, find_structure(network, assumptions)).cycles if cycle.closed]
+    if len(cycles) != closed_cycles:
+        raise ModelError("The constants that would balance the cycles also change the form of the rate laws.")
+    for cycle in cycles:
+        if not cycle.enforced:
+            raise ModelError(
+                f"No rule was found that keeps the cycle {cycle_text(cycle)} balanced. Its steps may be two-way only "
+                "while some parameters are equal. Write those as one parameter."
+            )

@@ -1,0 +1,140 @@
+"""The conditions of detailed balance in a model's own ids, solved for one constant of each closed cycle.
+
+Round a closed cycle the steps' equilibrium constants multiply to 1 (Wegscheider's condition). For an enzyme's law that
+constant is Haldane's ratio. In logarithms the conditions are linear, and each pivot of their echelon form is a
+dependent parameter (Colquhoun, Dowsland, Beato and Plested, Biophys J 86, 3510, 2004).
+"""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sbml2circuit.circuit.symbolic.translate import Translator
+from sbml2circuit.errors import ModelError
+from sbml2circuit.network.exact import Echelon, Rational, combine
+from sbml2circuit.network.expression import Apply, Expression, call, chosen_piece, keys_in
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.thermo.cycles import Cycle
+from sbml2circuit.thermo.structure import Structure
+from sbml2circuit.thermo.transitions import Transition
+
+# A product of powers, as the exponent of each factor.
+Product = dict[Any, Rational]
+
+
+class Stuck(ModelError):
+    """No parameter that may be made dependent can balance this cycle."""
+
+    def __init__(self, cycle: Cycle) -> None:
+        self.cycle = cycle
+
+
+class _Symbols(Translator):
+    """A species that takes part in a reaction stays a symbol, even if a rule sets it."""
+
+    def __init__(self, network: Network) -> None:
+        super().__init__(network, network.values)
+        self._participants = {name for r in network.reactions.values() for name, _ in (*r.reactants, *r.products)}
+
+    def fluxes(self, formula: Expression) -> tuple[Any, Any]:
+        # A switch that the state cannot flip is as it is now.
+        if isinstance(formula, Apply) and formula.op == "piecewise":
+            switches = call("and", *formula.args[1::2])
+            if self._network.varying.isdisjoint(keys_in(switches)):
+                return self.fluxes(chosen_piece(formula.args, self._values))
+        return super().fluxes(formula)
+
+    def _rule(self, key: str) -> Expression | None:
+        return None if bare_id(key) in self._participants else super()._rule(key)
+
+
+class Conditions:
+    def __init__(self, network: Network, structure: Structure) -> None:
+        self._network, self.symbols = network, _Symbols(network)
+        self.cycles = sorted((c for c in structure.balance.cycles if c.closed), key=lambda c: len(c.transitions))
+        steps = dict.fromkeys(name for cycle in self.cycles for name in cycle.transitions)
+        self.constants = {name: _factors(self._constant(structure.transitions[name])) for name in steps}
+        self._products = [
+            combine((c, self.constants[n]) for n, c in cycle.transitions.items()) for cycle in self.cycles
+        ]
+
+    def equations(self) -> list[Any]:
+        """Each cycle's condition, unless it holds whatever the parameters are."""
+        found = []
+        for product in self._products:
+            if not self._is_one(_formula(product)):
+                left, right = ({f: sign * c for f, c in product.items() if sign * c > 0} for sign in (1, -1))
+                found.append(sympy.Eq(_formula(left), _formula(right), evaluate=False))
+        return found
+
+    def solved(self, allowed: Collection[str], reluctance: Mapping[str, float]) -> dict[Any, Any]:
+        """A formula for each dependent parameter. Short rules come first, then the least `reluctance`, below 1."""
+        uses = Counter(factor for product in self._products for factor in product)
+        nested = {symbol for factor in uses if not factor.is_Symbol for symbol in factor.free_symbols}
+        keys = self.symbols.keys
+        candidates = {factor for factor in uses if keys.get(factor) in allowed and factor not in nested}
+        crowding = {factor: uses[factor] + reluctance.get(keys[factor], 0.0) for factor in candidates}
+        echelon: Echelon[Any] = Echelon(crowding, uses.keys() - candidates)
+        inner: dict[Any, Any] = {}
+        for cycle, product in zip(self.cycles, self._products):
+            if echelon.add(product):
+                continue
+            left = _formula(echelon.reduce(product)[0]).subs(inner)
+            if not self._is_one(left):
+                solution = self._solved_in_exponent(cycle, left, allowed)
+                inner = {symbol: formula.subs(solution) for symbol, formula in inner.items()} | solution
+        rules = {pivot: _formula({f: -c for f, c in row.items()}).subs(inner) for pivot, row in echelon.rows.items()}
+        return rules | inner
+
+    def _solved_in_exponent(self, cycle: Cycle, product: Any, allowed: Collection[str]) -> dict[Any, Any]:
+        """Constants may be written through energies, as in exp(−G/RT). The logarithm is then linear in those."""
+        logarithm = sympy.expand_log(sympy.log(product), force=True)
+        for symbol in sorted(logarithm.free_symbols, key=str):
+            slope = logarithm.diff(symbol)
+            if self.symbols.keys[symbol] in allowed and slope != 0 and not slope.has(symbol):
+                return {symbol: sympy.expand(-logarithm.subs(symbol, 0) / slope)}
+        raise Stuck(cycle)
+
+    def _is_one(self, product: Any) -> bool:
+        symbols = sorted(product.free_symbols, key=str)
+        shares = np.random.default_rng(0).uniform(1.02, 1.1, len(symbols)).tolist()
+        values = self.symbols.values
+        point = {symbol: sympy.Float(share * (values[symbol] or 0.01)) for symbol, share in zip(symbols, shares)}
+        value = complex(product.xreplace(point))
+        return not value.imag and math.isclose(value.real, 1, rel_tol=1e-11)
+
+    def _constant(self, step: Transition) -> Any:
+        """k⁺/k⁻: the ratio of the fluxes, with the concentrations and what both fluxes share cancelled."""
+        fluxes = [self.symbols.fluxes(name)[::sign] for name, sign in step.reactions.items()]
+        forward, backward = (sympy.factor_terms(sympy.Add(*parts)) for parts in zip(*fluxes))
+        levels = {self.symbols.whole(concentration_key(name)): c for name, c in step.change.items()}
+        ratio = forward / backward * _formula(levels)
+        values = self.symbols.values
+        varying = {symbol for symbol in ratio.free_symbols if self.symbols.keys[symbol] in self._network.varying}
+        if varying:
+            absent = {symbol: 0 for symbol in ratio.free_symbols - varying if not values[symbol]}
+            ratio = sympy.factor(ratio.subs(absent))
+        # Whatever is left cancels only because two parameters are equal. Any level then gives the constant.
+        return ratio.subs(dict.fromkeys(varying, 1))
+
+
+def _factors(formula: Any) -> Product:
+    parts = []
+    for factor in sympy.Mul.make_args(formula):
+        base, exponent = factor.as_base_exp()
+        for term in sympy.Add.make_args(sympy.expand_mul(exponent)):
+            number, rest = term.as_coeff_Mul(rational=True)
+            if base**rest != 1:
+                parts.append((Fraction(number.p, number.q) if number.q > 1 else int(number), {base**rest: 1}))
+    return combine(parts)
+
+
+def _formula(product: Mapping[Any, Rational]) -> Any:
+    powers: Sequence[Any] = [f ** sympy.Rational(c.numerator, c.denominator) for f, c in product.items()]
+    return sympy.Mul(*powers)
