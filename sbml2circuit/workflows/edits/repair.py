@@ -104,22 +104,23 @@ class Repair(EditedModel):
 
     def _about_time_courses(self) -> Iterator[str]:
         if self._refit is None:
-            yield f"This is the least change in the constants. To keep the time courses instead, give {option('over', 'T')}."
+            over = option("over", "T")
+            yield f"This is the least change in the constants. To keep the time courses instead, give {over}."
             return
         refit, largest = self._refit, self.changes[0]
         name, worst = next(iter(self.drifts.items()))
         yield (
-            f"Up to t = {refit.times[-1]:g}, the time courses drift by {percent(refit.drift)} of their peaks (root mean "
-            f"square), and {name} most, by {percent(worst)}."
+            f"Up to t = {refit.times[-1]:g}, the time courses drift by {percent(refit.drift)} of their peaks "
+            f"(root mean square), and {name} most, by {percent(worst)}."
         )
         if refit.plain_drift is not None:
             yield f"The least change in the constants would move them by {percent(refit.plain_drift)}."
         yield f"The largest change is in {largest.parameter}, by a factor of {largest.new / largest.old:.3g}."
         if refit.drift > _VISIBLE_DRIFT:
             yield (
-                f"No balanced constants were found that keep this behaviour. It seems to need a fuel, most of all on the "
-                f"cycle {cycle_text(refit.costliest)} ({refit.costliest.affinity:.3g} kT). If a step there has one, say "
-                f"{listed_option('driven', 'ID')}."
+                f"No balanced constants were found that keep this behaviour. It seems to need a fuel, most of all "
+                f"on the cycle {cycle_text(refit.costliest)} ({refit.costliest.affinity:.3g} kT). "
+                f"If a step there has one, say {listed_option('driven', 'ID')}."
             )
 
 

@@ -17,10 +17,11 @@ import sympy
 from sbml2circuit.circuit.symbolic.translate import Translator
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.exact import Echelon, Rational, combine
-from sbml2circuit.network.expression import Apply, Expression, call, chosen_piece, keys_in
+from sbml2circuit.network.expression import Apply, Expression, call, chosen_piece, evaluate, keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.thermo.cycles import Cycle
+from sbml2circuit.thermo.kinetics.parameters import inputs_of
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition
 
@@ -43,12 +44,20 @@ class _Symbols(Translator):
         self._participants = {name for r in network.reactions.values() for name, _ in (*r.reactants, *r.products)}
 
     def fluxes(self, formula: Expression) -> tuple[Any, Any]:
+        # A constant such as a + b*V is one number, whatever the signs of its terms.
+        if isinstance(formula, Apply) and formula.op == "plus" and self._is_constant(formula):
+            whole, zero = self.whole(formula), sympy.S.Zero
+            return (zero, -whole) if evaluate(formula, self._values) < 0 else (whole, zero)
         # A switch that the state cannot flip is as it is now.
         if isinstance(formula, Apply) and formula.op == "piecewise":
             switches = call("and", *formula.args[1::2])
             if self._network.varying.isdisjoint(keys_in(switches)):
                 return self.fluxes(chosen_piece(formula.args, self._values))
         return super().fluxes(formula)
+
+    def _is_constant(self, formula: Expression) -> bool:
+        used = inputs_of(self._network, keys_in(formula))
+        return self._network.varying.isdisjoint(used) and self._participants.isdisjoint(map(bare_id, used))
 
     def _rule(self, key: str) -> Expression | None:
         return None if bare_id(key) in self._participants else super()._rule(key)
