@@ -197,8 +197,10 @@ def _verdict(result: Result) -> Conclusion:
         return Conclusion(topic, "Obeyed, up to rounding", detail, "good")
     loose = sum(cycle.enforced is False for cycle in balance.cycles)
     detail = f"The constants balance exactly on {count(closed, 'closed cycle')}"
-    if not loose:
+    if sum(cycle.enforced is True for cycle in balance.cycles) == closed:
         return Conclusion(topic, "Obeyed", f"{detail}, whatever values the parameters take.", "good")
+    if not loose:
+        return Conclusion(topic, "Obeyed", f"{detail}.", "good")
     which = "but" if loose == closed else f"but on {loose} of them"
     advice = "`constrain` writes rules that keep it so through a fit."
     return Conclusion(topic, "Obeyed", f"{detail}, {which} only at these values. {advice}", "good")

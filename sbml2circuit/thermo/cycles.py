@@ -25,7 +25,7 @@ class Cycle:
         converts: The net change of boundary species in one turn.
         paired: Whether it is a cycle only if opposite one-way reactions are each other's reverse.
         enforced: Whether a closed cycle balances at all values of the parameters, and not only at these. `analyze`
-            sets it.
+            sets it, but leaves None where a switch in a rate law hides the answer.
     """
 
     transitions: Mapping[str, int]

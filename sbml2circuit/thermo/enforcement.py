@@ -1,15 +1,16 @@
 """Whether each closed cycle balances at all values of the parameters, or only at the present ones.
 
 An affinity is an analytic function of the parameters. If it is zero at one random point, it is zero everywhere.
+That does not reach past a switch, so a cycle with one may stay undecided.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sbml2circuit.network.expression import keys_in, subexpressions
+from sbml2circuit.network.expression import RELATIONS, TIME, keys_in, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.cycles import Balance, Cycle
@@ -22,6 +23,7 @@ from sbml2circuit.thermo.transitions import lumped_law
 _BALANCED = 1e-9
 # The parameters move by between these shares, which leaves signs and inequalities as they are in most models.
 _MOVES = 0.02, 0.1
+_SWITCHES = (*RELATIONS, "min", "max", "floor")
 
 
 class Breach(NamedTuple):
@@ -33,12 +35,19 @@ class Breach(NamedTuple):
 
 
 def with_enforcement(network: Network, structure: Structure) -> Balance:
-    """The balance, with `enforced` set on each closed cycle."""
+    """The balance, with `enforced` set on each closed cycle where it can be told."""
     balance = structure.balance
     exact = [cycle for cycle in balance.cycles if cycle.closed and cycle.affinity < _BALANCED]
-    held = _still_balanced(network, structure, exact, _free_parameters(network, _reactions(structure, exact)))
-    enforced = [cycle for cycle, holds in zip(exact, held) if holds]
-    cycles = (replace(cycle, enforced=cycle in enforced) if cycle.closed else cycle for cycle in balance.cycles)
+    reactions = _reactions(structure, exact)
+    keys = _free_parameters(network, reactions)
+    if not network.timed.isdisjoint(reactions):
+        keys.append(TIME)
+    held = [cycle for cycle, holds in zip(exact, _still_balanced(network, structure, exact, keys)) if holds]
+    switched = {name for name in reactions if _has_switch(network, name)}
+    cycles = []
+    for cycle in balance.cycles:
+        unknown = cycle in held and not switched.isdisjoint(_reactions(structure, [cycle]))
+        cycles.append(replace(cycle, enforced=cycle in held) if cycle.closed and not unknown else cycle)
     return replace(balance, cycles=tuple(cycles))
 
 
@@ -79,19 +88,40 @@ def _still_balanced(network: Network, structure: Structure, cycles: Sequence[Cyc
     """Whether each cycle keeps its affinity when these parameters move at random."""
     if not cycles:
         return []
-    reactions = _reactions(structure, cycles)
-    exponents, values = in_exponents(network, reactions), {}
+    exponents = in_exponents(network, _reactions(structure, cycles)) | {TIME}
+    values, zeros = {}, []
     for key, share in zip(keys, np.random.default_rng(0).uniform(*_MOVES, len(keys)).tolist()):
-        # A constant of zero is a step that is left out, but a voltage of zero is one value among others.
         if network[key] or key in exponents:
             values[key] = network[key] * (1 + share) if network[key] else share
-    laws = recognise_laws(network.with_values({k: v for k, v in values.items() if np.isfinite(v)}), reactions)
+        else:
+            zeros.append({key: share})
+    held = _shifts(network, structure, cycles, values) < _BALANCED
+    for zero in zeros:
+        # A constant of zero may be a term that is left out. If it alters a law's form, it says nothing of this cycle.
+        if held.any():
+            held &= np.nan_to_num(_shifts(network, structure, cycles, values | zero)) < _BALANCED
+    return [bool(holds) for holds in held]
+
+
+def _shifts(network: Network, structure: Structure, cycles: Sequence[Cycle], values: Mapping[str, float]) -> np.ndarray:
+    """How far each affinity moves at these values. NaN where a step is no longer two-way."""
+    moved = network.with_values({key: value for key, value in values.items() if np.isfinite(value)})
+    laws = recognise_laws(moved, _reactions(structure, cycles))
     shifts = {}
     for name in {name for cycle in cycles for name in cycle.transitions}:
         step = structure.transitions[name]
         law = lumped_law(laws, step.reactions)
         shifts[name] = law.log_ratio - step.law.log_ratio if law.two_way else np.nan
-    return [bool(abs(sum(c * shifts[name] for name, c in cycle.transitions.items())) < _BALANCED) for cycle in cycles]
+    return np.abs([sum(c * shifts[name] for name, c in cycle.transitions.items()) for cycle in cycles])
+
+
+def _has_switch(network: Network, reaction: str) -> bool:
+    """Whether a parameter or the time chooses between formulas in this rate law."""
+    used = (key for key in inputs_of(network, [reaction]) if bare_id(key) not in network.species)
+    for node in subexpressions(definition_of(network, key) for key in used):
+        if node.op in _SWITCHES and keys_in(node) and network.varying.isdisjoint(keys_in(node)):
+            return True
+    return False
 
 
 def _balancing_rule(network: Network, structure: Structure, cycle: Cycle) -> str | None:

@@ -1,7 +1,7 @@
 """A model whose dependent constants are rules, so that it obeys detailed balance whatever a fit does to the others."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -56,31 +56,49 @@ class Constrained(EditedModel):
     shifts: Mapping[str, tuple[float, float]] = field(repr=False)
     _original: str | None = field(repr=False)
     _closed_cycles: int = field(repr=False)
+    # Parameters whose initial assignments became rules.
+    _converted: tuple[str, ...] = field(repr=False)
+    # Whether a switch in a rate law limits the rules to its present position.
+    _switched: bool = field(repr=False)
 
     def __str__(self) -> str:
         if not self._closed_cycles:
             return "The model has no closed cycle of two-way steps, so detailed balance asks nothing of its constants."
-        cycles = count(self._closed_cycles, "closed cycle")
-        if not self.rules:
-            return f"No rule is needed: the model's own formulas balance its {cycles} at all values of the parameters."
-        lines = [
-            f"{count(len(self.rules), 'rule')} will keep the {cycles} balanced, whatever the other parameters are."
-        ]
         moved = [change for change in self.changes if not math.isclose(change.old, change.new, rel_tol=_UNMOVED)]
-        if moved:
-            lines.append(f"The model was out of balance, so the rules changed {count(len(moved), 'value')}.")
-            lines.append(movement(self.statuses, self.shifts, "Mean levels"))
-            lines.append(f"To keep its time courses, constrain the result of `repair` with {option('over', 'T')}.")
-        else:
-            lines.append("The model was balanced already, so no value changed.")
-        if self.renamed:
-            names = (old if old.endswith(f".{new}") else f"{old} as {new}" for old, new in self.renamed.items())
-            lines.append(f"These local parameters are now global: {listing(names)}.")
-        lines += ["", "Conditions", *(f"  {equation.lhs} = {equation.rhs}" for equation in self.conditions)]
-        lines += ["", "Rules", *(f"  {name} = {formula}" for name, formula in self.rules.items())]
+        lines = [*self._summary(len(moved)), *self._caveats()]
+        if self.rules:
+            lines += ["", "Conditions", *(f"  {equation.lhs} = {equation.rhs}" for equation in self.conditions)]
+            lines += ["", "Rules", *(f"  {name} = {formula}" for name, formula in self.rules.items())]
         if moved:
             lines += ["", *change_table(moved, self.network)]
         return printable("\n".join(lines))
+
+    def _summary(self, moved: int) -> Iterator[str]:
+        cycles = "closed cycle" if self._closed_cycles == 1 else count(self._closed_cycles, "closed cycle")
+        if not self.rules:
+            yield f"No new rule is needed: the model's own formulas keep its {cycles} balanced."
+            return
+        yield f"{count(len(self.rules), 'rule')} will keep the {cycles} balanced when the other parameters change."
+        if not moved:
+            yield "The model was balanced already, so no value changed."
+            return
+        yield f"The model was out of balance, so the rules changed {count(moved, 'value')}."
+        yield movement(self.statuses, self.shifts, "Mean levels")
+        yield f"To keep its time courses, constrain the result of `repair` with {option('over', 'T')}."
+
+    def _caveats(self) -> Iterator[str]:
+        if self._switched:
+            yield "A rate law has a switch. The balance is certain only while that stays as it is at the start."
+        if numbers := [name for name, formula in self.rules.items() if formula.is_number]:
+            yield (
+                f"The model's formulas leave only one possible value for {listing(numbers)}. "
+                "If that is a surprise, look in them for a missing or a stray factor."
+            )
+        if self._converted:
+            yield f"These initial assignments are now rules, so that they follow a fit: {listing(self._converted)}."
+        if self.renamed:
+            names = (old if old.endswith(f".{new}") else f"{old} as {new}" for old, new in self.renamed.items())
+            yield f"These local parameters are now global: {listing(names)}."
 
     def to_latex(self) -> str:
         """The conditions and then the rules, each in an `align*` environment of the amsmath package."""
@@ -110,6 +128,7 @@ def constrained_model(original: Network, free: Collection[str], assumptions: Ass
     before = behaviour_of(original, None, assumptions.effort)
     network = reread(at_least_level_two(without_annotation(current_sbml(original))), original)
     network, copies, conditions, rules = _solved(network, free, assumptions, before.samples)
+    converted = tuple(key for key in original.parameters if key in network.rules and key not in original.rules)
     keys = conditions.symbols.keys
     ruled = {keys[symbol] for pair in rules.items() for side in pair for symbol in side.free_symbols}
     old = {keys[symbol]: network[keys[symbol]] for symbol in rules}
@@ -119,7 +138,7 @@ def constrained_model(original: Network, free: Collection[str], assumptions: Ass
     if rules:
         formulas = {keys[symbol]: expression_of(formula, keys) for symbol, formula in rules.items()}
         network = reread(with_assignment_rules(network, formulas), original)
-    _check_enforced(network, assumptions, len(conditions.cycles))
+    cycles = _checked_cycles(network, assumptions, len(conditions.cycles))
     changes = [Change(renamed.get(k, k), value, network[renamed.get(k, k)], copies.get(k)) for k, value in old.items()]
     changes.sort(key=lambda change: -change.size)
     after = behaviour_of(network, None, assumptions.effort) if any(c.size > _UNMOVED for c in changes) else before
@@ -137,7 +156,9 @@ def constrained_model(original: Network, free: Collection[str], assumptions: Ass
         (before.state.status, after.state.status),
         shifts,
         original.origin.path,
-        len(conditions.cycles),
+        len(cycles),
+        converted,
+        any(cycle.enforced is None for cycle in cycles),
     )
 
 
@@ -208,14 +229,15 @@ def _influence(structure: Structure, conditions: "Conditions", samples: Samples 
     return found
 
 
-def _check_enforced(network: Network, assumptions: Assumptions, closed_cycles: int) -> None:
-    """By the numbers, and so independently of the algebra."""
+def _checked_cycles(network: Network, assumptions: Assumptions, closed_cycles: int) -> list[Cycle]:
+    """The closed cycles. Their balance is tested by the numbers, and so independently of the algebra."""
     cycles = [cycle for cycle in with_enforcement(network, find_structure(network, assumptions)).cycles if cycle.closed]
     if len(cycles) != closed_cycles:
         raise ModelError("The constants that would balance the cycles also change the form of the rate laws.")
     for cycle in cycles:
-        if not cycle.enforced:
+        if cycle.enforced is False:
             raise ModelError(
                 f"No rule was found that keeps the cycle {cycle_text(cycle)} balanced. Its steps may be two-way only "
                 "while some parameters are equal. Write those as one parameter."
             )
+    return cycles

@@ -83,8 +83,8 @@ def of_rules(network: Network, structure: Structure) -> Iterator[Finding]:
     for cycle, ruled, parameters in breaches(network, structure):
         message = (
             f"The formula for {ruled} seems meant to balance the cycle {cycle_text(cycle)}, but any change in "
-            f"{listing(parameters)} unbalances it. Look for a missing or a stray factor, "
-            "or let `constrain` write the rule."
+            f"{listing(parameters)} unbalances it. Look for a missing or a stray factor. "
+            f"Or give {ruled} a plain value, and let `constrain` write the rule."
         )
         yield Finding("constraint-ineffective", message, (ruled, *parameters))
 
