@@ -100,6 +100,8 @@ def repair(
 
         figures.save_plot(plot, lambda ax: plots.plot_repair(repaired, ax))
         note(f"Wrote {plot}")
+    elif plot:
+        note(f"Nothing was changed, so {plot} was not drawn.")
     say(json.dumps(repair_dict(repaired), indent=2) if as_json else str(repaired))
     note(f"Wrote {output}")
 

@@ -63,6 +63,7 @@ class Courses:
         runner, network = self._runner, self._network
         runner.resetAll()
         now = network.with_values(values).values
+        # A model that has run to a time goes on from its values there, whatever its initial assignments say.
         followers = (key for key in self._assigned if now[key] != network.values[key] or network.values[TIME])
         for key in (*values, *followers):
             runner[key] = now[key]

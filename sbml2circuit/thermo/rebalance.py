@@ -12,7 +12,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import cycle_matrix
 from sbml2circuit.thermo.kinetics.laws import Law, recognise_laws
-from sbml2circuit.thermo.kinetics.parameters import in_exponents, inputs_of, roles_of
+from sbml2circuit.thermo.kinetics.parameters import behind_levels, in_exponents, inputs_of, roles_of
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition, lumped_law
 from sbml2circuit.wording import listed_option, listing
@@ -72,10 +72,10 @@ class Rebalancing:
         useful = np.isfinite(slopes).all(axis=0) & slopes.any(axis=0)
         helps = useful & (np.abs(self._matrix @ np.nan_to_num(slopes)) > _RANK).any(axis=0)
         self.kept = {key: roles[key] for key, could in zip(candidates, helps) if could and key in roles}
-        constant = np.array([key not in roles for key in candidates], dtype=bool)
         # These change both directions of a step alike.
-        self.neutral = [key for key, keep in zip(candidates, constant & ~slopes.any(axis=0)) if keep]
-        useful &= constant
+        not_rates = behind_levels(network).union(roles)
+        self.neutral = [key for key, slope in zip(candidates, slopes.T) if not slope.any() and key not in not_rates]
+        useful &= np.array([key not in roles for key in candidates], dtype=bool)
         self.parameters = [key for key, keep in zip(candidates, useful) if keep]
         self._start_slopes = slopes[:, useful]
 

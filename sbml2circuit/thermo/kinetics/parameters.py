@@ -65,6 +65,13 @@ def inputs_of(network: Network, keys: Iterable[str]) -> set[str]:
     return found
 
 
+def behind_levels(network: Network) -> set[str]:
+    """What sets a compartment's size or the level of a held species. That belongs to the experiment."""
+    sizes = (species.compartment for species in network.species.values() if species.compartment)
+    held = (species.symbol for name, species in network.species.items() if network.roles[name] == "ground")
+    return inputs_of(network, (*sizes, *held))
+
+
 def definition_of(network: Network, key: str) -> Expression:
     if key in network.initial and key not in network.varying:
         return network.initial[key]

@@ -18,7 +18,7 @@ from sbml2circuit.sbml.write.rules import with_assignment_rules, with_global_par
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import Cycle
 from sbml2circuit.thermo.enforcement import with_enforcement
-from sbml2circuit.thermo.kinetics.parameters import inputs_of, roles_of
+from sbml2circuit.thermo.kinetics.parameters import behind_levels, inputs_of, roles_of
 from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.wording import count, listing, option, printable
 from sbml2circuit.workflows.behaviour import behaviour_of, movement
@@ -126,14 +126,14 @@ def constrained_model(original: Network, free: Collection[str], assumptions: Ass
             raise unknown_id(name, original.parameters, "parameter")
     check_numbers(original, allow_unset_species=True)
     before = behaviour_of(original, None, assumptions.effort)
-    network = reread(at_least_level_two(without_annotation(current_sbml(original))), original)
+    network = _with_text(original, at_least_level_two(without_annotation(current_sbml(original))))
     network, copies, conditions, rules = _solved(network, free, assumptions, before.samples)
     converted = tuple(key for key in original.parameters if key in network.rules and key not in original.rules)
     keys = conditions.symbols.keys
     ruled = {keys[symbol] for pair in rules.items() for side in pair for symbol in side.free_symbols}
     old = {keys[symbol]: network[keys[symbol]] for symbol in rules}
     text, renamed = with_global_parameters(network.origin.sbml, ruled)
-    network = reread(text, original)
+    network = _with_text(network, text)
     keys = {symbol: renamed.get(key, key) for symbol, key in keys.items()}
     if rules:
         formulas = {keys[symbol]: expression_of(formula, keys) for symbol, formula in rules.items()}
@@ -162,6 +162,11 @@ def constrained_model(original: Network, free: Collection[str], assumptions: Ass
     )
 
 
+def _with_text(network: Network, text: str) -> Network:
+    """Reading is most of the work on a large model, so it is not repeated for the same text."""
+    return network if text == network.origin.sbml and not network.overrides else reread(text, network)
+
+
 def _solved(
     network: Network, free: Collection[str], assumptions: Assumptions, samples: Samples | None
 ) -> tuple[Network, Mapping[str, str], "Conditions", dict[Any, Any]]:
@@ -174,6 +179,7 @@ def _solved(
         ruled = _with_rules_for_initial_assignments(network, structure)
         conditions = Conditions(ruled, structure)
         fixed = {*free, *roles_of(ruled, assumptions), *ruled.event_targets, *ruled.varying}
+        fixed |= behind_levels(ruled)
         allowed = {key for key in ruled.parameters if key not in fixed and isinstance(ruled.initial.get(key), float)}
         try:
             return ruled, copies, conditions, conditions.solved(allowed, _influence(structure, conditions, samples))

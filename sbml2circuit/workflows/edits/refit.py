@@ -39,6 +39,8 @@ _MOST_JACOBIANS, _LEAST_GAIN = 12, 0.03
 _TRIALS = 12
 # No step changes a parameter by more than this many e-folds.
 _LONGEST_STEP = 3.0
+# An output is taken for zero if the first share of change in the parameters moves it by the second share of its peak.
+_SHAKE, _NOISE = 1e-8, 0.1
 
 Misfit = Callable[[np.ndarray], np.ndarray | None]
 
@@ -69,6 +71,8 @@ class Refit:
     plain_drift: float | None
     # The cycle whose balance costs most drift.
     costliest: Cycle
+    # The outputs that stay at zero, and so have no peak to measure a drift by.
+    left_out: tuple[str, ...]
 
     @property
     def drifts(self) -> np.ndarray:
@@ -91,7 +95,12 @@ def refit(network: Network, problem: Rebalancing, aim: Aim) -> tuple[dict[str, f
     names = [renamed.get(key, key) for key in keys]
     with courses_of(reread(text, network), outputs, times) as courses:
         peaks = np.abs(courses.original).max(axis=0)
-        if not (shown := peaks > 0).any():
+        shown = peaks > 0
+        # An output that is zero but for rounding would swamp the rest, as a share of its peak.
+        shaken = start * (1 + _SHAKE * np.random.default_rng(0).uniform(-1, 1, len(keys)))
+        if (again := courses.at(dict(zip(names, shaken.tolist())))) is not None:
+            shown &= np.abs(again - courses.original).max(axis=0) < _NOISE * peaks
+        if not shown.any():
             raise ModelError(f"Every output stays at zero up to t = {times[-1]:g}, so there is nothing to keep.")
         before = courses.original[:, shown]
 
@@ -106,14 +115,15 @@ def refit(network: Network, problem: Rebalancing, aim: Aim) -> tuple[dict[str, f
     after = before + residual.reshape(before.shape) * math.sqrt(before.size) * peaks[shown]
     values = {key: float(value) for key, value, moved in zip(keys, start * np.exp(change), change) if moved}
     kept = tuple(key for key, has_peak in zip(outputs, shown) if has_peak)
-    return values, Refit(times, kept, before, after, fit.plain_drift, fit.costliest)
+    left_out = tuple(key for key in outputs if key not in kept)
+    return values, Refit(times, kept, before, after, fit.plain_drift, fit.costliest, left_out)
 
 
 def _outputs(network: Network, aim: Aim) -> list[str]:
     for key in aim.outputs:
         if key not in network.values or key == TIME or "." in key:
             raise unknown_id(key, network.values, "output")
-    everything = [concentration_key(name) for name, role in network.roles.items() if role != "ground"]
+    everything = [concentration_key(name) for name, role in network.roles.items() if role == "dynamic"]
     return list(dict.fromkeys(aim.outputs)) or everything
 
 

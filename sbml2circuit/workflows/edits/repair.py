@@ -113,6 +113,8 @@ class Repair(EditedModel):
             f"Up to t = {refit.times[-1]:g}, the time courses drift by {percent(refit.drift)} of their peaks "
             f"(root mean square), and {name} most, by {percent(worst)}."
         )
+        if refit.left_out:
+            yield f"That leaves out what the original keeps at zero: {listing(refit.left_out)}."
         if refit.plain_drift is not None:
             yield f"The least change in the constants would move them by {percent(refit.plain_drift)}."
         yield f"The largest change is in {largest.parameter}, by a factor of {largest.new / largest.old:.3g}."
