@@ -76,6 +76,12 @@ def test_a_constant_with_terms_of_both_signs():
     assert tied.network["r2"] == close(3)
 
 
+def test_a_cofactor_written_as_the_rest_of_its_pool():
+    laws = "; ".join(f"J{i}: S -> P + $H; V{i}*(S*(pool - H) - P*H/K{i}); V{i} = {i}" for i in (1, 2))
+    tied = s2c.constrain(f"{laws}; S = 1; P = 0; H = 1; pool = 3; K1 = 2; K2 = 5", free=["K1"])
+    assert tied.rules == {"K2": sympy.Symbol("K1")}
+
+
 @pytest.mark.parametrize("level", [(2, 4), (3, 2)])
 def test_local_parameters_become_global_with_their_annotations(level):
     model = "J1: A -> B; k*A - r*B; J2: A -> B; k*A - r*B; A = 1; B = 0; k = 1; r = 1"

@@ -41,7 +41,11 @@ class _Symbols(Translator):
 
     def __init__(self, network: Network) -> None:
         super().__init__(network, network.values)
-        self._participants = {name for r in network.reactions.values() for name, _ in (*r.reactants, *r.products)}
+        sides = [{name for name, _ in (*r.reactants, *r.products)} for r in network.reactions.values()]
+        self._participants = set[str]().union(*sides)
+        # Between held species alone, even the difference of the two fluxes is constant.
+        held = (names for names in sides if network.varying.isdisjoint(map(concentration_key, names)))
+        self._between_held = set[str]().union(*held)
 
     def fluxes(self, formula: Expression) -> tuple[Any, Any]:
         # A constant such as a + b*V is one number, whatever the signs of its terms.
@@ -57,7 +61,7 @@ class _Symbols(Translator):
 
     def _is_constant(self, formula: Expression) -> bool:
         used = inputs_of(self._network, keys_in(formula))
-        return self._network.varying.isdisjoint(used) and self._participants.isdisjoint(map(bare_id, used))
+        return self._network.varying.isdisjoint(used) and self._between_held.isdisjoint(map(bare_id, used))
 
     def _rule(self, key: str) -> Expression | None:
         return None if bare_id(key) in self._participants else super()._rule(key)
