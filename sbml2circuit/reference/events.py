@@ -19,7 +19,12 @@ from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.samples import table_of, values_over
 from sbml2circuit.reference.event_model import STOP, EventModel
 from sbml2circuit.reference.resolution import Probe
-from sbml2circuit.reference.runner import first_line, silent_roadrunner, state_ids, times_delays_exactly
+from sbml2circuit.reference.runner import (
+    absolute_tolerances,
+    first_line,
+    silent_roadrunner,
+    times_delays_exactly,
+)
 from sbml2circuit.solve.equations.dynamics import Dynamics
 from sbml2circuit.solve.integrate.quadrature import GAUSS, Stretch
 from sbml2circuit.solve.integrate.stepping import scales
@@ -143,19 +148,10 @@ class _Run:
         integrator.relative_tolerance = _RTOL
         integrator.maximum_num_steps = _MOST_STEPS
         integrator.maximum_time_step = (self._end - self._start) / _FEWEST_STEPS
-        integrator.absolute_tolerance = self._tolerances(runner) or _ATOL
+        integrator.absolute_tolerance = absolute_tolerances(runner, self._network, self._scale, _ATOL)
         model.setTime(self._start)
         integrator.restart(self._start)
         return runner
-
-    def _tolerances(self, runner: Any) -> list[float]:
-        """In the order of libRoadRunner's states, which are amounts."""
-        network = self._network
-        errors = {}
-        for key, size, least in zip(network.states, self._scale.tolist(), self._least_error.tolist()):
-            volume = 1.0 if key == bare_id(key) else network.volume(bare_id(key), network.values)
-            errors[bare_id(key)] = max(_ATOL * size, least) * volume
-        return [errors.get(name, _ATOL) for name in state_ids(runner)]
 
     def _advance(self, runner: Any, time: float) -> None:
         if time - (now := runner.model.getTime()) > _SAME_TIME * time:

@@ -67,10 +67,17 @@ def _role(network: Network, key: str, in_exponent: bool, thermal: bool) -> str |
 
 def inputs_of(network: Network, keys: Iterable[str]) -> set[str]:
     """The keys, and all that is behind their values through rules and initial assignments."""
-    return set(reached_from(keys, lambda key: keys_in(_definition(network, key))))
+    return set(reached_from(keys, lambda key: keys_in(definition_of(network, key))))
 
 
-def _definition(network: Network, key: str) -> Expression:
+def behind_levels(network: Network) -> set[str]:
+    """What sets a compartment's size or the level of a held species. That belongs to the experiment."""
+    sizes = (species.compartment for species in network.species.values() if species.compartment)
+    held = (species.symbol for name, species in network.species.items() if network.roles[name] == "ground")
+    return inputs_of(network, (*sizes, *held))
+
+
+def definition_of(network: Network, key: str) -> Expression:
     if key in network.initial and key not in network.varying:
         return network.initial[key]
     return network.rules.get(key, 0.0)
@@ -78,7 +85,7 @@ def _definition(network: Network, key: str) -> Expression:
 
 def in_exponents(network: Network, reactions: Iterable[str]) -> set[str]:
     """What the rate laws use inside an exponent: voltages, charges, energies and Hill coefficients."""
-    nodes = subexpressions(_definition(network, key) for key in inputs_of(network, reactions))
+    nodes = subexpressions(definition_of(network, key) for key in inputs_of(network, reactions))
     return inputs_of(
         network,
         (k for node in nodes if node.op in ("exp", "power", "sinh", "cosh", "tanh") for k in keys_in(node.args[-1])),
