@@ -10,7 +10,7 @@ from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.sources.assumption_file import Stored, read_assumptions
-from sbml2circuit.sources.load import Source, load, load_problem
+from sbml2circuit.sources.load import Source, is_problem, load, load_problem
 from sbml2circuit.thermo.assumptions import Assumptions
 
 if TYPE_CHECKING:
@@ -216,8 +216,12 @@ def constrain(source: Source, *, free: Collection[str] = (), **assumptions: Any)
     >>> constrain(loop, free=["a", "b"]).rules
     {'r': a*b}
     """
-    from sbml2circuit.workflows.edits.constrain import constrained_model
+    from sbml2circuit.workflows.edits.constrain import constrained_model, constrained_problem
 
+    if is_problem(source):
+        problem = load_problem(source)
+        network, chosen = _timeless_job(problem.shared_model(), assumptions)
+        return constrained_problem(problem, network, _names(free), chosen)
     network, chosen = _timeless_job(source, assumptions)
     return constrained_model(network, _names(free), chosen)
 

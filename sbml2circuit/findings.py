@@ -51,6 +51,7 @@ SEVERITIES: dict[str, Severity] = {
     "open-step": "info",
     "other-law": "info",
     "petab-applied": "info",
+    "petab-preequilibrated": "info",
     "reactions-paired": "info",
     "run-to-time": "info",
     "unpaid-cycle": "info",

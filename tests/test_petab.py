@@ -54,7 +54,27 @@ def test_a_condition_sets_species_compartments_and_references(problem):
     network = s2c.load(problem(), condition="c2")
     for model in network, s2c.load(analyze(network).to_sbml()):
         assert [model[key] for key in ("[S]", "S", "N", "[P]", "c", "r")] == [7, 14, 5, 0.1, 2, 6]
-    assert "preequilibration is not applied" in messages(network)["petab-not-applied"]
+    assert network["[X]"] == close((100 + 0.1) / 2) and "petab-preequilibrated" in messages(network)
+
+
+def test_a_condition_follows_the_parameter_that_it_names(problem):
+    network = s2c.load(problem(), condition="c2").with_values({"high": 9, "dose": 4})
+    assert (network["[S]"], network["r"]) == (9, 8)
+
+
+def test_a_condition_may_set_a_parameter_of_an_observable(problem):
+    changes = {
+        "problem.yaml": YAML.replace("[]", "[observables.tsv]"),
+        "observables.tsv": "observableId|observableFormula|noiseFormula\no|gain*X|1\n",
+        "conditions.tsv": "conditionId|gain|r\na|2|3",
+    }
+    assert s2c.load(problem(changes))["r"] == 3
+
+
+def test_two_preequilibrations_give_no_one_start(problem):
+    changes = {"measurements.tsv": FILES["measurements.tsv"] + "c2|c2\n"}
+    network = s2c.load(problem(changes), condition="c2")
+    assert network["[X]"] == 0 and "preequilibration is not applied" in messages(network)["petab-not-applied"]
 
 
 def test_one_condition_needs_no_choice_and_a_missing_nominal_value_is_told(problem):
@@ -106,13 +126,13 @@ def test_conditions_are_compared(problem):
         flux = volume * (supply - back) / 2
         assert list(table.loc[name, ["[X]", "J1", "exact.mean_rate"]]) == close([(supply + back) / 2, flux, flux])
         assert list(table.loc[name, ["entropy_production", "power"]]) == close([flux * math.log(supply / back)] * 2)
-    assert "petab-not-applied" in table.at["c2", "findings"] and "typo" in table.at["=bad", "reason"]
+    assert "typo" in table.at["=bad", "reason"]
 
 
 def test_the_command_line(problem, tmp_path):
     rows = list(csv.DictReader(command("conditions", problem(), "--no-check", "--set", "k=10").stdout.splitlines()))
     assert [row["condition"] for row in rows] == ["1", "c2", "'=bad"] and float(rows[0]["[X]"]) == close(5.05)
     run = command("simulate", problem(), "--condition", "c2", "--end", 1, "--points", 2)
-    assert run.returncode == 0 and "preequilibration is not applied" in run.stderr
+    assert run.returncode == 0 and "50.05" in run.stdout
     run = command("analyze", problem(), "--condition", "c2", "--sbtab", tmp_path / "parameters.tsv")
     assert run.returncode == 2 and "inputs are never overwritten" in run.stderr

@@ -111,20 +111,29 @@ def constrain(
     ] = None,
     free: Annotated[list[str] | None, Option(metavar="PARAMETER", help="A parameter that must stay free.")] = None,
     latex: Annotated[Path | None, Option(metavar="OUT.tex", help="Write the conditions and rules as LaTeX.")] = None,
+    petab: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write the PEtab problem without the dependent parameters.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Make one constant of each closed cycle a rule in the others, so that a fit keeps detailed balance."""
     from sbml2circuit import api
     from sbml2circuit.report.data import constrained_dict
+    from sbml2circuit.sources.load import is_problem, load_problem
 
     model.check_outputs(output, latex)
-    network = model.load()
-    tied = api.constrain(network, free=free or (), **model.assumptions(network))
+    whole = is_problem(model.model) and not model.condition and not model.values
+    if petab and not whole:
+        raise ModelError("--petab needs the YAML file of a PEtab problem, with no --condition or --set.")
+    network = load_problem(model.model).shared_model() if whole else model.load()
+    tied = api.constrain(Path(model.model) if whole else network, free=free or (), **model.assumptions(network))
     say(json.dumps(constrained_dict(tied), indent=2) if as_json else str(tied))
     for path, render in (output, tied.to_sbml), (latex, tied.to_latex):
         if path:
             write_atomically(path, render())
             note(f"Wrote {path}")
+    if petab:
+        note(f"Wrote {tied.write_petab(petab)}")
 
 
 def lump(

@@ -18,7 +18,8 @@ from sbml2circuit.sbml.write.edit import current_sbml
 from sbml2circuit.sources.antimony_text import EXAMPLE_PREFIX, antimony_to_sbml, example_text
 from sbml2circuit.sources.archive import is_zip, model_in_archive
 from sbml2circuit.sources.live import check_stoichiometries, is_roadrunner, with_current_values
-from sbml2circuit.sources.petab import Problem, is_petab, named_files, read_tables
+from sbml2circuit.sources.petab.problem import Problem
+from sbml2circuit.sources.petab.tables import is_petab, named_files, read_tables
 
 _log = logging.getLogger(__name__)
 
@@ -61,6 +62,11 @@ def load_problem(source: Source) -> Problem:
     return _problem(text, path)
 
 
+def is_problem(source: Source) -> bool:
+    """Whether this is the path of a PEtab problem's YAML file."""
+    return isinstance(source, str | os.PathLike) and bool(files_behind(os.fspath(source)))
+
+
 def files_behind(path: str) -> list[str]:
     """The other files that loading this one reads, which are inputs too."""
     # A pipe can be read only once.
@@ -79,7 +85,7 @@ def _problem(text: str, path: str | None) -> Problem:
         raise ModelError("This is a PEtab problem, whose tables lie beside it. Load it on its own, by its path.")
     files = named_files(text, path)
     tables = read_tables(files)
-    return Problem(_model(*_text_of(Path(files["sbml"][0]))), tables)
+    return Problem(_model(*_text_of(Path(files["sbml"][0]))), tables, path)
 
 
 def read_annotation(source: Source) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.records import concentration_key
-from sbml2circuit.sources.petab import Problem
+from sbml2circuit.sources.petab.problem import Problem
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.workflows.analysis import build_result
 from sbml2circuit.workflows.result import Result

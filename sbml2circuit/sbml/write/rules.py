@@ -1,4 +1,4 @@
-"""Setting parameters by assignment rules, in the user's own SBML. A rule can only set or use a global parameter."""
+"""Rules and initial assignments, in the user's own SBML. They can only set or use a parameter that is global."""
 
 import re
 from collections import Counter
@@ -77,4 +77,25 @@ def with_assignment_rules(network: Network, rules: Mapping[str, Expression]) -> 
         tree.replace(existing[0], "".join(elements) + tree.source(existing[0]))
     else:
         tree.append(tree.model, "listOfRules", elements, after=["listOfParameters", "listOfInitialAssignments"])
+    return tree.text()
+
+
+def with_links(text: str, links: Mapping[str, str], parameters: Mapping[str, float]) -> str:
+    """Each id in `links` starts at the value of another, which may be among the new `parameters`."""
+    if not links:
+        return text
+    tree = Tree(text)
+    # These have no initial assignments, so the ids keep their numbers.
+    if (tree.root.attributes.get("level", "3"), tree.root.attributes.get("version", "1")) < ("2", "2"):
+        return text
+    prefix = tree.prefix(tree.model)
+    new = [f'<{prefix}parameter id="{name}" value="{value!r}" constant="true"/>' for name, value in parameters.items()]
+    tree.append(tree.model, "listOfParameters", new, after=["listOfCompartments", "listOfSpecies"])
+    tree = Tree(tree.text())
+    assignments = [
+        f'<{prefix}initialAssignment symbol="{name}"><math xmlns="{MATHML}"><ci> {source} </ci></math>'
+        f"</{prefix}initialAssignment>"
+        for name, source in links.items()
+    ]
+    tree.append(tree.model, "listOfInitialAssignments", assignments, after=["listOfParameters"])
     return tree.text()

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.files import PathLike
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
@@ -15,6 +17,8 @@ from sbml2circuit.sbml.write.annotation import without_annotation
 from sbml2circuit.sbml.write.edit import current_sbml
 from sbml2circuit.sbml.write.reverse_terms import at_least_level_two
 from sbml2circuit.sbml.write.rules import with_assignment_rules, with_global_parameters
+from sbml2circuit.sources.petab.problem import Problem
+from sbml2circuit.sources.petab.write import lost_limits, write_problem
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import Cycle
 from sbml2circuit.thermo.enforcement import with_enforcement
@@ -60,6 +64,18 @@ class Constrained(EditedModel):
     _converted: tuple[str, ...] = field(repr=False)
     # Whether a switch in a rate law limits the rules to its present position.
     _switched: bool = field(repr=False)
+    _problem: Problem | None = field(default=None, repr=False)
+
+    @property
+    def lost(self) -> dict[str, str]:
+        """For a PEtab problem: the bounds and priors of each parameter that is no longer estimated."""
+        return lost_limits(self._problem.tables, self.network.rules) if self._problem else {}
+
+    def write_petab(self, folder: PathLike) -> Path:
+        """Write the PEtab problem with this model, and without the dependent parameters. Gives its YAML file."""
+        if self._problem is None:
+            raise ModelError("There is no PEtab problem to write. Give `constrain` the path of a problem's YAML file.")
+        return write_problem(self._problem.tables, self.network, folder, self._problem.path)
 
     def __str__(self) -> str:
         if not self._closed_cycles:
@@ -96,6 +112,8 @@ class Constrained(EditedModel):
             )
         if self._converted:
             yield f"These initial assignments are now rules, so that they follow a fit: {listing(self._converted)}."
+        for name, limits in self.lost.items():
+            yield f"{name} is no longer estimated, so a fit does not keep to {limits}."
         if self.renamed:
             names = (old if old.endswith(f".{new}") else f"{old} as {new}" for old, new in self.renamed.items())
             yield f"These local parameters are now global: {listing(names)}."
@@ -160,6 +178,13 @@ def constrained_model(original: Network, free: Collection[str], assumptions: Ass
         converted,
         any(cycle.enforced is None for cycle in cycles),
     )
+
+
+def constrained_problem(
+    problem: Problem, network: Network, free: Collection[str], assumptions: Assumptions
+) -> Constrained:
+    """Only a parameter that is estimated, and is the same in every condition, may become dependent."""
+    return replace(constrained_model(network, {*free, *problem.not_to_be_ruled()}, assumptions), _problem=problem)
 
 
 def _solved(
