@@ -148,7 +148,8 @@ class _Run:
         integrator.relative_tolerance = _RTOL
         integrator.maximum_num_steps = _MOST_STEPS
         integrator.maximum_time_step = (self._end - self._start) / _FEWEST_STEPS
-        integrator.absolute_tolerance = absolute_tolerances(runner, self._network, self._scale, _ATOL)
+        scale = np.maximum(self._scale, self._least_error / _ATOL)
+        integrator.absolute_tolerance = absolute_tolerances(runner, self._network, scale, _ATOL)
         model.setTime(self._start)
         integrator.restart(self._start)
         return runner
