@@ -254,3 +254,21 @@ def test_a_lumped_pool_shows_the_other_steps_that_draw_on_it():
     """
     fuel = analyze(model).energy.fuels["ATP"]
     assert (fuel.used, fuel.made, fuel.steps["store"]) == close((4, 4, 2))
+
+
+def test_a_cycle_that_spends_the_atp_that_it_makes_is_counted_once():
+    model = "mk: ADP + Pi => ATP; ADP*Pi; use: ATP => ADP + Pi; ATP; ATP = 0; ADP = 2; Pi = 2"
+    analysis = analyze(model)
+    assert (analysis.energy.fuels["ATP"].used, analysis.energy.unaccounted) == close((1, 0))
+    assert analysis.energy.gaps == ("synthesis",)
+    assert "--fuel '*'" not in str(analysis)
+
+
+def test_a_boundary_species_that_a_rule_sets_is_part_of_the_conversion():
+    model = "fix: $CO2 + $ATP => X + $ADP; CO2*ATP; out: X => $Sugar; X; CO2 := 2/(1 + X); ATP = 1; ADP = 1; X = 0; Sugar = 0"
+    assert analyze(model).energy.conversion["CO2"] == close(-1)
+
+
+def test_an_ion_that_binds_the_rest_of_a_total_turns_no_cycle():
+    model = "k: S => Sp; S*E; p: Sp => S; Sp; b: EMg -> ; EMg - Mg*E; species $E, $Mg; E := 2 - EMg; Mg = 1; EMg = 0; S = 1; Sp = 0"
+    assert analyze(model).energy.unaccounted == 0

@@ -40,6 +40,8 @@ def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, l
     has_threshold = any(f.used for f in fuels.values()) and not invented and samples.regime != "transient"
     whole = affinities.rows(1) if affinities.bounded else None
     loops, all_found = unpaid_loops(affinities, whole) if whole else ([], True)
+    remade = [loop for loop in loops if _spends_what_it_makes(loop, fuels)]
+    loops = [loop for loop in loops if loop not in remade]
     pairs = doubtful_pairs(network, structure, samples)
     bill = EnergyBill(
         samples.regime,
@@ -58,8 +60,7 @@ def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, l
     if whole:
         if _has_unexplained_drive(affinities, samples, bill, assumptions.tolerance):
             gaps.append("unexplained")
-        if loops:
-            gaps += ["unpaid"] if all_found else ["unpaid", "unsearched"]
+        gaps += _gaps_of_loops(loops, remade, all_found)
         rows = affinities.rows() if samples.regime in ("oscillation", "transient") else whole
         gaps += _gaps_of_potentials(bill, gaps, affinities, whole, rows)
         bill = _with_bounded_steps(bill, not gaps, affinities, rows)
@@ -76,6 +77,24 @@ def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, l
         efficiency=_efficiency(bill, structure),
         total=None if samples.duration is None else (bill.power or 0.0) * samples.duration,
     ), loops
+
+
+def _spends_what_it_makes(loop: Loop, fuels: Mapping[str, FuelBill]) -> bool:
+    """Its fuel is counted already. What nothing pays for is the making of it, and more of the same fuel cannot."""
+    for fuel in fuels.values():
+        rates = [fuel.steps.get(name, 0.0) for name in loop.turns]
+        if fuel.made and min(rates) < 0 < max(rates):
+            return True
+    return False
+
+
+def _gaps_of_loops(unpaid: Sequence[Loop], remade: Sequence[Loop], all_found: bool) -> Iterator[Gap]:
+    if unpaid:
+        yield "unpaid"
+    if remade:
+        yield "synthesis"
+    if not all_found:
+        yield "unsearched"
 
 
 def _reactions(steps: Iterable[str]) -> tuple[str, ...]:
@@ -145,7 +164,7 @@ def _conversion(network: Network, structure: Structure, affinities: Affinities, 
     net = {}
     for name, parts in terms.items():
         species, total = network.species[name], math.fsum(parts)
-        is_store = network.roles[name] == "ground" or (piles_up and species.reacts and total > 0)
+        is_store = network.roles[name] != "dynamic" or (piles_up and species.reacts and total > 0)
         is_real = not (stands_for_nothing(species) or is_rest(name))
         if is_store and is_real and abs(total) > _BALANCED[samples.regime] * sum(map(abs, parts)):
             net[name] = total

@@ -11,6 +11,7 @@ Gap = Literal[
     "conversion",
     "unpaid",
     "unsearched",
+    "synthesis",
     "paired",
     "fuel",
     "direction",

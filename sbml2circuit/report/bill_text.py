@@ -15,6 +15,7 @@ _GAPS: dict[Gap, str] = {
     "open": "making and removing species has a cost that the model does not give",
     "conversion": "the energy of what it converts is not known",
     "unpaid": "some cycling is unaccounted",
+    "synthesis": "what drives the making of its fuel is not in the model",
     "paired": "some cycling is unaccounted",
     "fuel": "at that energy, the fuel cannot drive every step",
     "direction": "a step may use more fuel than its net rate shows",
@@ -23,7 +24,7 @@ _GAPS: dict[Gap, str] = {
     "rules": "rate rules hide some of its steps",
 }
 # With any of these, the model may use fuel that was not counted.
-_HIDE_FUEL = ("open", "unpaid", "paired", "fuel", "direction", "form", "unexplained", "rules")
+_HIDE_FUEL = ("open", "unpaid", "unsearched", "paired", "fuel", "direction", "form", "unexplained", "rules")
 
 
 def energy_text(result: Result, energy: float) -> str:

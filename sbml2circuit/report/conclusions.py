@@ -122,10 +122,8 @@ def performance_text(performance: Performance) -> str:
     parts = [
         f"One {p.subject} molecule, with all else held, has a" if p.subject else "The circuit has a",
         f"single source of energy, of {p.amplification_bound:.3g} kT, at the step {p.battery}.",
-        f"The other steps together resist the flow {p.load_resistance / p.resistance:.3g} times as much as that "
-        f"step does.",
-        f"So {100 * p.max_efficiency:.3g}% of that energy is spent in them, and the rest is lost in {p.battery} "
-        f"itself.",
+        f"Of that energy, {100 * p.max_efficiency:.3g}% is spent in the other steps, and the rest in {p.battery}.",
+        f"Near equilibrium, the others together resist the flow {p.load_resistance / p.resistance:.3g} times as much.",
         f"{state} is furthest from equilibrium, at {p.amplification[state]:.3g} times its level there.",
     ]
     if len(top) < len(p.sensitivity):

@@ -7,6 +7,7 @@ from sbml2circuit.network.differences import differences, species_in, subtracted
 from sbml2circuit.network.exact import dependencies, used_and_made
 from sbml2circuit.network.expression import Expression, keys_in, multiply
 from sbml2circuit.network.network import Network
+from sbml2circuit.thermo.fuels.compounds import compound_ids, is_macromolecule
 from sbml2circuit.thermo.fuels.metabolites import ion_of
 from sbml2circuit.thermo.kinetics.laws import Side
 from sbml2circuit.thermo.transitions import Transition
@@ -71,12 +72,18 @@ def _may_be_lumped(network: Network, step: Transition) -> bool:
         # With an empty side, the rest of a total is the other form. Otherwise it is a partner that the step binds.
         has_rest = not subtracted_from_totals(network, step.id).isdisjoint(step.change)
         if law.open:
-            return has_rest and len(step.change) == 1
+            return has_rest and len(step.change) == 1 and not _has_a_small_partner(network, step)
         return not has_rest and changes_form(network, step)
     if coupling.basis == "species" or coupling.regenerates or not coupling.directed:
         return False
     # Where an enzyme lets its product go, the second term is the product binding again.
     return law.open or sum(law.reactants.values()) == sum(law.products.values())
+
+
+def _has_a_small_partner(network: Network, step: Transition) -> bool:
+    """Then k Pi E − r EP, with E the rest of a total, is binding and release."""
+    partners = (network.species[name] for name in species_in(network, step.id) - step.change.keys())
+    return any(ion_of(partner) or (compound_ids(partner) and not is_macromolecule(partner)) for partner in partners)
 
 
 class _Routes:
