@@ -10,6 +10,7 @@ from .api import lump as lump
 from .api import make_reversible as make_reversible
 from .api import master_equation as master_equation
 from .api import repair as repair
+from .api import reversal_point as reversal_point
 from .api import scan as scan
 from .api import sensitivities as sensitivities
 from .api import simulate as simulate
@@ -50,6 +51,7 @@ from .thermo.assumptions import Measurement as Measurement
 from .thermo.cycles import Balance as Balance
 from .thermo.cycles import Cycle as Cycle
 from .thermo.energies.dissipation import EntropyProduction as EntropyProduction
+from .thermo.machines.processes import Process as Process
 from .workflows.edits.constrain import Constrained as Constrained
 from .workflows.edits.cost import BehaviourCost as BehaviourCost
 from .workflows.edits.lumping import Lumped as Lumped

@@ -18,6 +18,7 @@ from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.thermo.cycles import Balance
 from sbml2circuit.thermo.energies.dissipation import EntropyProduction
 from sbml2circuit.thermo.energies.reference import Estimate
+from sbml2circuit.thermo.machines.processes import Process
 from sbml2circuit.workflows.following import followed_circuit
 from sbml2circuit.workflows.result import Result
 
@@ -81,6 +82,20 @@ class Analysis:
     def energy(self) -> EnergyBill:
         """The energy bill: the fuel used and the power that the model must spend, even with one-way steps."""
         return self._result.bill
+
+    @property
+    def processes(self) -> list[Process]:
+        """What the steady state takes from each fuel, gradient and voltage, and stores in each.
+
+        The one that releases most power is first. The list is empty unless every step that runs is two-way, and
+        the constants are possible.
+        """
+        return list(self._result.machine.processes)
+
+    @property
+    def slip(self) -> float | None:
+        """By what share a machine's main store gets less from its main driver than tight coupling would give."""
+        return self._result.machine.slip
 
     @property
     def cross_check(self) -> CrossCheck:
@@ -176,6 +191,12 @@ class Analysis:
         from sbml2circuit.report.plots import plot_dissipation
 
         return plot_dissipation(self._result, ax)
+
+    def plot_power(self, ax: "Axes | None" = None) -> "Axes":
+        """Where the power goes: what each process supplies, what each stores, and what is lost as heat."""
+        from sbml2circuit.report.plots import plot_power
+
+        return plot_power(self._result, ax)
 
     def plot_bill(self, ax: "Axes | None" = None) -> "Axes":
         """The steps that use or make most fuel, in the model's rate unit."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sbml2circuit import limits
@@ -122,6 +122,8 @@ def scan(
 
     The other columns are `stable`, `method`, `verdict`, `worst_affinity` (kT), `entropy_production`,
     `complete`, each varying concentration, each rate, and the `reason` for any other status.
+    A carrier or a pump also has `efficiency`, and a signed `rate(…)` and `energy(…)` for each process.
+    `rate(charge)` is the outward current, if the voltage is inside minus outside.
 
     >>> scan("J1: => X; v; J2: X => ; 2*X; v = 1; X = 0", "v", [2, 4])["[X]"].round(6).tolist()
     [1.0, 2.0]
@@ -139,10 +141,36 @@ def scan(
     table.attrs["units"] = {
         **{column: units.concentration for column in table.columns if column.startswith("[")},
         **dict.fromkeys(network.reactions, units.rate),
+        **{column: units.rate for column in table.columns if column.startswith("rate(")},
+        **{column: "kT" for column in table.columns if column.startswith("energy(")},
         "entropy_production": f"kT·{units.rate}",
         "worst_affinity": "kT",
     }
     return table
+
+
+def reversal_point(
+    source: Source, key: str, flux: str, *, between: Sequence[float] | None = None, **assumptions: Any
+) -> float:
+    """The value of `key` at which a steady flux changes sign. Of several, it is one near the model's own value.
+
+    Args:
+        key: What to vary: a voltage, another parameter, or a concentration such as `"[Nae]"`.
+        flux: A reaction, or a held species, for the net rate at which it is made.
+        between: The two ends of the search. Without them, it goes ten powers of ten to either side of a positive
+            value, and about 1,000 to either side of a voltage.
+
+    Raises:
+        PremiseError: There is none. The message says where it was sought.
+
+    >>> round(reversal_point("example:pump", "V", "Na_in"), 4)
+    -0.2763
+    """
+    from sbml2circuit.workflows.reversal import find_reversal
+
+    job = _job(source, assumptions)
+    job.network.stand_ins.refuse("A search for a reversal")
+    return find_reversal(job.network, key, flux, between, job.assumptions.effort)
 
 
 def compare_conditions(
@@ -263,6 +291,7 @@ def chemical_energies(
     ionic_strength: float = 0.25,
     temperature: float = Assumptions.temperature,
     identities: Mapping[str, str | None] | None = None,
+    standard_concentration: float | None = None,
 ) -> pd.DataFrame:
     """Each reaction's standard transformed energy ΔG′° from eQuilibrator, offline. It needs the `chemistry` extra.
 
@@ -272,17 +301,20 @@ def chemical_energies(
         ionic_strength: In mol/L.
         temperature: In kelvin.
         identities: Overrules the species' annotations, as in `{"G6P": "C00092", "Glc": "CHEBI:4167", "X": None}`.
+        standard_concentration: The size of 1 M in the model's unit, for a pump whose model declares none.
 
     Returns:
         A row for each reaction. Its `value` is in kJ/mol at 1 M, and is NaN with a `reason` if the reaction was left
         out. `deviation` is eQuilibrator's own standard deviation, and `uncertainty` adds 3 kJ/mol for what a model
         and an annotation can differ in, and more
         where a species' annotations disagree. `water` is how much had to be added to the products.
+        A pump's fuel gets a last row, whose `quantity` is `fuel_energy`: what it releases at the model's own levels.
     """
     from sbml2circuit.chemistry.database import Conditions
     from sbml2circuit.chemistry.reactions import energy_table
 
-    return energy_table(load(source), Conditions(ph, pmg, ionic_strength, temperature), identities or {})
+    conditions = Conditions(ph, pmg, ionic_strength, temperature)
+    return energy_table(load(source), conditions, identities or {}, standard_concentration)
 
 
 def make_reversible(source: Source, *, over: float | None = None, **assumptions: Any) -> Reversible:

@@ -34,6 +34,7 @@ SEVERITIES: dict[str, Severity] = {
     "standard-state-assumed": "warning",
     "stimulus-spent": "warning",
     "time-held": "warning",
+    "transport-uneven": "warning",
     "units-implausible": "warning",
     "unstable-state": "warning",
     "value-assumed": "warning",

@@ -23,7 +23,7 @@ from sbml2circuit.thermo.energies.anchors import hydrolysis_vectors
 from sbml2circuit.thermo.energies.point import Flow, OperatingPoint
 from sbml2circuit.thermo.energies.reference import Energies, Vector
 from sbml2circuit.thermo.structure import Structure
-from sbml2circuit.thermo.transitions import Transition, declared_source
+from sbml2circuit.thermo.transitions import Transition, column_with_fuel, declared_source
 
 # A coefficient of a cycle that least squares leaves below this is zero.
 _NO_PART = 1e-6
@@ -52,14 +52,6 @@ class LinearAffinity(NamedTuple):
     # By the key that stands for a fuel's energy.
     fuel: Mapping[str, Rational]
     free: Mapping[str, Rational]
-
-
-def column_with_fuel(transition: Transition) -> dict[str, Rational]:
-    """Its stoichiometry, with the fuel that it uses without listing it, where the direction of that is known."""
-    if not (coupling := transition.implied_fuel):
-        return transition.column
-    uptake = coupling.uptake if coupling.directed else 0
-    return combine([(1, transition.column), (-uptake, {declared_source(coupling.fuel): 1})])
 
 
 class Potentials:

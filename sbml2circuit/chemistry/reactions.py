@@ -13,12 +13,14 @@ from sbml2circuit.chemistry.database import Conditions, accessions_of, given_acc
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.differences import species_in
 from sbml2circuit.network.network import Network, net_change
-from sbml2circuit.network.records import bare_id
-from sbml2circuit.thermo.assumptions import Assumptions
+from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.thermo.assumptions import Assumptions, kt_per
 from sbml2circuit.thermo.energies.placement import AGREEMENT
+from sbml2circuit.thermo.fuels.compounds import SPENT, kegg_id
 from sbml2circuit.thermo.kinetics.parameters import in_exponents
-from sbml2circuit.thermo.structure import find_structure
-from sbml2circuit.wording import listing
+from sbml2circuit.thermo.machines.processes import fuel_energies
+from sbml2circuit.thermo.structure import Structure, find_structure
+from sbml2circuit.wording import listing, option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +43,9 @@ class _LeftOut(Exception):
     """Why a reaction gets no energy."""
 
 
-def energy_table(network: Network, conditions: Conditions, identities: Mapping[str, str | None]) -> "pd.DataFrame":
+def energy_table(
+    network: Network, conditions: Conditions, identities: Mapping[str, str | None], standard: float | None
+) -> "pd.DataFrame":
     import pandas as pd
 
     for name, (low, high) in _RANGES.items():
@@ -56,7 +60,8 @@ def energy_table(network: Network, conditions: Conditions, identities: Mapping[s
     known |= {name: [given_accession(name, text)] if text else [] for name, text in identities.items()}
     _log.info("Starting eQuilibrator")
     database.water()
-    couplings = find_structure(network, Assumptions()).fuels.couplings
+    structure = find_structure(network, Assumptions())
+    couplings = structure.fuels.couplings
     protons = _species_of(database.proton(), known)
     rows: dict[str, dict[str, Any]] = {}
     for name in network.reactions:
@@ -68,10 +73,38 @@ def energy_table(network: Network, conditions: Conditions, identities: Mapping[s
             rows[name] = row
         except _LeftOut as reason:
             rows[name] = {"reason": str(reason)}
+    fuels = {f: _fuel_row(network, structure, f, conditions, standard) for f in fuel_energies(structure) if f in SPENT}
+    rows |= fuels
     table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="reaction"), _COLUMNS)
     numbers = dict.fromkeys(("value", "uncertainty", "deviation", "water"), float)
     texts = {column: [row.get(column, "") for row in rows.values()] for column in ("unit_activity", "reason")}
+    if fuels:
+        texts["quantity"] = ["fuel_energy" if name in fuels else "free_energy" for name in rows]
     return table.astype(numbers).assign(unit="kJ/mol", standard_concentration="1 M", **texts)
+
+
+def _fuel_row(
+    network: Network, structure: Structure, fuel: str, conditions: Conditions, standard: float | None
+) -> dict[str, Any]:
+    """What a pump's fuel releases at the levels that the model holds. The pH is that of the `conditions`."""
+    molar = 1 / standard if standard else network.units.molar
+    if not molar:
+        return {"reason": f"the model has no unit of concentration. Give {option('standard_concentration', 'C')}"}
+    change, log_quotient = {database.water(): -1.0}, 0.0
+    for compound, c in (fuel, -1.0), (SPENT[fuel], 1.0), ("Pi", 1.0):
+        pools = [name for name, identity in structure.fuels.compounds.items() if identity.compound == compound]
+        if len(pools) != 1 or network.roles[pools[0]] != "ground" or not network[pools[0]] > 0:
+            return {"reason": f"the model does not hold {compound} at one level"}
+        change[database.compound(f"kegg:{kegg_id(compound)}")] = c
+        log_quotient += c * math.log(molar * network[concentration_key(pools[0])])
+    energy, deviation = database.transformed_energy(change, conditions)
+    released = -energy - log_quotient / kt_per("kJ/mol", conditions.temperature)
+    return {
+        "value": released,
+        "uncertainty": math.hypot(deviation, _ALLOWANCE / AGREEMENT),
+        "deviation": deviation,
+        "water": -1,
+    }
 
 
 def _check_one_side(

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.circuit import exports, reduction, theorems
+from sbml2circuit.circuit.cycle_flux import MOST_CYCLES, CycleFlux, cycle_fluxes
 from sbml2circuit.circuit.netlist import Element, Netlist, Node
 from sbml2circuit.circuit.precision import Precision, precision
 from sbml2circuit.circuit.resolve import resolved
@@ -13,6 +14,8 @@ from sbml2circuit.circuit.symbolic.origin import Kinetics
 from sbml2circuit.errors import ModelError, PremiseError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from sbml2circuit.circuit.symbolic.forms import ClosedForms
     from sbml2circuit.circuit.symbolic.rates import Rates
 
@@ -195,6 +198,21 @@ class Circuit:
         0.333
         """
         return precision(self._netlist, transition)
+
+    def cycle_fluxes(self, most: int = MOST_CYCLES) -> "pd.DataFrame":
+        """Each simple cycle's own flux, as in Hill's diagrams, with the largest first. They add up to each current.
+
+        A row has the cycle's `states`, its `transitions` with their `coefficients` (−1 against the written direction),
+        the net `flux` and its `forward` and `backward` parts in `rate_unit`, and the `affinity` in kT. The grounds act
+        as one state. Past `most` cycles it raises `LimitError`.
+
+        >>> ring = circuit_from_rates({("A", "B"): 1.0, ("B", "C"): 1.0, ("C", "A"): 1.0})
+        >>> ring.cycle_fluxes()["flux"].round(3).tolist()
+        [0.333]
+        """
+        import pandas as pd
+
+        return pd.DataFrame(cycle_fluxes(self._netlist, most), columns=CycleFlux._fields).rename_axis("cycle")
 
     def single_loop(self) -> theorems.LoopSolution:
         """The `current` and `probabilities` of one loop with one battery, by Eq. 6.

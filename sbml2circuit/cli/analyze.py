@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 import sbml2circuit as s2c
 from sbml2circuit.cli.options import AtTime, Json, Model, ModelWithAssumptions, TableOutput, numbered
-from sbml2circuit.cli.terminal import deliver, note, say, wrote
+from sbml2circuit.cli.terminal import deliver, note, save_plot, say, wrote
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import write_atomically
 from sbml2circuit.wording import count, printable
@@ -68,6 +68,7 @@ def analyze(
     ] = None,
     report: Annotated[Path | None, Option(metavar="OUT.html", help="Write a report that works offline.")] = None,
     schematic: Annotated[Path | None, Option(metavar="OUT.svg", help="Draw the circuit as SVG, PNG or PDF.")] = None,
+    power: Annotated[Path | None, Option(metavar="OUT.png", help="Draw the power supplied, stored and lost.")] = None,
     sbtab: Annotated[Path | None, Option(metavar="OUT.tsv", help="Write the equilibrium constants as SBtab.")] = None,
     at_time: AtTime = None,
     over: Annotated[
@@ -91,15 +92,22 @@ def analyze(
         raise ModelError("The report is a web page, so end its name in .html. A browser can print it to PDF.")
     if chemistry and model.energies:
         raise ModelError("Give either --chemistry or --energies. To mix them, edit the table that `chemistry` writes.")
-    model.check_outputs(export, report, schematic, sbtab)
+    model.check_outputs(export, report, schematic, sbtab, power)
     network = model.load()
     assumptions, conditions = model.assumptions(network), {"ph": ph, "pmg": pmg, "ionic_strength": ionic_strength}
     if chemistry:
-        table = looked_up(network, identity, temperature=model.temperature, **conditions)
+        table = looked_up(
+            network,
+            identity,
+            temperature=model.temperature,
+            standard_concentration=model.standard_concentration,
+            **conditions,
+        )
         assumptions["energies"] = cast(Measurements, read_energies(table)).extended(assumptions["energies"])
     elif identity or any(value is not None for value in conditions.values()):
         raise ModelError("--ph, --pmg, --ionic-strength and --identity have no effect without --chemistry.")
     analysis = s2c.analyze(network, check=check, at_time=at_time, over=over, **assumptions)
+    save_plot(power, analysis.plot_power)
     for path, render in (export, analysis.to_sbml), (report, analysis.to_html), (sbtab, analysis.to_sbtab):
         if path:
             write_atomically(path, render())

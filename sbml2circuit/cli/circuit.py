@@ -54,6 +54,7 @@ def circuit(
     precision: Annotated[
         str | None, Option(metavar="ID", help="A current's variance, against its cost.", rich_help_panel=_ASK)
     ] = None,
+    cycles: Annotated[bool, Option("--cycles", help="Each cycle's own flux.", rich_help_panel=_ASK)] = False,
     closed_form: Annotated[
         bool, Option("--closed-form", help="The solution as formulas in the model's ids.", rich_help_panel=_ASK)
     ] = False,
@@ -102,11 +103,12 @@ def circuit(
         answers["precision"] = chosen.precision(precision)._asdict()
 
     forms = chosen.closed_forms() if closed_form else None
+    fluxes = chosen.cycle_fluxes().to_dict("records") if cycles else None
     _write(chosen, forms, graphml, spice, latex, schematic)
     if as_json:
-        say(json.dumps(data.circuit_dict(chosen, answers, forms), indent=2))
+        say(json.dumps(data.circuit_dict(chosen, answers, forms, fluxes), indent=2))
     else:
-        say(text.circuit_summary(chosen, answers) + (f"\n\n{forms}" if forms else ""))
+        say(text.circuit_summary(chosen, answers, fluxes) + (f"\n\n{forms}" if forms else ""))
     wrote(graphml, spice, schematic, latex)
 
 

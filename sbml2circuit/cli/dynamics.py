@@ -38,8 +38,11 @@ def simulate(
 def scan(
     model: ModelWithAssumptions,
     key: Annotated[str, Argument(help="A parameter, or a concentration such as '[ATP]'.", show_default=False)],
-    start: Annotated[float, Option("--from", metavar="VALUE", help="The first value.")],
-    stop: Annotated[float, Option("--to", metavar="VALUE", help="The last value.")],
+    start: Annotated[float | None, Option("--from", metavar="VALUE", help="The first value.")] = None,
+    stop: Annotated[float | None, Option("--to", metavar="VALUE", help="The last value.")] = None,
+    reversal: Annotated[
+        str | None, Option(metavar="FLUX", help="Say instead where this reaction's or held species' flux changes sign.")
+    ] = None,
     points: Points = 50,
     log: Annotated[bool, Option("--log", help="Space the values evenly in the logarithm.")] = False,
     hysteresis: Annotated[bool, Option("--hysteresis", help="Sweep slowly up and down, and locate the folds.")] = False,
@@ -53,6 +56,13 @@ def scan(
     """Steady states and their thermodynamics over a range of one value, as CSV."""
     import numpy as np
 
+    if reversal and (start is None) == (stop is None) and not (output or plot or hysteresis):
+        say(_reversal(model, key, reversal, None if start is None or stop is None else (start, stop)))
+        return
+    if reversal:
+        raise ModelError("--reversal gives one value, and no table or plot. Give both --from and --to, or neither.")
+    if start is None or stop is None:
+        raise ModelError("A scan needs --from and --to.")
     if log and not (start > 0 and stop > 0):
         raise ModelError("--log needs --from and --to to be positive.")
     model.check_outputs(output, plot)
@@ -61,6 +71,16 @@ def scan(
     table = s2c.scan(network, key, values, hysteresis=hysteresis, carry=carry, **model.assumptions(network))
     save_plot(plot, lambda ax: s2c.plot_scan(table, show, ax=ax))
     deliver(table.to_csv(index=False, lineterminator="\n"), output)
+
+
+def _reversal(model: ModelWithAssumptions, key: str, flux: str, between: tuple[float, float] | None) -> str:
+    network = model.load()
+    try:
+        value = s2c.reversal_point(network, key, flux, between=between, **model.assumptions(network))
+    except s2c.PremiseError as none:
+        # That there is none is an answer.
+        return str(none)
+    return f"The flux of {flux} reverses at {key} = {value:.6g}."
 
 
 def states(

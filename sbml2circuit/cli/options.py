@@ -116,6 +116,12 @@ class ModelWithAssumptions(Model):
         list[str] | None,
         _assumption("--level", metavar="PARAMETER", help="A parameter that is a concentration or a voltage."),
     ] = None
+    same: Annotated[
+        list[str] | None, _assumption(metavar="A=B", help="Two species that are one compound in two places.")
+    ] = None
+    distinct: Annotated[
+        list[str] | None, _assumption(metavar="SPECIES", help="A species wrongly taken for another in a second place.")
+    ] = None
     fuel_energy: Annotated[
         list[str] | None, _assumption(metavar="FUEL=KT", help="What one molecule of a fuel releases. Default: ATP=20.")
     ] = None
@@ -161,6 +167,11 @@ class ModelWithAssumptions(Model):
             for name in (*plain, "effort", "constants", "levels")
             if (value := getattr(self, name)) is not None
         }
+        chosen["same"] = dict.fromkeys(self.distinct or ())
+        for name, _, twin in (entry.partition("=") for entry in self.same or ()):
+            if not twin:
+                raise ModelError(f"--same takes two species, as in --same Nai=Nae, not {name!r}.")
+            chosen["same"][name] = twin
         if self.stored:
             chosen["assumptions"] = self.stored
         table = read_energies(self.energies, self.energy_unit) if self.energies else ()

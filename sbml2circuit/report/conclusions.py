@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from sbml2circuit.network.exact import Rational
-from sbml2circuit.report import bill_text
+from sbml2circuit.report import bill_text, machine_text
+from sbml2circuit.thermo.cycles import Cycle, constrained, cycle_noun
 from sbml2circuit.thermo.transitions import change_text, is_declared_source
 from sbml2circuit.wording import count, listed_option, listing
 from sbml2circuit.workflows.findings.energies import cycle_text
@@ -29,8 +30,12 @@ def conclusions(result: Result) -> list[Conclusion]:
     violated = balance.violations or any(finding.code == "balance-violated" for finding in result.findings)
     two_way = any(t.law.two_way for t in result.structure.transitions.values())
     verdicts = [_balance(result)] if two_way else []
-    found = [*verdicts, _cost(result)] if violated else [_cost(result), *verdicts]
-    found += filter(None, [_measurements(result), _drive(result), _steady_state(result)])
+    costs, drive = [_cost(result)], _drive(result)
+    if machine_text.is_machine(result):
+        sentences = " ".join(machine_text.machine_sentences(result))
+        costs, drive = [Conclusion("Machine", machine_text.machine_headline(result), sentences), *costs], None
+    found = [*verdicts, *costs] if violated else [*costs, *verdicts]
+    found += filter(None, [_measurements(result), drive, _steady_state(result)])
     return found if result.energy_check.status == "skipped" else [*found, _energies(result)]
 
 
@@ -114,6 +119,15 @@ def conversion_text(converts: Mapping[str, Rational]) -> str:
     return change_text(named)
 
 
+def cycle_kind(cycle: Cycle, tolerance: float) -> str:
+    """What it converts, or else how well it balances."""
+    if abs(cycle.excess or 0) > tolerance:
+        return "violated"
+    if not cycle.closed:
+        return conversion_text(cycle.converts)
+    return "rounding" if cycle.affinity else "balanced"
+
+
 def performance_text(performance: Performance) -> str:
     p = performance
     logs = {state: math.log(ratio) for state, ratio in p.amplification.items() if ratio > 0}
@@ -157,10 +171,18 @@ def _energies(result: Result) -> Conclusion:
 
 def _verdict(result: Result) -> Conclusion:
     balance, topic = result.structure.balance, "Detailed balance"
-    closed = sum(cycle.closed for cycle in balance.cycles)
-    if violations := balance.violations:
+    tested = constrained(balance)
+    closed, noun = len(tested), cycle_noun(tested)
+    if (violations := balance.violations) and not violations[0].closed:
+        message = next(
+            f.message
+            for f in result.findings
+            if f.code == "balance-violated" and cycle_text(violations[0]) in f.message
+        )
+        return Conclusion(topic, "Violated", message, "bad")
+    if violations:
         worst = violations[0]
-        which = "Its closed cycle" if closed == 1 else f"{len(violations)} of {closed} closed cycles"
+        which = f"Its {noun}" if closed == 1 else f"{len(violations)} of {closed} {noun}s"
         detail = (
             f"{which} would turn with no fuel in the model{'; the worst is' if violations[1:] else ':'} "
             f"{cycle_text(worst, 8)}, at {bill_text.energy_text(result, worst.affinity)}."
@@ -182,10 +204,10 @@ def _verdict(result: Result) -> Conclusion:
             "good",
         )
     if balance.rounding:
-        detail = f"The mismatch is at most {balance.worst:.2g} kT on {count(closed, 'closed cycle')}."
+        detail = f"The mismatch is at most {balance.worst:.2g} kT on {count(closed, noun)}."
         return Conclusion(topic, "Obeyed, up to rounding", detail, "good")
     loose = sum(cycle.enforced is False for cycle in balance.cycles)
-    detail = f"The constants balance exactly on {count(closed, 'closed cycle')}"
+    detail = f"The constants balance exactly on {count(closed, noun)}"
     if sum(cycle.enforced is True for cycle in balance.cycles) == closed:
         return Conclusion(topic, "Obeyed", f"{detail}, whatever values the parameters take.", "good")
     if not loose:
@@ -249,7 +271,7 @@ def _dissipation(result: Result) -> Conclusion:
         parts += [
             *bill_text.fuel_sentences(result),
             *bill_text.unaccounted_sentences(result),
-            *bill_text.work_sentences(result),
+            *([] if machine_text.is_machine(result) else bill_text.work_sentences(result)),
         ]
     if production.paired:
         parts.append("If the reactions that were paired are separate processes, it is higher.")

@@ -41,6 +41,7 @@ _NUMBERS = frozenset(
         "resistance",
         "drive",
         "emf",
+        "excess",
         "current",
         "affinity",
         "dissipation",
@@ -56,6 +57,7 @@ def cycle_fields(cycle: Cycle) -> dict[str, Any]:
         "closed": cycle.closed,
         "converts": {species: c if isinstance(c, int) else float(c) for species, c in cycle.converts.items()},
         "paired": cycle.paired,
+        "excess": cycle.excess,
         "enforced": cycle.enforced,
     }
 
@@ -94,6 +96,12 @@ def to_dict(result: Result) -> dict[str, Any]:
             "entropy_production": asdict(production)
             | {"fuels": {name: asdict(use) | {"power": use.power} for name, use in production.fuels.items()}},
             "energy": asdict(result.bill),
+            "processes": [asdict(process) for process in result.machine.processes],
+            "machine": {
+                "twins": [group._asdict() for group in result.structure.gradients.twins],
+                "voltage": result.structure.gradients.voltage,
+                "slip": result.machine.slip,
+            },
             "comparison": {name: vars(row) for name, row in result.comparison.items()},
             "cross_check": asdict(result.cross_check),
             "energy_check": asdict(result.energy_check),
@@ -111,7 +119,12 @@ def versioned(content: dict[str, Any]) -> dict[str, Any]:
     return dict(strict({"format_version": FORMAT_VERSION, "software": {"sbml2circuit": __version__}, **content}))
 
 
-def circuit_dict(circuit: Circuit, answers: Mapping[str, object], forms: "ClosedForms | None" = None) -> dict[str, Any]:
+def circuit_dict(
+    circuit: Circuit,
+    answers: Mapping[str, object],
+    forms: "ClosedForms | None" = None,
+    fluxes: list[dict] | None = None,
+) -> dict[str, Any]:
     groups = "definitions", "currents", "probabilities", "amounts", "resistances"
     formulas = forms and {g: {str(name): str(formula) for name, formula in getattr(forms, g).items()} for g in groups}
     nodes = {
@@ -127,6 +140,7 @@ def circuit_dict(circuit: Circuit, answers: Mapping[str, object], forms: "Closed
             "steps": steps,
             "theorems": answers,
             "closed_forms": formulas,
+            "cycle_fluxes": fluxes,
         }
     )
 

@@ -13,10 +13,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from sbml2circuit.report.bill_text import unaccounted_cycles
-from sbml2circuit.report.conclusions import conclusions, conversion_text, overview, performance_text
+from sbml2circuit.report.conclusions import conclusions, cycle_kind, overview, performance_text
 from sbml2circuit.report.data import to_dict
 from sbml2circuit.report.figures import plotted, svg_of
-from sbml2circuit.report.plots import plot_bill, plot_dissipation, plot_energies, plot_landscape
+from sbml2circuit.report.machine_text import is_machine, process_rows
+from sbml2circuit.report.plots import plot_bill, plot_dissipation, plot_energies, plot_landscape, plot_power
 from sbml2circuit.report.schematic.excerpt import schematic_of
 from sbml2circuit.report.text import energy, number
 from sbml2circuit.version import __version__
@@ -62,6 +63,8 @@ def notebook_view(result: Result) -> str:
 def report_page(result: Result) -> str:
     _log.info("Drawing the report")
     balance, plots = result.structure.balance, {}
+    if is_machine(result) and result.entropy_production.value:
+        plots["Where the power goes"] = partial(plot_power, result)
     if any(cycle.affinity for cycle in balance.cycles):
         plots["Free energy round the strongest cycle"] = partial(plot_landscape, result, None)
     if result.entropy_production.value:
@@ -76,11 +79,12 @@ def report_page(result: Result) -> str:
         _common(result),
         results=to_dict(result),
         units=result.network.units,
+        processes=process_rows(result),
         unaccounted=unaccounted_cycles(result.bill),
         schematic=schematic_of(result, None, None).to_svg() if result.circuit.elements else None,
         plots={name: svg_of(plotted(plot, (5.6, 3.7))) for name, plot in plots.items()},
         limits=[performance_text(performance) for performance in result.performance],
-        cycles=[(c, "" if c.closed else conversion_text(c.converts), cycle_text(c, 40)) for c in balance.cycles],
+        cycles=[(c, cycle_kind(c, balance.tolerance), cycle_text(c, 40)) for c in balance.cycles],
         versions={
             "sbml2circuit": __version__,
             **{name: version(name) for name in packages},

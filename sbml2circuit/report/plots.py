@@ -11,7 +11,7 @@ from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.counts.stationary import peaks_of
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.report.conclusions import by_disagreement
-from sbml2circuit.report.figures import BLUE, FAINT, INK, MUTED, ORANGE, RED
+from sbml2circuit.report.figures import BLUE, FAINT, GREEN, INK, MUTED, ORANGE, RED
 from sbml2circuit.report.schematic.excerpt import chosen_cycle, stations
 from sbml2circuit.report.schematic.wiring import label_of, step_label
 from sbml2circuit.report.text import MOST_RANKED, default_key, ranked
@@ -113,6 +113,33 @@ def plot_dissipation(result: Result, ax: Axes | None) -> Axes:
     if not production.complete:
         title = f"Only the steps whose dissipation is known: {production.value:.3g}\nThe whole is larger"
     ax.set(xlabel=f"kT·{_literal(result.network.units.rate)}", title=title)
+    return ax
+
+
+def plot_power(result: Result, ax: Axes | None) -> Axes:
+    processes, unit = result.machine.processes, _literal(result.network.units.rate)
+    supplied = [(p.power, "voltage" if p.kind == "charge" else p.name) for p in processes if p.power > 0]
+    if not supplied:
+        raise ModelError("There is no power to plot: nothing flows, or the model's steps are not all two-way.")
+    stored = [(-p.power, "voltage" if p.kind == "charge" else p.name) for p in reversed(processes) if p.power < 0]
+    lost = [(result.entropy_production.value or 0.0, "heat")]
+    ax, total, names, start = _axes(ax), sum(power for power, _ in supplied), list[str](), 0.0
+    # A waterfall: the supplies add up, and the stores and the heat then take that sum down to zero.
+    for group, sign, colour, label in (
+        (supplied, 1, BLUE, "supplied"),
+        (stored, -1, GREEN, "stored"),
+        (lost, -1, ORANGE, "lost"),
+    ):
+        for i, (power, name) in enumerate(group):
+            bar = ax.barh(
+                len(names), power, left=min(start, start + sign * power), color=colour, label=None if i else label
+            )
+            ax.bar_label(bar, [f"{100 * power / total:.3g}%"], padding=3, fontsize=8, color=MUTED)
+            names, start = [*names, _literal(name)], start + sign * power
+    ax.set_yticks(range(len(names)), names)
+    ax.yaxis.set_inverted(True)
+    ax.set(xlim=(0, 1.14 * total), xlabel=f"power (kT·{unit})", title="Where the power goes")
+    ax.legend(frameon=False, loc="lower right")
     return ax
 
 

@@ -1,5 +1,6 @@
 """Results for a terminal: conclusions first, and no more than two screens."""
 
+import math
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -12,8 +13,17 @@ from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.report.bill_text import says_nothing_about_energy, unaccounted_cycles
-from sbml2circuit.report.conclusions import by_disagreement, conclusions, conversion_text, overview, performance_text
+from sbml2circuit.report.conclusions import (
+    by_disagreement,
+    conclusions,
+    conversion_text,
+    cycle_kind,
+    overview,
+    performance_text,
+)
+from sbml2circuit.report.machine_text import is_machine, process_rows
 from sbml2circuit.solve.search import SteadyStates
+from sbml2circuit.thermo.cycles import Cycle
 from sbml2circuit.wording import count, listing, printable
 from sbml2circuit.workflows.findings.energies import cycle_text
 from sbml2circuit.workflows.result import Result
@@ -68,14 +78,14 @@ def summary(result: Result) -> str:
     lines = [textwrap.shorten(network.name, WIDTH, placeholder="...") or "(unnamed model)", overview(result), ""]
     for conclusion in conclusions(result):
         lines += paragraph(conclusion.topic, f"{conclusion.headline}. {conclusion.detail}", 18)
-    for performance in result.performance[:1]:
+    for performance in [] if is_machine(result) else result.performance[:1]:
         lines += paragraph("Energy flow", performance_text(performance), 18)
     lines += [
-        *_fuel_steps(result),
+        *(_processes(result) if is_machine(result) else _fuel_steps(result)),
         *_unaccounted(result),
         *_compared(result),
         *_cycles(result),
-        *_batteries(result),
+        *([] if is_machine(result) else _batteries(result)),
         *_energies(result),
         *_species(result),
         *_variables(result),
@@ -87,6 +97,11 @@ def summary(result: Result) -> str:
         shown = ", ".join(names if len(names) <= 8 else [*names[:8], "..."])
         lines += ["", *paragraph("", f"Molecules that can be followed: {shown}", 0)]
     return printable("\n".join(lines))
+
+
+def _processes(result: Result) -> list[str]:
+    rows = [[p.name, role, number(p.rate), energy(p.energy), why] for role, p, why in process_rows(result)]
+    return table("Processes", ["process", "", result.network.units.rate, "kT each", "evidence"], rows[:10], len(rows))
 
 
 def _fuel_steps(result: Result) -> list[str]:
@@ -123,12 +138,11 @@ def _compared(result: Result) -> list[str]:
 
 def _cycles(result: Result) -> list[str]:
     balance = result.structure.balance
-    cycles = sorted(balance.cycles, key=lambda c: (not (c.closed and c.affinity > balance.tolerance), -c.affinity))
+    cycles = [*balance.violations, *sorted(balance.cycles, key=lambda cycle: -cycle.affinity)]
     rows = []
-    for cycle in (c for c in cycles[:4] if c.affinity):
-        kind = "violated" if cycle.affinity > balance.tolerance else "rounding"
+    for cycle in [c for i, c in enumerate(cycles[:8]) if c.affinity and c not in cycles[:i]][:4]:
         steps = cycle_text(cycle) + (" (if paired)" if cycle.paired else "")
-        rows.append([number(cycle.affinity, 3), kind if cycle.closed else conversion_text(cycle.converts), steps])
+        rows.append([number(cycle.affinity, 3), cycle_kind(cycle, balance.tolerance), steps])
     return table("Cycles with an affinity", ["kT", "kind", "transitions"], rows, sum(bool(c.affinity) for c in cycles))
 
 
@@ -196,7 +210,9 @@ def _findings(result: Result) -> list[str]:
     return ["", "Findings", *lines] if lines else []
 
 
-def circuit_summary(circuit: Circuit, answers: Mapping[str, object], most: int = 40) -> str:
+def circuit_summary(
+    circuit: Circuit, answers: Mapping[str, object], fluxes: list[dict] | None = None, most: int = 40
+) -> str:
     nodes, elements = list(circuit.nodes.values()), list(circuit.elements.values())
     states = [[str(n.id), "ground" if n.ground else number(n.amount, 6), number(n.potential, 6)] for n in nodes[:most]]
     rows = [
@@ -213,10 +229,20 @@ def circuit_summary(circuit: Circuit, answers: Mapping[str, object], most: int =
     if circuit.steps:
         rules = Counter(step.rule for step in circuit.steps)
         lines += ["", "Reduced in these steps: " + ", ".join(f"{n} {rule}" for rule, n in rules.items())]
+    lines += [] if fluxes is None else _cycle_fluxes(fluxes, circuit.rate_unit, most)
     lines += table(
         "Theorems", ["quantity", "value"], [[name.replace("_", " "), _answer(a)] for name, a in answers.items()]
     )
     return printable("\n".join(lines[1:]) or "The model has no reactions, so its circuit is empty.")
+
+
+def _cycle_fluxes(cycles: list[dict], unit: str, most: int) -> list[str]:
+    rows = []
+    for cycle in cycles[:most]:
+        affinity = "one-way" if math.isnan(cycle["affinity"]) else energy(cycle["affinity"])
+        steps = cycle_text(Cycle(dict(zip(cycle["transitions"], cycle["coefficients"])), 0.0, {}), most)
+        rows.append([number(cycle["flux"]), affinity, steps])
+    return table("Each cycle's own flux", [unit, "kT", "transitions"], rows, len(cycles)) or ["", "It has no cycle."]
 
 
 def _answer(value: object) -> str:

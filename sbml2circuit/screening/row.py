@@ -86,6 +86,10 @@ def _cells(analysis: "Analysis") -> dict[str, Any]:
         "bill": bill.kind,
         "unaccounted": bill.unaccounted,
         "limiting_share": bill.limiting_share,
+        "transport_cycles": sum(not cycle.closed and cycle.excess is not None for cycle in analysis.balance.cycles),
+        "processes": "; ".join(process.name for process in analysis.processes),
+        "efficiency": bill.efficiency,
+        "slip": analysis.slip,
         "energy_check": analysis.energy_check.status,
         "findings": " ".join(sorted({finding.code for finding in analysis.findings})),
     }

@@ -52,6 +52,10 @@ COLUMNS: dict[str, type] = {
     "bill": str,
     "unaccounted": float,
     "limiting_share": float,
+    "transport_cycles": int,
+    "processes": str,
+    "efficiency": float,
+    "slip": float,
 }
 # A spreadsheet would take these as the start of a formula. The apostrophe is escaped so that reading is exact.
 _RISKY = ("=", "+", "-", "@", "'")

@@ -73,12 +73,17 @@ def settle(edges: Iterable[tuple[int, int, Decimal]], start: Sequence[Decimal]) 
 
 
 def eliminate(
-    out: list[dict[int, Any]], size: int, mass: list[Any] | None = None, named: Callable[[Any], Any] = lambda x: x
+    out: list[dict[int, Any]],
+    size: int,
+    mass: list[Any] | None = None,
+    named: Callable[[Any], Any] = lambda x: x,
+    on_pivot: Callable[[Any], None] = lambda x: None,
 ) -> list[tuple[int, list[tuple[int, Any]]]]:
     """Remove the first `size` states, least fill first, and leave in `out` the rates between the others.
 
     Returns each removed state with its amount as a sum over those that remained. A state with no way out stays.
     Rates can be numbers or symbols, and `named` can put a symbol in the place of each new one.
+    `on_pivot` is given each removed state's total exit rate. Their product is the determinant of the Laplacian.
     """
     into: list[set[int]] = [set() for _ in out]
     for i, targets in enumerate(out):
@@ -96,6 +101,7 @@ def eliminate(
             heapq.heappush(queue, (now, state))
             continue
         total = named(sum(exits.values()))
+        on_pivot(total)
         feeds = [(i, named(out[i].pop(state) / total)) for i in sorted(into[state])]
         for j, rate in exits.items():
             into[j].discard(state)

@@ -59,7 +59,7 @@ class Stored(NamedTuple):
         if not self.keywords:
             return Assumptions(**given)
         old, new = Assumptions(**self.keywords), Assumptions(**given)
-        merged = {**self.keywords, **given, "fuels": {**old.fuels, **new.fuels}}
+        merged = {**self.keywords, **given, "fuels": {**old.fuels, **new.fuels}, "same": {**old.same, **new.same}}
         opposite = {"driven": new.undriven, "undriven": new.driven, "constants": new.levels, "levels": new.constants}
         for name in _LISTS:
             kept = [entry for entry in getattr(old, name) if entry not in opposite.get(name, ())]
@@ -113,7 +113,7 @@ def _from_table(table: Mapping[str, Any], path: str) -> Stored:
     shapes: dict[str, tuple[Any, str]] = {
         **dict.fromkeys(_LISTS, (list | str, "a list of ids")),
         **dict.fromkeys(_NUMBERS, (int | float, "a number")),
-        **dict.fromkeys(("fuels", "set", "fuel_energy"), (dict, "a section")),
+        **dict.fromkeys(("fuels", "same", "set", "fuel_energy"), (dict, "a section")),
         "energies": (dict | str, "a section, or the path of a table"),
         "energy_unit": (str, "a unit"),
     }
@@ -125,7 +125,8 @@ def _from_table(table: Mapping[str, Any], path: str) -> Stored:
     keywords = {key: value for key, value in table.items() if key in (*_LISTS, *_NUMBERS)}
     over, at_time = keywords.pop("over", None), keywords.pop("at_time", None)
     # TOML has no null.
-    keywords["fuels"] = {name: None if fuel is False else fuel for name, fuel in table.get("fuels", {}).items()}
+    for section in "fuels", "same":
+        keywords[section] = {key: None if entry is False else entry for key, entry in table.get(section, {}).items()}
     source, paths = table.get("energies", {}), []
     if isinstance(source, str):
         paths.append(source := os.path.join(os.path.dirname(path), source))

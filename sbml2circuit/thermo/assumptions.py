@@ -126,6 +126,8 @@ class Assumptions:
         constants: Parameters that are plain rate constants, whatever their names or values suggest.
         levels: Parameters that are concentrations or voltages. `repair` keeps them, and an energy that
             depends on one is only apparent.
+        same: Overrules which species are one compound in two places. `{"X1": "X2", "Y": None}` says that X1 and X2
+            are, and that Y is no other species' twin.
     """
 
     fuels: Mapping[str, str | None] = field(default_factory=dict)
@@ -140,6 +142,7 @@ class Assumptions:
     effort: float = 1.0
     constants: Sequence[str] = ()
     levels: Sequence[str] = ()
+    same: Mapping[str, str | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in "driven", "undriven", "unpaired", "exchanges", "constants", "levels":
@@ -163,6 +166,8 @@ class Assumptions:
             raise ModelError(
                 f"The temperature is in kelvin and must be 100 or more, not {self.temperature}. 37 °C is 310.15."
             )
+        if not isinstance(self.same, Mapping):
+            raise ModelError("`same` maps each species to its twin or to None, as in {'Nai': 'Nae'}.")
         if not 0 <= self.tolerance < math.inf:
             raise ModelError(f"The tolerance must be 0 kT or more, not {self.tolerance}.")
         if self.standard_concentration is not None and not 0 < self.standard_concentration < math.inf:

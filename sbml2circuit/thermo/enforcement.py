@@ -13,11 +13,10 @@ import numpy as np
 from sbml2circuit.network.expression import RELATIONS, TIME, keys_in, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
-from sbml2circuit.thermo.cycles import Balance, Cycle
-from sbml2circuit.thermo.kinetics.laws import recognise_laws
-from sbml2circuit.thermo.kinetics.parameters import definition_of, in_exponents, inputs_of
+from sbml2circuit.thermo.cycles import Balance, Cycle, constrained
+from sbml2circuit.thermo.kinetics.parameters import behind_levels, definition_of, in_exponents, inputs_of
+from sbml2circuit.thermo.machines.gradients import held_at, log_ratios
 from sbml2circuit.thermo.structure import Structure
-from sbml2circuit.thermo.transitions import lumped_law
 
 # In kT: what the rounding of a long chain of rules can leave of zero.
 _BALANCED = 1e-9
@@ -37,17 +36,19 @@ class Breach(NamedTuple):
 def with_enforcement(network: Network, structure: Structure) -> Balance:
     """The balance, with `enforced` set on each closed cycle where it can be told."""
     balance = structure.balance
-    exact = [cycle for cycle in balance.cycles if cycle.closed and cycle.affinity < _BALANCED]
-    reactions = _reactions(structure, exact)
-    keys = _free_parameters(network, reactions)
-    if not network.timed.isdisjoint(reactions):
-        keys.append(TIME)
-    held = [cycle for cycle, holds in zip(exact, _still_balanced(network, structure, exact, keys)) if holds]
+    exact = [cycle for cycle in constrained(balance) if abs(cycle.excess or 0) < _BALANCED]
+    reactions, held = _reactions(structure, exact), []
+    for closed in True, False:
+        cycles = [cycle for cycle in exact if cycle.closed == closed]
+        keys = _free_parameters(network, _reactions(structure, cycles))
+        if not network.timed.isdisjoint(reactions):
+            keys.append(TIME)
+        held += [cycle for cycle, holds in zip(cycles, _still_balanced(network, structure, cycles, keys)) if holds]
     switched = {name for name in reactions if _has_switch(network, name)}
     cycles = []
     for cycle in balance.cycles:
         unknown = cycle in held and not switched.isdisjoint(_reactions(structure, [cycle]))
-        cycles.append(replace(cycle, enforced=cycle in held) if cycle.closed and not unknown else cycle)
+        cycles.append(replace(cycle, enforced=cycle in held) if cycle.excess is not None and not unknown else cycle)
     return replace(balance, cycles=tuple(cycles))
 
 
@@ -85,9 +86,15 @@ def _free_parameters(network: Network, reactions: Collection[str]) -> list[str]:
 
 
 def _still_balanced(network: Network, structure: Structure, cycles: Sequence[Cycle], keys: Sequence[str]) -> list[bool]:
-    """Whether each cycle keeps its affinity when these parameters move at random."""
+    """Whether each cycle keeps its excess when these parameters move at random. All are closed, or none is."""
     if not cycles:
         return []
+    if not cycles[0].closed:
+        # With the gradients as they are and no voltage, only the excess can move the affinity.
+        voltage = structure.gradients.voltage
+        fixed = {voltage, TIME, *behind_levels(network)}
+        network = held_at(network, {voltage: 0.0}) if voltage else network
+        keys = [key for key in keys if key not in fixed]
     exponents = in_exponents(network, _reactions(structure, cycles)) | {TIME}
     values, zeros = {}, []
     for key, share in zip(keys, np.random.default_rng(0).uniform(*_MOVES, len(keys)).tolist()):
@@ -106,12 +113,9 @@ def _still_balanced(network: Network, structure: Structure, cycles: Sequence[Cyc
 def _shifts(network: Network, structure: Structure, cycles: Sequence[Cycle], values: Mapping[str, float]) -> np.ndarray:
     """How far each affinity moves at these values. NaN where a step is no longer two-way."""
     moved = network.with_values({key: value for key, value in values.items() if np.isfinite(value)})
-    laws = recognise_laws(moved, _reactions(structure, cycles))
-    shifts = {}
-    for name in {name for cycle in cycles for name in cycle.transitions}:
-        step = structure.transitions[name]
-        law = lumped_law(laws, step.reactions)
-        shifts[name] = law.log_ratio - step.law.log_ratio if law.two_way else np.nan
+    steps = {name: structure.transitions[name] for cycle in cycles for name in cycle.transitions}
+    before, after = log_ratios(network, steps.values()), log_ratios(moved, steps.values())
+    shifts = {name: after.get(name, np.nan) - before.get(name, np.nan) for name in steps}
     return np.abs([sum(c * shifts[name] for name, c in cycle.transitions.items()) for cycle in cycles])
 
 

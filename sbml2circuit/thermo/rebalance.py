@@ -10,7 +10,7 @@ import numpy as np
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.network import Network
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.cycles import cycle_matrix
+from sbml2circuit.thermo.cycles import constrained, cycle_matrix
 from sbml2circuit.thermo.kinetics.laws import Law, recognise_laws
 from sbml2circuit.thermo.kinetics.parameters import behind_levels, in_exponents, inputs_of, roles_of
 from sbml2circuit.thermo.structure import Structure
@@ -33,7 +33,7 @@ def kept_text(kept: Mapping[str, str]) -> str:
 
 
 class Rebalancing:
-    """The closed cycles' affinities as a function of the logarithms of the free parameters."""
+    """The excess of each cycle that must balance, as a function of the logarithms of the free parameters."""
 
     def __init__(
         self,
@@ -45,7 +45,9 @@ class Rebalancing:
     ) -> None:
         """What is no rate constant is never free, and parameters in `exponents` only if asked."""
         self._network, self._structure = network, structure
-        self.cycles = [c for c in structure.balance.cycles if c.closed]
+        self.cycles = constrained(structure.balance)
+        # What the gradients and the voltage pay for. No repair changes those.
+        self._paid = np.array([cycle.affinity - (cycle.excess or 0.0) for cycle in self.cycles])
         matrix, names = cycle_matrix(c.transitions for c in self.cycles)
         self._steps, self._cycle_matrix = [structure.transitions[name] for name in names], matrix.toarray()
         owners = [(j, reaction) for j, step in enumerate(self._steps) for reaction in step.reactions]
@@ -163,7 +165,7 @@ class Rebalancing:
         )
 
     def _affinities(self, network: Network) -> np.ndarray:
-        return self._cycle_matrix @ self._log_ratios(recognise_laws(network, self._reactions), self._steps)
+        return self._cycle_matrix @ self._log_ratios(recognise_laws(network, self._reactions), self._steps) - self._paid
 
     def _log_ratios(self, laws: Mapping[str, Law], steps: Sequence[Transition]) -> np.ndarray:
         """NaN for a step whose laws have changed their form."""

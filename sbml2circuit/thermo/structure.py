@@ -13,6 +13,7 @@ from sbml2circuit.thermo.kinetics.composition import with_open_steps
 from sbml2circuit.thermo.kinetics.laws import Law, recognise_laws
 from sbml2circuit.thermo.kinetics.parameters import NATURE, in_exponents, inputs_of, roles_of
 from sbml2circuit.thermo.lumped import Halves, lumped_laws
+from sbml2circuit.thermo.machines.gradients import Gradients, find_gradients
 from sbml2circuit.thermo.transitions import Transition, find_transitions, lumped_law
 
 # A change this small leaves a law's form alone, and still shows in an affinity's digits.
@@ -29,6 +30,7 @@ class Structure:
     basis: list[dict[str, int]] = field(repr=False)
     values: Mapping[str, float] = field(repr=False)
     lumped: Mapping[str, Halves] = field(repr=False)
+    gradients: Gradients = field(repr=False)
 
 
 def find_structure(
@@ -53,13 +55,14 @@ def structure_of(
     network: Network, laws: Mapping[str, Law], fuels: Fuels, assumptions: Assumptions, like: Structure | None = None
 ) -> Structure:
     transitions = find_transitions(network, laws, fuels, assumptions)
-    if like and _columns(transitions) == _columns(like.transitions):
+    gradients = find_gradients(network, transitions, assumptions)
+    if like and _columns(transitions) == _columns(like.transitions) and gradients.plain == like.gradients.plain:
         basis, lumped = like.basis, like.lumped
     else:
-        basis = cycle_basis(transitions)
+        basis = cycle_basis(transitions, gradients)
         lumped = lumped_laws(network, transitions, basis)
-    balance = check_balance(transitions, basis, assumptions.tolerance)
-    return Structure(laws, fuels, transitions, balance, basis, network.values, lumped)
+    balance = check_balance(transitions, basis, assumptions.tolerance, gradients)
+    return Structure(laws, fuels, transitions, balance, basis, network.values, lumped, gradients)
 
 
 def _affected(network: Network, like: Structure | None) -> list[str]:

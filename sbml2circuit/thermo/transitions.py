@@ -89,6 +89,14 @@ class Transition:
         return End(dynamic, False) if (dynamic := side(self.change)) else End(side(self.held), True)
 
 
+def column_with_fuel(transition: Transition) -> dict[str, Rational]:
+    """Its stoichiometry, with the fuel that it uses without listing it, where the direction of that is known."""
+    if not (coupling := transition.implied_fuel):
+        return transition.column
+    uptake = coupling.uptake if coupling.directed else 0
+    return combine([(1, transition.column), (-uptake, {declared_source(coupling.fuel): 1})])
+
+
 def side_text(side: Side) -> str:
     return " + ".join(name if c == 1 else f"{float(c):g} {name}" for name, c in side.items()) or "∅"
 

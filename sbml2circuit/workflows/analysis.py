@@ -28,6 +28,7 @@ from sbml2circuit.thermo.energies.point import OperatingPoint, inconsistent_step
 from sbml2circuit.thermo.energies.reference import Estimate
 from sbml2circuit.thermo.energies.standard import species_energies, transition_energies
 from sbml2circuit.thermo.enforcement import with_enforcement
+from sbml2circuit.thermo.machines.processes import moves_something
 from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.workflows.behaviour import behaviour_of
 from sbml2circuit.workflows.billing import billed_stretch, with_cycles_paid
@@ -40,8 +41,10 @@ from sbml2circuit.workflows.findings.energies import (
     of_measurements,
     of_rules,
 )
+from sbml2circuit.workflows.findings.machines import of_pump, of_transport
 from sbml2circuit.workflows.findings.model import of_assumptions, of_model, of_state, of_steps
 from sbml2circuit.workflows.following import followable_moieties, performances
+from sbml2circuit.workflows.machine import machine_of
 from sbml2circuit.workflows.result import ReactionResult, Result, SpeciesResult
 
 _log = logging.getLogger(__name__)
@@ -65,6 +68,9 @@ def build_result(network: Network, stated: Assumptions, check: bool, over: float
     shown = replace(point, flows={**point.flows, **measured.flows}) if point.flows else point
     netlist = assemble(shown, network.units.rate, why_nonlinear(structure.transitions, plain))
     circuit = Circuit(netlist, kinetics=Kinetics(network, structure.transitions, point.values))
+    machine = machine_of(structure, point.flows, production or EntropyProduction(), netlist, assumptions)
+    if moves_something(machine.processes):
+        bill = replace(bill, efficiency=machine.efficiency)
     _log.info("Checking the steady state with libRoadRunner" if check else "Putting the results together")
     state_check = _state_check(network, state, check)
     try:
@@ -75,6 +81,8 @@ def build_result(network: Network, stated: Assumptions, check: bool, over: float
     comparison = comparisons(network, point, assumptions)
     findings = [
         *of_balance(network, structure, point.energies, assumptions),
+        *of_transport(network, structure, assumptions),
+        *of_pump(structure, machine.channels, assumptions),
         *of_rules(network, structure),
         *of_checks(energy_check, refuted, production),
         *about_the_bill,
@@ -100,6 +108,7 @@ def build_result(network: Network, stated: Assumptions, check: bool, over: float
             production or EntropyProduction(), fuels=_fuel_uses(point, structure, assumptions, bill)
         ),
         bill=bill,
+        machine=machine,
         comparison=comparison,
         cross_check=state_check,
         energy_check=energy_check,

@@ -20,6 +20,7 @@ from sbml2circuit.thermo.energies.point import OperatingPoint
 from sbml2circuit.thermo.energies.reference import Basis
 from sbml2circuit.thermo.kinetics.laws import Form
 from sbml2circuit.thermo.structure import Structure
+from sbml2circuit.workflows.machine import Machine
 
 # Ranking takes one solve for each transition.
 MOST_TRANSITIONS = 60
@@ -120,6 +121,7 @@ class Result:
     reactions: Mapping[str, ReactionResult]
     entropy_production: EntropyProduction
     bill: EnergyBill
+    machine: Machine
     comparison: Mapping[str, Comparison]
     cross_check: CrossCheck
     energy_check: EnergyCheck

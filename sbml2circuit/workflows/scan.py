@@ -13,7 +13,9 @@ from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.energies.dissipation import direct_sum
 from sbml2circuit.thermo.energies.measured import measured_flows
 from sbml2circuit.thermo.energies.point import operating_point, steady_flows
+from sbml2circuit.thermo.machines.processes import Process, channels_of, efficiency_of, moves_something
 from sbml2circuit.thermo.structure import Structure, find_structure
+from sbml2circuit.workflows.machine import steady_processes
 
 _log = logging.getLogger(__name__)
 
@@ -58,19 +60,36 @@ class _Scan:
             _log.info("Solved %s = %g: %s", self._key, point.value, state.status)
         row = {self._key: point.value, **({"sweep": sweep} if sweep else {})}
         row |= {"status": state.status, "stable": None if sweep == "fold" else state.stable, "method": state.method}
-        row |= zip(_THERMODYNAMICS, self._thermodynamics(point.network, state.values))
+        totals, processes = self._thermodynamics(point.network, state.values)
+        row |= zip(_THERMODYNAMICS, totals)
         row |= {f"steady {name}" if name in row else name: state.values.get(name) for name in self._shown}
-        return row | {"reason": state.reason}
+        return row | {name: value for name, value in processes.items() if name not in row} | {"reason": state.reason}
 
-    def _thermodynamics(self, network: Network | None, steady: Mapping[str, float]) -> tuple[Any, ...]:
+    def _thermodynamics(self, network: Network | None, steady: Mapping[str, float]) -> tuple[tuple, ScanRow]:
+        """The cells of `_THERMODYNAMICS`, and those of a machine's processes."""
         if network is None:
-            return None, None, None, None
+            return (None, None, None, None), {}
         structure = self._structure = find_structure(network, self._assumptions, self._structure)
         balance = structure.balance
         if not steady:
-            return balance.verdict, balance.worst, None, None
+            return (balance.verdict, balance.worst, None, None), {}
         flows = steady_flows(network, structure, steady)
         if self._assumptions.energies:
             flows |= measured_flows(operating_point(network, structure, self._assumptions, steady)).flows
         production = direct_sum(network, structure.transitions, balance, flows, steady)
-        return balance.verdict, balance.worst, production.value, production.complete
+        totals = balance.verdict, balance.worst, production.value, production.complete
+        if not (structure.gradients.home or structure.gradients.voltage):
+            return totals, {}
+        channels = channels_of(structure, self._assumptions.temperature)
+        return totals, _process_cells(steady_processes(channels, flows, production, balance.tolerance))
+
+
+def _process_cells(processes: list[Process]) -> ScanRow:
+    """Each process keeps its direction from row to row, so its rate has a sign."""
+    if not moves_something(processes):
+        return {}
+    cells: ScanRow = {"efficiency": efficiency_of(processes)}
+    for process in processes:
+        name = process.fuel or process.name.replace(" → ", "->")
+        cells |= {f"rate({name})": process.rate, f"energy({name})": process.energy}
+    return cells

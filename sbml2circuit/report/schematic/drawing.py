@@ -124,7 +124,8 @@ def _wire_lines(wire: Wire) -> list[Line]:
         what = f"makes {what}" if e.makes_fuel and what == e.fuel else what
         mark = "*" if _has_conventional_drive(e) else ""
         drive = f"{abs(e.drive):.3g} kT{mark}" if e.drive else ""
-        lines.append(Line(", ".join(filter(None, (what, drive))), 9.5, _battery_colour(wire), True))
+        label = ", ".join(filter(None, (_short(wire.battery, 48) or what, drive)))
+        lines += [Line(text, 9.5, _battery_colour(wire), True) for text in textwrap.wrap(label, 24) or [""]]
     bound = {f"{label} in" for label in wire.catalysts.values()}.intersection(parts := wire.partners.split("; "))
     unbound = {species: label for species, label in wire.catalysts.items() if f"{label} in" not in bound}
     for word, slows in ("with", False), ("slowed by", True):

@@ -153,7 +153,7 @@ def _cycles(wiring: Wiring) -> Iterator[Sketch]:
     """The cycle that matters most, beside a neighbour that shares its battery if there is a short one."""
     result = wiring.result
     first, cycles = chosen_cycle(result, None), result.structure.balance.cycles
-    batteries = {name for name in first.transitions if result.circuit.elements[name].drive}
+    batteries = {name for name in first.transitions if wiring.elements[name].drive}
     for second in cycles[:20]:
         shared, names = (first.transitions.keys() & second.transitions, [*{**first.transitions, **second.transitions}])
         if len(shared) == 1 and shared <= batteries and len(names) <= MOST_WIRES / 2:

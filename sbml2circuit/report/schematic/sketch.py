@@ -44,6 +44,8 @@ class Wire:
     # The species that act on it, each with its label, and those of them that slow it.
     catalysts: Mapping[str, str] = field(default_factory=dict)
     inhibitors: Collection[str] = ()
+    # What its battery is, where that is more than its element says.
+    battery: str = ""
 
 
 @dataclass

@@ -7,15 +7,19 @@ from sbml2circuit.circuit.netlist import Element
 from sbml2circuit.network.exact import transposed, used_and_made
 from sbml2circuit.network.expression import evaluate
 from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.report.machine_text import is_machine
 from sbml2circuit.report.schematic.sketch import Junction, Sketch, potential_text
 from sbml2circuit.report.schematic.symbols import can_be_drawn
 from sbml2circuit.thermo.energies.point import current_of
+from sbml2circuit.thermo.machines.processes import Process
 from sbml2circuit.thermo.transitions import Transition, is_declared_source
 from sbml2circuit.wording import listing
 from sbml2circuit.workflows.result import Result
 
 # A modifier is raised by this factor, and what is absent is given this share of the least that is present.
 _MORE, _TRACE = 1.1, 1e-2
+# In kT: a smaller battery is not worth drawing.
+_NO_DRIVE = 1e-6
 _CURRENTS = {
     "oscillation": "the mean current over a period",
     "steady-flow": "the settled current",
@@ -41,6 +45,10 @@ class Wiring:
         self.result, self.transitions = result, result.structure.transitions
         self._regime = None if result.state.status == "steady" else result.bill.regime
         self.elements = {name: self._with_mean(e) if self._regime else e for name, e in result.circuit.elements.items()}
+        # What each battery of a machine is, by transition.
+        self._batteries: dict[str, str] = {}
+        if is_machine(result):
+            self.elements = {name: self._with_own_drives(e) for name, e in self.elements.items()}
         self._steps = transposed({name: transition.change for name, transition in self.transitions.items()})
 
     def _with_mean(self, element: Element) -> Element:
@@ -48,6 +56,18 @@ class Wiring:
         return replace(
             element, current=sum(sign * (self.result.reactions[r].mean_rate or 0) for r, sign in signs.items())
         )
+
+    def _with_own_drives(self, element: Element) -> Element:
+        """A battery wherever a process enters. The circuit's own potentials go with other places, and are left out."""
+        drives = {}
+        for process, steps in self.result.machine.channels:
+            if abs(drive := process.energy * steps.get(element.id, 0.0)) > _NO_DRIVE:
+                drives[_battery_name(process)] = drive
+        bare = replace(element, kind="resistor", drive=0.0, cause=None, resistance=None)
+        if not (drives and element.two_way):
+            return bare if element.two_way else element
+        self._batteries[element.id] = " and ".join(drives)
+        return replace(bare, kind="battery", drive=sum(drives.values()), cause="partner", drive_basis="determined")
 
     def sketch(self, subtitle: str) -> Sketch:
         currents = _CURRENTS.get(self._regime or "", "the current")
@@ -57,7 +77,7 @@ class Wiring:
         return f" It has {shown} of the {len(self.transitions)} transitions." if shown < len(self.transitions) else ""
 
     def junction(self, species: str) -> Junction:
-        potential = potential_text(self.result.species[species].potential)
+        potential = "" if self._batteries else potential_text(self.result.species[species].potential)
         return Junction(label_of(self.result, species), potential, species=species)
 
     def details(self, name: str, ends: Sequence[str | None], beside: Sequence[str] = ()) -> dict:
@@ -76,6 +96,7 @@ class Wiring:
             "partners": "; ".join(f"{listing(names, 2)} {way}" for names, way in zip(sides, ("in", "out")) if names),
             "name": step_label(self.result, name),
             "molecules": molecules,
+            "battery": self._batteries.get(name, ""),
         }
 
     def _counted(self, species: str, number: float) -> str:
@@ -133,6 +154,12 @@ class Wiring:
                 inflows["its store"] = -sum(inflows.values())
             sketch.mark_exits(key, inflows, lambda n: step_label(self.result, n) if n in self.transitions else n)
         return sketch
+
+
+def _battery_name(process: Process) -> str:
+    if process.kind == "transport":
+        return f"{process.source}/{process.target} gradient"
+    return "voltage" if process.kind == "charge" else process.name
 
 
 def held_on(transition: Transition, side: int) -> list[str]:

@@ -14,6 +14,7 @@ from sbml2circuit.thermo.energies.anchors import hydrolysis_vectors, log_levels,
 from sbml2circuit.thermo.energies.measured import MeasuredFlows
 from sbml2circuit.thermo.energies.point import Flow, OperatingPoint
 from sbml2circuit.thermo.fuels.compounds import SPENT
+from sbml2circuit.thermo.machines.processes import fuel_energies
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition
 
@@ -88,14 +89,21 @@ def _turnover(fuel: str, point: OperatingPoint, structure: Structure) -> float |
     return math.fsum(rate for name, rate in rates.items() if rate > 0 or name in unspent)
 
 
+def given_fuel_energy(fuel: str, assumptions: Assumptions) -> tuple[float, float] | None:
+    """The user's figure in kT, and its standard deviation."""
+    given = [m for m in assumptions.energies if m.quantity == "fuel_energy" and m.id == fuel]
+    energies = [measurement.in_kt(assumptions.temperature) for measurement in given]
+    return weighted_mean([(abs(energy), deviation) for energy, deviation in energies]) if given else None
+
+
 def fuel_energy(
     fuel: str, point: OperatingPoint, structure: Structure, assumptions: Assumptions
 ) -> tuple[float | None, str | None]:
     """The user's figure, else what the constants fix, else a typical one; and which of these it is."""
-    given = [m for m in assumptions.energies if m.quantity == "fuel_energy" and m.id == fuel]
-    if given:
-        energies = (measurement.in_kt(assumptions.temperature) for measurement in given)
-        return weighted_mean([(abs(energy), deviation) for energy, deviation in energies])[0], "measured"
+    if given := given_fuel_energy(fuel, assumptions):
+        return given[0], "measured"
+    if (pumped := fuel_energies(structure).get(fuel)) and not point.energies.preferences.assumed:
+        return pumped, "model"
     for vector in hydrolysis_vectors(fuel, structure):
         estimate = point.energies.estimate(vector)
         levels = log_levels(vector, point.volumes, None if point.flows is None else point.values)

@@ -1,7 +1,7 @@
 """Which species are free nucleotides or phosphates."""
 
 import re
-from collections.abc import Set
+from collections.abc import Container, Set
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -57,6 +57,10 @@ def identify_compounds(network: Network) -> dict[str, Identity]:
     return {name: identity for name, identity in found.items() if identity}
 
 
+def kegg_id(compound: str) -> str:
+    return str(_IDENTIFIERS[compound][0])
+
+
 def is_macromolecule(species: Species) -> bool:
     return any(_MACROMOLECULE.search(a.uri) and a.qualifier != "isDescribedBy" for a in species.annotations)
 
@@ -66,9 +70,14 @@ def is_water(species: Species) -> bool:
     return named or not {"CHEBI:15377", "C00001"}.isdisjoint(compound_ids(species))
 
 
-def compound_ids(species: Species) -> list[str]:
+def is_proton(species: Species) -> bool:
+    named = any(re.fullmatch(r"(H\+?|(?i:protons?))(_\w{1,4}|[ic])?", label) for label in (species.id, species.name))
+    return named or not {"CHEBI:15378", "CHEBI:24636", "C00080"}.isdisjoint(compound_ids(species))
+
+
+def compound_ids(species: Species, qualifiers: Container[str] = ("is", "isVersionOf")) -> list[str]:
     """The ChEBI and KEGG compounds that a species is said to be, other than "a protein"."""
-    uris = (unquote(a.uri).strip() for a in species.annotations if a.qualifier in ("is", "isVersionOf"))
+    uris = (unquote(a.uri).strip() for a in species.annotations if a.qualifier in qualifiers)
     return [match[0] for uri in uris if (match := _IDENTIFIER.search(uri)) and match[0] not in _PROTEIN]
 
 

@@ -10,7 +10,7 @@ from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.exact import Rational, combine, rational
 from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.records import Reaction
-from sbml2circuit.thermo.fuels.compounds import SPENT, Identity, identify_compounds
+from sbml2circuit.thermo.fuels.compounds import SPENT, Identity, identify_compounds, is_proton, is_water
 from sbml2circuit.thermo.fuels.implied import implied_uses
 from sbml2circuit.thermo.kinetics.laws import Law
 
@@ -46,6 +46,8 @@ class Fuels:
     # The species that are free fuel, with the fuel's name.
     free: Mapping[str, str]
     couplings: Mapping[str, Coupling]
+    # Water and protons, which a hydrolysis may list.
+    solvent: frozenset[str]
 
 
 def declared_fuel(name: str, entry: str) -> tuple[str, Rational]:
@@ -105,7 +107,8 @@ def find_fuels(network: Network, laws: Mapping[str, Law], overrides: Mapping[str
             if not spoken_for and not (use.regenerates and use.fuel in pooled):
                 couplings[name] = Coupling(use.fuel, use.uptake, "implied", use.evidence, use.directed, use.regenerates)
     lumped = {name: c for name, c in _through_lumped_pool(network, couplings).items() if name not in overrides}
-    return Fuels(compounds, free, lumped | couplings)
+    solvent = (name for name, s in network.species.items() if free and (is_water(s) or is_proton(s)))
+    return Fuels(compounds, free, lumped | couplings, frozenset(solvent))
 
 
 def _declared(network: Network, overrides: Mapping[str, str | None]) -> dict[str, Coupling]:

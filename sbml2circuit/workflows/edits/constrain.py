@@ -20,7 +20,7 @@ from sbml2circuit.sbml.write.rules import with_assignment_rules, with_global_par
 from sbml2circuit.sources.petab.problem import Problem
 from sbml2circuit.sources.petab.write import lost_limits, write_problem
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.cycles import Cycle
+from sbml2circuit.thermo.cycles import Cycle, constrained
 from sbml2circuit.thermo.enforcement import with_enforcement
 from sbml2circuit.thermo.kinetics.parameters import behind_levels, inputs_of, roles_of
 from sbml2circuit.thermo.structure import Structure, find_structure
@@ -226,7 +226,7 @@ def _refusal(cycle: Cycle) -> ModelError:
 
 def _with_rules_for_initial_assignments(network: Network, structure: Structure) -> Network:
     """A simulator does not run an initial assignment again when a fit changes a parameter, but a rule follows it."""
-    steps = {name for cycle in structure.balance.cycles if cycle.closed for name in cycle.transitions}
+    steps = {name for cycle in constrained(structure.balance) for name in cycle.transitions}
     used = inputs_of(network, (reaction for name in steps for reaction in structure.transitions[name].reactions))
     moving = {TIME, *network.varying, *network.event_targets, *network.species}
     rules = {}
@@ -262,7 +262,7 @@ def _influence(structure: Structure, conditions: "Conditions", samples: Samples 
 
 def _checked_cycles(network: Network, assumptions: Assumptions, closed_cycles: int) -> list[Cycle]:
     """The closed cycles. Their balance is tested by the numbers, and so independently of the algebra."""
-    cycles = [cycle for cycle in with_enforcement(network, find_structure(network, assumptions)).cycles if cycle.closed]
+    cycles = constrained(with_enforcement(network, find_structure(network, assumptions)))
     if len(cycles) != closed_cycles:
         raise ModelError("The constants that would balance the cycles also change the form of the rate laws.")
     for cycle in cycles:

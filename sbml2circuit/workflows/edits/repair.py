@@ -12,7 +12,7 @@ from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.sbml.write.annotation import without_annotation
 from sbml2circuit.sbml.write.edit import current_sbml, with_named_numbers, with_own_parameter
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.cycles import Balance
+from sbml2circuit.thermo.cycles import Balance, constrained
 from sbml2circuit.thermo.kinetics.composition import folded_levels
 from sbml2circuit.thermo.rebalance import Rebalancing, kept_text
 from sbml2circuit.thermo.structure import Structure, conditions_of_balance, find_structure
@@ -156,7 +156,7 @@ def _with_new_parameters(
     try:
         splits = Rebalancing(network, structure, pinned, assumptions, exponents).splits()
     except ModelError:
-        cycles = [cycle for cycle in structure.balance.cycles if cycle.closed]
+        cycles = constrained(structure.balance)
         reactions = {name for cycle in cycles for t in cycle.transitions for name in structure.transitions[t].reactions}
         # Only a trial shows which of the numbers are rate constants, and which are exponents or the like.
         trial = reread(with_named_numbers(network.origin.sbml, reactions)[0], network)

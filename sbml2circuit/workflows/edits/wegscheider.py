@@ -20,7 +20,7 @@ from sbml2circuit.network.exact import Echelon, Rational, combine
 from sbml2circuit.network.expression import Apply, Expression, call, chosen_piece, evaluate, keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
-from sbml2circuit.thermo.cycles import Cycle
+from sbml2circuit.thermo.cycles import Cycle, constrained
 from sbml2circuit.thermo.kinetics.parameters import inputs_of
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition
@@ -37,10 +37,11 @@ class Stuck(ModelError):
 
 
 class _Symbols(Translator):
-    """A species that takes part in a reaction stays a symbol, even if a rule sets it."""
+    """The voltage and each species that takes part in a reaction stay symbols, even if a rule sets them."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, voltage: str | None) -> None:
         super().__init__(network, network.values)
+        self._voltage = voltage
         sides = [{name for name, _ in (*r.reactants, *r.products)} for r in network.reactions.values()]
         self._participants = set[str]().union(*sides)
         # Between held species alone, even the difference of the two fluxes is constant.
@@ -64,18 +65,24 @@ class _Symbols(Translator):
         return self._network.varying.isdisjoint(used) and self._between_held.isdisjoint(map(bare_id, used))
 
     def _rule(self, key: str) -> Expression | None:
-        return None if bare_id(key) in self._participants else super()._rule(key)
+        return None if bare_id(key) in self._participants or key == self._voltage else super()._rule(key)
 
 
 class Conditions:
     def __init__(self, network: Network, structure: Structure) -> None:
-        self._network, self.symbols = network, _Symbols(network)
-        self.cycles = sorted((c for c in structure.balance.cycles if c.closed), key=lambda c: len(c.transitions))
+        self._network, self.symbols = network, _Symbols(network, structure.gradients.voltage)
+        self.cycles = sorted(constrained(structure.balance), key=lambda c: len(c.transitions))
         steps = dict.fromkeys(name for cycle in self.cycles for name in cycle.transitions)
         self.constants = {name: _factors(self._constant(structure.transitions[name])) for name in steps}
-        self._products = [
-            combine((c, self.constants[n]) for n, c in cycle.transitions.items()) for cycle in self.cycles
-        ]
+        self._products = [self._product(cycle, structure.gradients.voltage) for cycle in self.cycles]
+
+    def _product(self, cycle: Cycle, voltage: str | None) -> Product:
+        """Of the steps' constants. For a cycle that moves compounds, it is that with no gradient and no voltage."""
+        terms: list[tuple[Rational, Product]] = [(c, self.constants[name]) for name, c in cycle.transitions.items()]
+        terms += [(c, _factors(self.symbols.whole(concentration_key(s)))) for s, c in cycle.converts.items()]
+        if voltage and not cycle.closed:
+            return _factors(_formula(combine(terms)).subs(self.symbols.whole(voltage), 0))
+        return combine(terms)
 
     def equations(self) -> list[Any]:
         """Each cycle's condition, unless it holds whatever the parameters are."""

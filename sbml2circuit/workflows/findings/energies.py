@@ -51,7 +51,7 @@ def of_balance(
         pairs = ", a fuel is left out, or one-way reactions were paired that are separate processes"
         doubt = pairs if cycle.paired else ", or a fuel is left out"
         yield about(cycle, "balance-violated", f": its constants are wrong{doubt}.")
-    for cycle in balance.violations:
+    for cycle in (cycle for cycle in balance.violations if cycle.closed):
         implied = {t: fuel for t in cycle.transitions if (fuel := transitions[t].implied_fuel)}
         uptakes = {t: cycle.transitions[t] * fuel.uptake if fuel.directed else 1 for t, fuel in implied.items()}
         if sum(uptakes.values()) > 0:
@@ -64,8 +64,8 @@ def of_balance(
             yield about(cycle, "implied-fuel-drives-cycle", advice)
     if rounded := balance.rounding:
         message = (
-            f"Detailed balance is missed by rounding alone on {count(len(rounded), 'closed cycle')}: "
-            f"at most {rounded[0].affinity:.2g} kT, against a tolerance of {balance.tolerance:g}."
+            f"Detailed balance is missed by rounding alone on {count(len(rounded), 'cycle')}: "
+            f"at most {abs(rounded[0].excess or 0):.2g} kT, against a tolerance of {balance.tolerance:g}."
         )
         yield Finding("balance-rounding", message, tuple(dict.fromkeys(t for c in rounded for t in c.transitions)))
     if keys := conditions_of_balance(network, structure, energies.preferences.folded, assumptions):

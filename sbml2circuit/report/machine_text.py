@@ -1,0 +1,52 @@
+"""What a carrier, a pump or a channel takes and stores, in a biologist's words."""
+
+from sbml2circuit.report.bill_text import energy_text
+from sbml2circuit.thermo.machines.processes import Process, moves_something
+from sbml2circuit.wording import listing, percent
+from sbml2circuit.workflows.result import Result
+
+
+def is_machine(result: Result) -> bool:
+    return moves_something(result.machine.processes)
+
+
+def _subject(process: Process) -> str:
+    if process.kind == "charge":
+        return "the voltage"
+    return f"the gradient {process.name}" if process.kind == "transport" else process.name
+
+
+def machine_headline(result: Result) -> str:
+    machine = result.machine
+    releasing = listing((_subject(p) for p in machine.processes if p.power > 0), 3)
+    if not machine.efficiency:
+        return f"Runs down {releasing}, and stores nothing" if releasing else "Nothing drives it"
+    return f"Stores {100 * machine.efficiency:.3g}% of the power that it takes from {releasing}"
+
+
+def machine_sentences(result: Result) -> list[str]:
+    machine, rate = result.machine, result.network.units.rate
+    driver, *others = sorted(machine.processes, key=lambda p: (p.kind == "charge", p.power <= 0))
+    sentences = [f"{driver.name} runs at {driver.rate:.4g} {rate}, and releases {energy_text(result, driver.energy)}."]
+    if others:
+        parts = listing((f"{p.rate / driver.rate:.3g} × {p.name}" for p in others), 5)
+        sentences.append(f"With each go {parts}.")
+    if machine.slip == 0:
+        sentences.append("The coupling is tight.")
+    elif machine.slip is not None:
+        sentences.append(f"It slips: the main store gets {percent(machine.slip)} less than with tight coupling.")
+    gradients = result.structure.gradients
+    if gradients.home and not gradients.voltage:
+        sentences.append("The model has no voltage, so any electrical work is left out.")
+    return sentences
+
+
+def process_rows(result: Result) -> list[tuple[str, Process, str]]:
+    """Each process with what it does, and why its two species are taken as one compound."""
+    evidence = {name: group.evidence for group in result.structure.gradients.twins for name in group.species}
+    evidence["charge"] = f"{result.structure.gradients.voltage} is taken as the voltage"
+    rows = []
+    for process in result.machine.processes:
+        role = "supplies" if process.power > 0 else "stores" if process.power else "is level"
+        rows.append((role, process, evidence.get(process.source or process.kind, "the constants fix its energy")))
+    return rows
