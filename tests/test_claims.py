@@ -270,5 +270,18 @@ def test_a_boundary_species_that_a_rule_sets_is_part_of_the_conversion():
 
 
 def test_an_ion_that_binds_the_rest_of_a_total_turns_no_cycle():
-    model = "k: S => Sp; S*E; p: Sp => S; Sp; b: EMg -> ; EMg - Mg*E; species $E, $Mg; E := 2 - EMg; Mg = 1; EMg = 0; S = 1; Sp = 0"
+    model = "k: S => Sp; S*E; p: Sp => S; Sp; b: Bound -> ; Bound - Ca*E; species $E, $Ca; E := 2 - Bound; Ca = 1; Bound = 0; S = 1; Sp = 0"
     assert analyze(model).energy.unaccounted == 0
+
+
+def test_an_enzyme_whose_cofactors_are_not_listed_is_not_split_in_two():
+    model = """
+    feed: $S + $ATP => A + $ADP; ATP; dh: A -> B; 1e6*(A*NAD - B*NADH)/(1 + A + B); out: B => $P; B
+    ox: NADH => NAD; NADH; red: NAD => NADH; 2*NAD^2; S = 1; ATP = 1; ADP = 1; P = 0; A = 1; B = 1; NAD = 1; NADH = 1
+    """
+    assert not [cycle for cycle in analyze(model).energy.unpaid_cycles if "dh" in cycle.transitions]
+
+
+def test_a_fuel_whose_rule_counts_otherwise_is_hedged():
+    model = "use: $ATP => ; level; make: => $ATP; 0.1; ATP := level; level' = 10*make - use; level = 3"
+    assert "may count the steps otherwise" in " ".join(str(analyze(model)).split())

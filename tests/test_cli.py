@@ -188,7 +188,7 @@ def test_a_terminal_shows_progress_once_its_patience_is_out():
     ) as run:
         os.close(keys)
         shown = os.read(screen, 4096)
-        while b" s  " not in shown:
+        while b"0:00:0" not in shown:
             shown += os.read(screen, 4096)
         assert json.loads(run.stdout.read())["balance"]["verdict"] == "driven"
     os.close(screen)

@@ -90,3 +90,8 @@ def test_without_a_steady_state_the_long_run_rates_are_compared():
     repair = s2c.repair(BROKEN + "make: => P; A; P = 0")
     assert repair.statuses == ("unbounded", "unbounded") and not repair.shifts
     assert "It still grows without limit. Long-run rates move far, most of all J" in str(repair)
+
+
+def test_a_trace_that_moves_far_is_named():
+    model = "a: A -> B; A - B; b: B -> C; 1e-9*B - C; c: C -> A; C - k*A; k = 1e-7; A = 1; B = 0; C = 0"
+    assert "apart from traces, which move far: C" in " ".join(str(s2c.repair(model)).split())

@@ -11,6 +11,7 @@ from sbml2circuit.bill.affinities import Affinities, Billed, Rows
 from sbml2circuit.bill.reading import is_rest, reaction_of
 from sbml2circuit.bill.records import BillKind, EnergyBill, FuelBill, Gap, UnpaidCycle
 from sbml2circuit.bill.unaccounted import Loop, doubtful_pairs, unpaid_loops
+from sbml2circuit.network.differences import subtracted_from_totals
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.samples import Samples
@@ -40,7 +41,7 @@ def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, l
     has_threshold = any(f.used for f in fuels.values()) and not invented and samples.regime != "transient"
     whole = affinities.rows(1) if affinities.bounded else None
     loops, all_found = unpaid_loops(affinities, whole) if whole else ([], True)
-    remade = [loop for loop in loops if _spends_what_it_makes(loop, fuels)]
+    remade = [loop for loop in loops if _makes_fuel(loop, fuels)]
     loops = [loop for loop in loops if loop not in remade]
     pairs = doubtful_pairs(network, structure, samples)
     bill = EnergyBill(
@@ -79,13 +80,9 @@ def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, l
     ), loops
 
 
-def _spends_what_it_makes(loop: Loop, fuels: Mapping[str, FuelBill]) -> bool:
-    """Its fuel is counted already. What nothing pays for is the making of it, and more of the same fuel cannot."""
-    for fuel in fuels.values():
-        rates = [fuel.steps.get(name, 0.0) for name in loop.turns]
-        if fuel.made and min(rates) < 0 < max(rates):
-            return True
-    return False
+def _makes_fuel(loop: Loop, fuels: Mapping[str, FuelBill]) -> bool:
+    """What nothing pays for is then the making of the fuel, and more of the same fuel cannot."""
+    return any(fuel.made and fuel.steps.get(name, 0.0) < 0 for fuel in fuels.values() for name in loop.turns)
 
 
 def _gaps_of_loops(unpaid: Sequence[Loop], remade: Sequence[Loop], all_found: bool) -> Iterator[Gap]:
@@ -164,7 +161,8 @@ def _conversion(network: Network, structure: Structure, affinities: Affinities, 
     net = {}
     for name, parts in terms.items():
         species, total = network.species[name], math.fsum(parts)
-        is_store = network.roles[name] != "dynamic" or (piles_up and species.reacts and total > 0)
+        supplied = network.roles[name] == "derived" and not subtracted_from_totals(network, species.symbol)
+        is_store = network.roles[name] == "ground" or supplied or (piles_up and species.reacts and total > 0)
         is_real = not (stands_for_nothing(species) or is_rest(name))
         if is_store and is_real and abs(total) > _BALANCED[samples.regime] * sum(map(abs, parts)):
             net[name] = total

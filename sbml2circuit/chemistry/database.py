@@ -1,5 +1,6 @@
 """eQuilibrator, with only the data that its wheels bring, and the accessions that a species is known by."""
 
+import atexit
 import re
 from collections.abc import Mapping
 from functools import cache
@@ -36,8 +37,12 @@ def _calculator() -> Any:
         ) from None
     if not (bundled.is_available() and CCModelParameters.is_bundled_available()):
         raise ModelError("This copy of eQuilibrator lacks its bundled data. Install it again from its wheels.")
+    compounds = create_compound_cache_from_sqlite_file(bundled.MINI_COMPOUND_CACHE_PATH)
+    # It closes itself when it is deleted, which at the interpreter's end prints a traceback.
+    atexit.register(setattr, compounds, "close", lambda: None)
+    atexit.register(compounds.close)
     return ComponentContribution(
-        ccache=create_compound_cache_from_sqlite_file(bundled.MINI_COMPOUND_CACHE_PATH),
+        ccache=compounds,
         predictor=GibbsEnergyPredictor(parameters=CCModelParameters.from_bundled(), rmse_inf=default_rmse_inf),
     )
 

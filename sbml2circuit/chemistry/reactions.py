@@ -99,12 +99,8 @@ def _fuel_row(
         log_quotient += c * math.log(molar * network[concentration_key(pools[0])])
     energy, deviation = database.transformed_energy(change, conditions)
     released = -energy - log_quotient / kt_per("kJ/mol", conditions.temperature)
-    return {
-        "value": released,
-        "uncertainty": math.hypot(deviation, _ALLOWANCE / AGREEMENT),
-        "deviation": deviation,
-        "water": -1,
-    }
+    uncertainty = deviation + _ALLOWANCE / AGREEMENT
+    return {"value": released, "uncertainty": uncertainty, "deviation": deviation, "water": -1}
 
 
 def _check_one_side(

@@ -103,7 +103,10 @@ def _reasons(bill: EnergyBill) -> str:
 def frozen_sentences(bill: EnergyBill) -> list[str]:
     if "frozen" not in bill.gaps:
         return []
-    return [f"This leaves out the model's events and holds its timed inputs still; {option('over', 'T')} has them."]
+    return [
+        "This leaves out the model's events, and holds its timed inputs as they are at the start. With them the cost "
+        f"may be higher or lower, as {option('over', 'T')} shows."
+    ]
 
 
 def spent_sentences(result: Result) -> list[str]:
@@ -137,11 +140,22 @@ def _more_about_fuels(result: Result) -> Iterator[str]:
     for name, fuel in bill.fuels.items():
         if fuel.made and used:
             yield f"It also makes {fuel.made:.4g} {units.rate} of {name}."
+        if fuel.made and abs(fuel.used - fuel.made) > 0.01 * fuel.made and _is_set_by_a_rule(result, name):
+            yield (
+                f"A rule sets the level of {name}, and may count the steps otherwise: these rates use the numbers "
+                "that the reactions list, and they do not balance."
+            )
     assumed = {name for finding in result.findings if finding.code == "fuel-assumed" for name in finding.ids}
     if guessed := math.fsum(rate for f in used.values() for name, rate in f.steps.items() if name in assumed):
         share = guessed / math.fsum(fuel.used for fuel in used.values())
         yield f"{100 * share:.3g}% of the fuel is assumed, to pay for the cycles that have no known one."
     yield from _undirected_sentences(bill)
+
+
+def _is_set_by_a_rule(result: Result, fuel: str) -> bool:
+    network, pools = result.network, [name for name, kind in result.structure.fuels.free.items() if kind == fuel]
+    ruled = any(network.roles[name] != "ground" and not network.species[name].reacts for name in pools)
+    return ruled and result.bill.regime != "transient"
 
 
 def _undirected_sentences(bill: EnergyBill) -> Iterator[str]:

@@ -27,10 +27,11 @@ def machine_headline(result: Result) -> str:
 def machine_sentences(result: Result) -> list[str]:
     machine, rate = result.machine, result.network.units.rate
     driver, *others = sorted(machine.processes, key=lambda p: (p.kind == "charge", p.power <= 0))
-    sentences = [f"{driver.name} runs at {driver.rate:.4g} {rate}, and releases {energy_text(result, driver.energy)}."]
+    each = energy_text(result, driver.energy)
+    sentences = [f"The rate of {driver.name} is {driver.rate:.4g} {rate}, at {each} each."]
     if others:
-        parts = listing((f"{p.rate / driver.rate:.3g} × {p.name}" for p in others), 5)
-        sentences.append(f"With each go {parts}.")
+        parts = (f"{p.rate / driver.rate:.3g} {f'({p.name})' if ' ' in p.name else p.name}" for p in others)
+        sentences.append(f"Each is coupled to {listing(parts, 5)}.")
     if machine.slip == 0:
         sentences.append("The coupling is tight.")
     elif machine.slip is not None:

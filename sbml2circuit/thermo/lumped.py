@@ -72,18 +72,21 @@ def _may_be_lumped(network: Network, step: Transition) -> bool:
         # With an empty side, the rest of a total is the other form. Otherwise it is a partner that the step binds.
         has_rest = not subtracted_from_totals(network, step.id).isdisjoint(step.change)
         if law.open:
-            return has_rest and len(step.change) == 1 and not _has_a_small_partner(network, step)
-        return not has_rest and changes_form(network, step)
+            # With a small partner, k Pi E − r EP is binding and release.
+            return has_rest and len(step.change) == 1 and not _small_partners(network, step)
+        # Two small partners are a cofactor's two forms, as in k A NAD − r B NADH.
+        has_cofactor = coupling is None and len(_small_partners(network, step)) > 1
+        return not has_rest and changes_form(network, step) and not has_cofactor
     if coupling.basis == "species" or coupling.regenerates or not coupling.directed:
         return False
     # Where an enzyme lets its product go, the second term is the product binding again.
     return law.open or sum(law.reactants.values()) == sum(law.products.values())
 
 
-def _has_a_small_partner(network: Network, step: Transition) -> bool:
-    """Then k Pi E − r EP, with E the rest of a total, is binding and release."""
+def _small_partners(network: Network, step: Transition) -> list[str]:
+    """The ions and metabolites in its law that the reaction does not list."""
     partners = (network.species[name] for name in species_in(network, step.id) - step.change.keys())
-    return any(ion_of(partner) or (compound_ids(partner) and not is_macromolecule(partner)) for partner in partners)
+    return [p.id for p in partners if ion_of(p) or (compound_ids(p) and not is_macromolecule(p))]
 
 
 class _Routes:
@@ -136,6 +139,9 @@ def _binds_a_modifier(network: Network, step: Transition, halves: Halves) -> boo
 def _halves(network: Network, step: Transition) -> Halves | None:
     used, made = used_and_made(step.change)
     for factor, first, second in differences(network, network.rules[step.id]):
+        # Terms that share one saturation are one enzyme's, with cofactors that the reaction does not list.
+        if not step.coupling and not step.law.open and not species_in(network, factor).isdisjoint(step.change):
+            return None
         if _draws_on(network, factor, first, used, made) and _draws_on(network, factor, second, made, used):
             return Halves(multiply(factor, first), multiply(factor, second))
     return None

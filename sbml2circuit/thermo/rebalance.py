@@ -29,7 +29,7 @@ _FURTHEST = 100
 def kept_text(kept: Mapping[str, str]) -> str:
     names = listing(f"{key} ({reason})" for key, reason in kept.items())
     advice = listed_option("constants", "ID", "constant")
-    return f"Not taken for rate constants, and so kept: {names}. To free one, say {advice}."
+    return f"Taken for something other than rate constants, and so kept: {names}. To free one, say {advice}."
 
 
 class Rebalancing:

@@ -24,7 +24,7 @@ from sbml2circuit.wording import percent
 
 _log = logging.getLogger(__name__)
 
-# A trace may change many times over, so a level counts as at least this share of the largest.
+# A level below this share of the largest is a trace. It may change many times over, and is named apart.
 _TRACE = 1e-6
 _DOES = {
     "steady": "settles",
@@ -101,10 +101,16 @@ def movement(
     if periods[0] and periods[1]:
         parts.append(f"The period goes from {periods[0]:.5g} to {periods[1]:.5g}.")
     floor = _TRACE * max((max(map(abs, pair)) for pair in shifts.values()), default=0)
+    moves = {key: abs(new - old) / (abs(old) or math.ulp(0)) for key, (old, new) in shifts.items()}
+    traces = {key for key, pair in shifts.items() if max(map(abs, pair)) < floor}
     if floor:
-        moves = {key: abs(new - old) / (abs(old) + floor) for key, (old, new) in shifts.items()}
-        name = max((key for key in moves if max(map(abs, shifts[key])) >= floor), key=lambda key: moves[key])
-        old, new = shifts[name]
-        size = f"by at most {percent(moves[name])}:" if moves[name] < 0.5 else "far, most of all"
+        name = max((key for key in shifts if key not in traces), key=moves.__getitem__)
+        (old, new), move = shifts[name], moves[name]
+        size = f"by at most {percent(move)}:" if move < 0.5 else "far, most of all"
         parts.append(f"{what} move {size} {name}, from {old:.5g} to {new:.5g}.")
+        # Beside an exact zero, a trace may be only what the solver leaves of another.
+        scarce = max((key for key in shifts if key in traces and all(shifts[key])), key=moves.__getitem__, default="")
+        if move < 0.5 < moves.get(scarce, 0.0):
+            old, new = shifts[scarce]
+            parts.append(f"That is apart from traces, which move far: {scarce}, from {old:.3g} to {new:.3g}.")
     return " ".join(parts)

@@ -11,6 +11,8 @@ Cell = tuple[int, int]
 Link = tuple[Hashable, Hashable]
 _MOVES_EACH = 500
 _TRIES = 12
+# A circle of more junctions than this wastes its middle.
+_LARGEST_CIRCLE = 9
 _TIER_GAP, _ROW_GAP, _STAIR = 0.6, 1.15, 0.5
 _ROUTE_STEP, _ROUTE_HEIGHT = 1.0, 0.45
 
@@ -84,11 +86,14 @@ def _row(
 
 def _ring(order: list[Hashable]) -> dict[Hashable, tuple[float, float]]:
     size = len(order)
-    if size % 2 == 0:
-        rows = 1 + size // 12
-        width = size // 2 - rows
+    if size % 2 == 0 or size > _LARGEST_CIRCLE:
+        rows = 1 + size // 12 + size // 15
+        width = (size + 1) // 2 - rows
         top, right = [(x, 0) for x in range(width)], [(width, -y) for y in range(rows)]
         cells = [*top, *right, *((width - x, -rows) for x, _ in top), *((0, -rows - y) for _, y in right)]
+        if size % 2:
+            # One wire is twice as long.
+            del cells[1]
         return {node: (float(x), 1.15 * y) for node, (x, y) in zip(order, cells)}
     radius = 0.56 / math.sin(math.pi / size)
     angles = (2 * math.pi * i / size for i in range(size))

@@ -20,7 +20,7 @@ from sbml2circuit.sbml.write.rules import with_assignment_rules, with_global_par
 from sbml2circuit.sources.petab.problem import Problem
 from sbml2circuit.sources.petab.write import lost_limits, write_problem
 from sbml2circuit.thermo.assumptions import Assumptions
-from sbml2circuit.thermo.cycles import Cycle, constrained
+from sbml2circuit.thermo.cycles import Cycle, constrained, cycle_noun
 from sbml2circuit.thermo.enforcement import with_enforcement
 from sbml2circuit.thermo.kinetics.parameters import behind_levels, inputs_of, roles_of
 from sbml2circuit.thermo.structure import Structure, find_structure
@@ -60,6 +60,7 @@ class Constrained(EditedModel):
     shifts: Mapping[str, tuple[float, float]] = field(repr=False)
     _original: str | None = field(repr=False)
     _closed_cycles: int = field(repr=False)
+    _noun: str = field(repr=False)
     # Parameters whose initial assignments became rules.
     _converted: tuple[str, ...] = field(repr=False)
     # Whether a switch in a rate law limits the rules to its present position.
@@ -79,7 +80,7 @@ class Constrained(EditedModel):
 
     def __str__(self) -> str:
         if not self._closed_cycles:
-            return "The model has no closed cycle of two-way steps, so detailed balance asks nothing of its constants."
+            return "No cycle of two-way steps is closed or only moves compounds, so nothing is asked of the constants."
         moved = [change for change in self.changes if not math.isclose(change.old, change.new, rel_tol=_UNMOVED)]
         lines = [*self._summary(len(moved)), *self._caveats()]
         if self.rules:
@@ -90,7 +91,7 @@ class Constrained(EditedModel):
         return printable("\n".join(lines))
 
     def _summary(self, moved: int) -> Iterator[str]:
-        cycles = "closed cycle" if self._closed_cycles == 1 else count(self._closed_cycles, "closed cycle")
+        cycles = self._noun if self._closed_cycles == 1 else count(self._closed_cycles, self._noun)
         if not self.rules:
             yield f"No new rule is needed: the model's own formulas keep its {cycles} balanced."
             return
@@ -98,7 +99,7 @@ class Constrained(EditedModel):
         if not moved:
             yield "The model was balanced already, so no value changed."
             return
-        yield f"The model was out of balance, so the rules changed {count(moved, 'value')}."
+        yield f"To balance them exactly, the rules changed {count(moved, 'value')}."
         yield movement(self.statuses, self.shifts, "Mean levels")
         yield f"To keep its time courses, constrain the result of `repair` with {option('over', 'T')}."
 
@@ -175,6 +176,7 @@ def constrained_model(original: Network, free: Collection[str], assumptions: Ass
         shifts,
         original.origin.path,
         len(cycles),
+        cycle_noun(cycles),
         converted,
         any(cycle.enforced is None for cycle in cycles),
     )

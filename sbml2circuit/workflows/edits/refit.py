@@ -140,7 +140,9 @@ class _Fit:
         # The cost of balancing one cycle alone is A² / (c H⁻¹ cᵀ), with H the Hessian of the linearised cost.
         hessian = self._slopes.T @ self._slopes + weight**2 * np.eye(size)
         give = np.einsum("ij,ji->i", self._conditions, np.linalg.solve(hessian, self._conditions.T))
-        self.costliest = problem.cycles[int(np.argmax(self._affinities**2 / np.maximum(give, 1e-300)))]
+        # A cycle that no parameter moves is balanced, and has only rounding over rounding.
+        unbalanced = np.abs(self._affinities) > 1e-3 * np.abs(self._affinities).max()
+        self.costliest = problem.cycles[int(np.argmax(unbalanced * self._affinities**2 / np.maximum(give, 1e-300)))]
         self._plain = problem.smallest_change()
         plain = misfit(self._plain)
         self.plain_drift = None if plain is None else float(np.linalg.norm(plain))

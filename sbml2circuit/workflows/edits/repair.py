@@ -117,12 +117,12 @@ class Repair(EditedModel):
             yield f"That leaves out what the original keeps at zero: {listing(refit.left_out)}."
         if refit.plain_drift is not None:
             yield f"The least change in the constants would move them by {percent(refit.plain_drift)}."
-        yield f"The largest change is in {largest.parameter}, by a factor of {largest.new / largest.old:.3g}."
+        yield f"The largest change is in {largest.parameter}, by a factor of {largest.new / largest.old:.5g}."
         if refit.drift > _VISIBLE_DRIFT:
             yield (
                 f"No balanced constants were found that keep this behaviour. It seems to need a fuel, most of all "
-                f"on the cycle {cycle_text(refit.costliest)} ({refit.costliest.affinity:.3g} kT). "
-                f"If a step there has one, say {listed_option('driven', 'ID')}."
+                f"on the cycle {cycle_text(refit.costliest)} ({abs(refit.costliest.excess or 0):.3g} kT). "
+                f"If a step there has one, say {listed_option('driven', 'ID')}. If none has, look for a slip in them."
             )
 
 

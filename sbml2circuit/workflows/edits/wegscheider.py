@@ -86,9 +86,12 @@ class Conditions:
 
     def equations(self) -> list[Any]:
         """Each cycle's condition, unless it holds whatever the parameters are."""
-        found = []
+        found, seen = [], set()
         for product in self._products:
-            if not self._is_one(_formula(product)):
+            # Cycles that share their constants give the same condition.
+            formula = _formula(product)
+            if formula not in seen and not self._is_one(formula):
+                seen |= {formula, 1 / formula}
                 left, right = ({f: sign * c for f, c in product.items() if sign * c > 0} for sign in (1, -1))
                 found.append(sympy.Eq(_formula(left), _formula(right), evaluate=False))
         return found
