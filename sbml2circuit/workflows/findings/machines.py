@@ -37,10 +37,10 @@ def of_transport(network: Network, structure: Structure, assumptions: Assumption
 
 def _perpetual(network: Network, structure: Structure, cycle: Cycle, temperature: float) -> str:
     gradients, excess = structure.gradients, cycle.excess or 0.0
-    moved = change_text(combine([(1 if excess > 0 else -1, cycle.converts)]))
+    moved, way = change_text(cycle.converts), "" if excess > 0 else " the other way"
     conditions = f"equal concentrations and {gradients.voltage} = 0" if gradients.voltage else "equal concentrations"
     message = (
-        f"The cycle {cycle_text(cycle)} only moves {moved}, yet at {conditions} it would still run, on "
+        f"The cycle {cycle_text(cycle)} only moves {moved}, yet at {conditions} it would still run{way}, on "
         f"{abs(excess):.3g} kT a turn. Its constants are wrong, or a drive is left out."
     )
     charge = sum(c * valence_of(network.species[s]) for s, c in cycle.converts.items() if gradients.home[s] == s)
