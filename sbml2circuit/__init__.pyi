@@ -6,6 +6,7 @@ from .api import behaviour_cost as behaviour_cost
 from .api import chemical_energies as chemical_energies
 from .api import compare_conditions as compare_conditions
 from .api import constrain as constrain
+from .api import infer_reactions as infer_reactions
 from .api import lump as lump
 from .api import make_reversible as make_reversible
 from .api import master_equation as master_equation
@@ -52,6 +53,7 @@ from .thermo.cycles import Cycle as Cycle
 from .thermo.energies.dissipation import EntropyProduction as EntropyProduction
 from .workflows.edits.constrain import Constrained as Constrained
 from .workflows.edits.cost import BehaviourCost as BehaviourCost
+from .workflows.edits.infer import Inferred as Inferred
 from .workflows.edits.lumping import Lumped as Lumped
 from .workflows.edits.repair import Repair as Repair
 from .workflows.edits.reversible import Reversible as Reversible

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sbml2circuit.solve.search import SteadyStates
     from sbml2circuit.workflows.edits.constrain import Constrained
     from sbml2circuit.workflows.edits.cost import BehaviourCost, Question
+    from sbml2circuit.workflows.edits.infer import Inferred
     from sbml2circuit.workflows.edits.lumping import Lumped
     from sbml2circuit.workflows.edits.repair import Repair
     from sbml2circuit.workflows.edits.reversible import Reversible
@@ -40,7 +41,7 @@ def analyze(
             events and timed inputs. Without it, they are for the long run.
         assumptions: The fields of `Assumptions`, such as `fuels={"NADH": "NADH"}`. `energies`
             takes whatever `read_energies` does. `assumptions=` is the path of a file that holds them, or of an
-            earlier export; the other keywords prevail over it.
+            earlier export; the other keywords prevail over it. `infer=True` applies `infer_reactions` first.
 
     Raises:
         ModelError: The model is refused. One that does not settle is a result, not an error.
@@ -157,6 +158,8 @@ def compare_conditions(
     """
     from sbml2circuit.workflows.conditions import condition_table
 
+    if assumptions.pop("infer", False):
+        raise ModelError("`compare_conditions` cannot infer reactions. Analyse each condition with infer=True.")
     stored = _stored(assumptions)
     over = stored.over if over is None else over
     return condition_table(load_problem(source), stored.under(assumptions), check, over, stored.values)
@@ -352,6 +355,24 @@ def lump(source: Source, species: str, *others: str) -> Lumped:
     return lumped_model(load(source), [species, *others])
 
 
+def infer_reactions(source: Source) -> Inferred:
+    """The model with its rate rules written as reactions, and with exactly the same equations.
+
+    A term that one variable loses and others gain is a reaction. Open steps with the same rate, such as `X ->` and
+    `-> Xp`, are joined. Other reactions could give the same equations, so the results are marked as inferred.
+    A model in which nothing is found comes back unchanged.
+
+    Raises:
+        UnsupportedError: The reactions would not give the same equations.
+
+    >>> infer_reactions("A' = -k*A; B' = k*A; A = 1; B = 0; k = 2").reactions["J1"]
+    {'equation': 'A → B', 'rate': 'k * A', 'from': 'the equations of A and B'}
+    """
+    from sbml2circuit.workflows.edits.infer import inferred_model
+
+    return inferred_model(load(source))
+
+
 def master_equation(
     source: Source,
     *,
@@ -399,10 +420,11 @@ def _stored(keywords: dict[str, Any]) -> Stored:
 
 def _job(source: Source, keywords: dict[str, Any], over: float | None = None, at_time: float | None = None) -> _Job:
     """The model and the assumptions, with whatever a file of assumptions adds to them."""
-    stored = _stored(keywords)
+    stored, infer = _stored(keywords), keywords.pop("infer", False)
     assumptions = stored.under(keywords)
     over, at_time = stored.over if over is None else over, stored.at_time if at_time is None else at_time
-    return _Job(stored.applied_to(load(source)), assumptions, over, at_time)
+    network = stored.applied_to(load(source))
+    return _Job(infer_reactions(network).network if infer else network, assumptions, over, at_time)
 
 
 def _timeless_job(source: Source, keywords: dict[str, Any]) -> tuple[Network, Assumptions]:

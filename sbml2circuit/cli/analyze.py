@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Exit, Option
 
-from sbml2circuit.cli.options import AtTime, Json, Model, ModelWithAssumptions, TableOutput, numbered
+from sbml2circuit.cli.options import AtTime, Infer, Json, Model, ModelWithAssumptions, TableOutput, numbered
 from sbml2circuit.cli.terminal import deliver, note, say, wrote
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import write_atomically
@@ -129,6 +129,8 @@ def conditions(
 
     if model.condition is not None:
         raise ModelError("`conditions` compares them all. For one, use `analyze` with --condition.")
+    if model.infer:
+        raise ModelError("`conditions` cannot infer reactions. Use `analyze` with --infer and --condition.")
     model.check_outputs(output)
     problem = load_problem(Path(model.model))
     stored = read_assumptions(model.stored) if model.stored else Stored()
@@ -162,13 +164,14 @@ def screen(
     memory: Annotated[float, Option(metavar="MB", help="The memory limit for one worker.")] = 4000,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")] = None,
     check: Annotated[bool, Option(help="Confirm each steady state with libRoadRunner.")] = True,
+    infer: Infer = False,
 ) -> None:
     """One row for each of many models. Run the same command again to resume."""
     from sbml2circuit.screening.row import Settings
     from sbml2circuit.screening.screen import screened
     from sbml2circuit.screening.table import tally
 
-    settings = Settings(check, keep is not None, timeout, memory)
+    settings = Settings(check, keep is not None, timeout, memory, infer)
     try:
         with screened(inputs, output, settings, jobs, scheduler, keep, overview, progress=True) as rows:
             counts = tally(rows)

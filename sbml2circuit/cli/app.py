@@ -13,7 +13,7 @@ from sbml2circuit.cli import terminal
 from sbml2circuit.cli.analyze import analyze, chemistry, conditions, screen
 from sbml2circuit.cli.circuit import circuit
 from sbml2circuit.cli.dynamics import counts, scan, sensitivities, simulate, states
-from sbml2circuit.cli.edits import constrain, cost, lump, repair, reversible
+from sbml2circuit.cli.edits import constrain, cost, infer, lump, repair, reversible
 from sbml2circuit.cli.options import expanded
 from sbml2circuit.errors import ModelError
 from sbml2circuit.version import __version__
@@ -38,6 +38,7 @@ for command in (
     cost,
     counts,
     lump,
+    infer,
     chemistry,
     conditions,
 ):

@@ -1,6 +1,7 @@
-"""The commands that change a model: `repair`, `constrain`, `reversible`, `cost` and `lump`."""
+"""The commands that change a model: `repair`, `constrain`, `reversible`, `cost`, `lump` and `infer`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -124,9 +125,9 @@ def constrain(
     from sbml2circuit.sources.load import is_problem, load_problem
 
     model.check_outputs(output, latex)
-    whole = is_problem(model.model) and not model.condition and not model.values
+    whole = is_problem(model.model) and not model.condition and not model.values and not model.infer
     if petab and not whole:
-        raise ModelError("--petab needs the YAML file of a PEtab problem, with no --condition or --set.")
+        raise ModelError("--petab needs the YAML file of a PEtab problem, with no --condition, --set or --infer.")
     network = load_problem(model.model).shared_model() if whole else model.load()
     tied = api.constrain(Path(model.model) if whole else network, free=free or (), **model.assumptions(network))
     say(json.dumps(constrained_dict(tied), indent=2) if as_json else str(tied))
@@ -155,3 +156,23 @@ def lump(
     lumped.write_sbml(output)
     say(json.dumps(lumped_dict(lumped), indent=2) if as_json else str(lumped))
     note(f"Wrote {output}")
+
+
+def infer(
+    model: Model,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="OUT.xml", help="Where to write the model with reactions.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Read differential equations as reactions, and show which term became which."""
+    from sbml2circuit import api
+    from sbml2circuit.report.data import versioned
+
+    model.check_outputs(output)
+    found = api.infer_reactions(replace(model, infer=False).load())
+    fields = {name: getattr(found, name) for name in ("reactions", "remainders", "volumes", "ramps", "kept")}
+    say(json.dumps(versioned(fields), indent=2) if as_json else str(found))
+    if output:
+        found.write_sbml(output)
+        note(f"Wrote {output}")

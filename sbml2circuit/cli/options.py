@@ -15,12 +15,14 @@ from sbml2circuit import limits
 from sbml2circuit.cli.terminal import note, progress
 from sbml2circuit.errors import ModelError
 from sbml2circuit.files import check_output, read_limited
+from sbml2circuit.wording import count
 
 if TYPE_CHECKING:
     from sbml2circuit.network.network import Network
 
 Json = Annotated[bool, Option("--json", help="Print strict JSON instead.")]
 AtTime = Annotated[float | None, Option(metavar="T", help="Run the full model, with its events, to time T first.")]
+Infer = Annotated[bool, Option("--infer", help="Read the model's differential equations as reactions first.")]
 TableOutput = Annotated[Path | None, Option("--output", "-o", metavar="TABLE.csv", help="Write the table to a file.")]
 Plot = Annotated[Path | None, Option(metavar="OUT.png", help="Draw it as PNG, SVG or PDF.")]
 
@@ -49,6 +51,7 @@ class Model:
     condition: Annotated[
         str | None, Option(metavar="ID", help="The condition to apply, if the model is a PEtab problem.")
     ] = None
+    infer: Infer = False
     verbose: Annotated[bool, Option("--verbose", "-v", help="Log each step, and the solver's decisions.")] = False
 
     def load(self) -> "Network":
@@ -61,7 +64,16 @@ class Model:
         for finding in network.findings:
             if finding.code in ("petab-not-applied", "archive-differs"):
                 note(f"warning: {finding.message}")
-        return network.with_values(dict(numbered(self.values, "--set", "ID=VALUE"))) if self.values else network
+        if self.values:
+            network = network.with_values(dict(numbered(self.values, "--set", "ID=VALUE")))
+        if self.infer:
+            from sbml2circuit.api import infer_reactions
+
+            network = infer_reactions(network).network
+        if self.infer or network.inferred:
+            found = f"The results rest on {count(len(network.inferred), 'inferred reaction')}, which `infer` lists."
+            note(f"warning: {found if network.inferred else 'No reaction was inferred.'}")
+        return network
 
     def inputs(self) -> list[str | Path | None]:
         from sbml2circuit.sources.load import files_behind

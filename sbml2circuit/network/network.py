@@ -11,7 +11,16 @@ from sbml2circuit.errors import ModelError, UnknownIdError, unknown_id
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.exact import Rational, combine, rational, reached_from
 from sbml2circuit.network.expression import TIME, Expression, call, evaluate, keys_in
-from sbml2circuit.network.records import Origin, Reaction, Species, StandIns, Units, bare_id, concentration_key
+from sbml2circuit.network.records import (
+    INFERRED,
+    Origin,
+    Reaction,
+    Species,
+    StandIns,
+    Units,
+    bare_id,
+    concentration_key,
+)
 from sbml2circuit.wording import listing
 
 Role = Literal["dynamic", "ground", "derived"]
@@ -141,6 +150,11 @@ class Network:
         """Every stoichiometry and conversion factor."""
         written = [c for r in self.reactions.values() for _, c in (*r.reactants, *r.products)]
         return written + [species.conversion_factor for species in self.species.values()]
+
+    @property
+    def inferred(self) -> tuple[str, ...]:
+        """The reactions that were read from differential equations."""
+        return tuple(name for name, reaction in self.reactions.items() if reaction.name.endswith(INFERRED))
 
     @cached_property
     def uses(self) -> dict[str, list[str]]:

@@ -12,6 +12,8 @@ from sbml2circuit.wording import listing
 PREFIXES = {3: "k", 0: "", -2: "c", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f", -18: "a"}
 # The first word in the name of each parameter that `make_reversible` chose. What rests on one is labelled so.
 ASSUMED = "assumed"
+# How the name of each reaction that `infer_reactions` made or joined ends, and the name of each compartment it made.
+INFERRED, INFERRED_VOLUME = "(inferred)", "inferred volume"
 MODEL_UNIT = "model unit"
 AVOGADRO = 6.02214076e23
 _MOLES = {"mol": 1.0, "item": 1 / AVOGADRO}

@@ -106,7 +106,8 @@ def overview(result: Result) -> str:
     laws = ", ".join(f"{forms[form]} {form}" for form in ("mass-action", "modulated", "other") if forms[form])
     held = sum(role == "ground" for role in network.roles.values())
     species = count(len(network.species), "species", "species") + (f" ({held} held)" if held else "")
-    return f"{species}, {count(len(network.reactions), 'reaction')}" + (f" ({laws})" if laws else "")
+    inferred = f", {len(network.inferred)} of them inferred from equations" if network.inferred else ""
+    return f"{species}, {count(len(network.reactions), 'reaction')}" + (f" ({laws})" if laws else "") + inferred
 
 
 def conversion_text(converts: Mapping[str, Rational]) -> str:

@@ -87,6 +87,7 @@ def to_dict(result: Result) -> dict[str, Any]:
                 "time": network.values[TIME],
                 "overrides": {key: value for key, value in network.overrides.items() if key != TIME},
                 "units": asdict(network.units),
+                "inferred": network.inferred,
             },
             "assumptions": asdict(result.assumptions),
             "steady_state": _state(result.state, network.states),

@@ -18,6 +18,7 @@ class Settings:
     keep: bool
     seconds: float
     megabytes: float
+    infer: bool = False
 
 
 @dataclass(frozen=True)
@@ -34,25 +35,25 @@ def failure(outcome: str, reason: str) -> Screened:
 
 def screen_one(job: Job, settings: Settings) -> Screened:
     try:
-        analysis = _analyse(job, settings.check)
+        analysis = _analyse(job, settings.check, settings.infer)
         files = {"annotated": analysis.to_sbml(), "report": analysis.to_html()} if settings.keep else {}
     except ModelError as error:
         return failure("refused", str(error))
     return Screened(_cells(analysis), files)
 
 
-def _analyse(job: Job, check: bool) -> "Analysis":
+def _analyse(job: Job, check: bool, infer: bool) -> "Analysis":
     # Only workers pay for the numerical libraries.
     from sbml2circuit.api import analyze
 
     if job.data is None or not job.companions:
-        return analyze(job.source if job.data is None else job.data, check=check)
+        return analyze(job.source if job.data is None else job.data, check=check, infer=infer)
     with tempfile.TemporaryDirectory() as folder:
         main = Path(job.source).name
         for name, data in {**job.companions, main: job.data}.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).write_bytes(data)
-        return analyze(Path(folder, main), check=check)
+        return analyze(Path(folder, main), check=check, infer=infer)
 
 
 def _cells(analysis: "Analysis") -> dict[str, Any]:

@@ -119,7 +119,7 @@ class Run:
         settings = self.settings
         # Other limits can change only a row that they cut short.
         limits = () if outcome in ("analysed", "refused") else (settings.seconds, settings.megabytes)
-        return repr((job.digest, __version__, len(COLUMNS), settings.check, settings.keep, limits))
+        return repr((job.digest, __version__, len(COLUMNS), settings.check, settings.keep, settings.infer, limits))
 
     def _is_current(self, job: Job) -> bool:
         if not (saved := self.journal.saved(job.source)):

@@ -32,6 +32,7 @@ def screen(
     keep: PathLike | None = None,
     overview: PathLike | None = None,
     progress: bool = False,
+    infer: bool = False,
 ) -> "pd.DataFrame":
     """One row for each model, whatever is in the files. docs/screening.md describes the columns.
 
@@ -47,8 +48,9 @@ def screen(
         keep: A folder for each model's annotated SBML and report.
         overview: An HTML page to write, with counts, plots and a sortable table.
         progress: Whether to show a progress bar on standard error.
+        infer: Whether to apply `infer_reactions` to each model first.
     """
-    settings = Settings(check, keep is not None, timeout, memory)
+    settings = Settings(check, keep is not None, timeout, memory, infer)
     with tempfile.TemporaryDirectory() as scratch:
         table = output or Path(scratch, "table.csv")
         with screened(inputs, table, settings, jobs, scheduler, keep, overview, progress) as rows:

@@ -14,7 +14,16 @@ from sbml2circuit.network.algebraic import determined_keys, eliminated, rate_of_
 from sbml2circuit.network.exact import reached_from
 from sbml2circuit.network.expression import TIME, Expression, evaluate, keys_in, multiply
 from sbml2circuit.network.network import Network, in_dependency_order, species_equations
-from sbml2circuit.network.records import SPEED_UP, Annotation, Reaction, Species, StandIns, concentration_key
+from sbml2circuit.network.records import (
+    INFERRED_VOLUME,
+    SPEED_UP,
+    Annotation,
+    Reaction,
+    Species,
+    StandIns,
+    Units,
+    concentration_key,
+)
 from sbml2circuit.sbml.read.document import Opened, open_model
 from sbml2circuit.sbml.read.elements import MATHML_TAG, child, flag, math_in, members, number_in
 from sbml2circuit.sbml.read.mathml import MathReader
@@ -92,7 +101,7 @@ class _Reader:
             rules={key: self.rules[key] for key in in_dependency_order(self.rules)},
             rate_rules=self.rate_rules,
             origin=self.opened.origin,
-            units=read_units(model, self.level),
+            units=self._units(),
             events=tuple(_id(e) or f"event {i}" for i, e in enumerate(self.events, 1)),
             findings=findings,
             stand_ins=stand_ins,
@@ -101,6 +110,12 @@ class _Reader:
         if self.math.namesakes:
             network = self._checked_for_namesakes(network)
         return self._checked_for_chance(network) if self.opened.random_functions else network
+
+    def _units(self) -> Units:
+        """In a compartment that was made up for an equation's variable, only the unit of time is known."""
+        units = read_units(self.model, self.level)
+        made_up = INFERRED_VOLUME in self.compartment_names.values()
+        return replace(units, substance=None, extent=None, volume=None) if made_up else units
 
     def _checked_for_namesakes(self, network: Network) -> Network:
         """COPASI can give two arguments of a function one name. That is harmless only if they get equal constants."""

@@ -53,18 +53,8 @@ def with_mechanism_replaced(
     def math(formula: Expression) -> str:
         return f'<math xmlns="{MATHML}">{mathml_of(formula, network)}</math>'
 
-    def element(name: str, reaction: NetReaction) -> str:
-        lists = participant_lists(tree, prefix, reaction.change, reaction.modifiers)
-        parts = [
-            f"<{prefix}{group}>{''.join(members)}</{prefix}{group}>" for group, members in lists.items() if members
-        ]
-        fast = ' fast="false"' if tree.level == 3 and tree.root.attributes.get("version") == "1" else ""
-        law = f"<{prefix}kineticLaw{min(units)}>{math(reaction.law)}</{prefix}kineticLaw>"
-        flags = f'reversible="{str(reaction.reversible).lower()}"{fast}'
-        return f'<{prefix}reaction id="{name}" {flags}>{"".join(parts)}{law}</{prefix}reaction>'
-
     first, *others = steps
-    tree.replace(first, "".join(element(name, reaction) for name, reaction in reactions.items()))
+    tree.replace(first, "".join(reaction_element(tree, network, name, r, min(units)) for name, r in reactions.items()))
     for tag in others:
         tree.replace(tag, "")
     for tag in model.find("listOfSpecies", "species"):
@@ -87,7 +77,21 @@ def with_mechanism_replaced(
     else:
         tree.append(tree.model, "listOfRules", assignments, after=["listOfParameters", "listOfInitialAssignments"])
     drop_initial_assignments(tree, rules)
-    return _without_loose_ends(tree.text(), _names_in(model))
+    return without_loose_ends(tree.text(), names_in(model))
+
+
+def reaction_element(
+    tree: Tree, network: Network, name: str, reaction: NetReaction, units: str = "", label: str = ""
+) -> str:
+    """`units` are attributes of its rate law."""
+    prefix = tree.prefix(tree.model)
+    lists = participant_lists(tree, prefix, reaction.change, reaction.modifiers)
+    parts = [f"<{prefix}{group}>{''.join(members)}</{prefix}{group}>" for group, members in lists.items() if members]
+    fast = ' fast="false"' if tree.level == 3 and tree.root.attributes.get("version") == "1" else ""
+    math = f'<math xmlns="{MATHML}">{mathml_of(reaction.law, network)}</math>'
+    flags = (f"name={quoteattr(label)} " if label else "") + f'reversible="{str(reaction.reversible).lower()}"{fast}'
+    law = f"<{prefix}kineticLaw{units}>{math}</{prefix}kineticLaw>"
+    return f'<{prefix}reaction id="{name}" {flags}>{"".join(parts)}{law}</{prefix}reaction>'
 
 
 def _own_units(law: Tag) -> str:
@@ -101,15 +105,15 @@ def _attributes(tag: Tag, names: Collection[str]) -> set[str]:
     return {value for key, value in tag.attributes.items() if key.rpartition("}")[2] in names}
 
 
-def _names_in(model: Tag) -> set[str]:
+def names_in(model: Tag) -> set[str]:
     return {name for tag in model.descendants() for name in _attributes(tag, ("id", "metaid"))}
 
 
-def _without_loose_ends(text: str, before: set[str]) -> str:
+def without_loose_ends(text: str, before: set[str]) -> str:
     """Drop each glyph, group member or port of an element that is gone, and then whatever pointed at those."""
     while True:
         tree = Tree(text)
-        gone = before - _names_in(tree.model)
+        gone = before - names_in(tree.model)
         for parent in tree.model.descendants():
             tree.remove(parent, [tag for tag in parent.children if _attributes(tag, _POINTERS) & gone])
         if (edited := tree.text()) == text:

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from sbml2circuit.network.exact import reached_from
 from sbml2circuit.network.expression import Expression, keys_in, subexpressions
 from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.assumptions import Assumptions
 
 CONCENTRATION, VOLTAGE, NATURE = "a concentration", "a voltage", "a constant of nature"
@@ -41,6 +42,13 @@ def roles_of(network: Network, assumptions: Assumptions) -> dict[str, str]:
     found = {key: _role(network, key, key in exponents, thermal) for key in candidates}
     declared = dict.fromkeys(assumptions.levels, DECLARED_LEVEL)
     return declared | {key: role for key, role in found.items() if role and (key not in declared or role in LEVELS)}
+
+
+def is_voltage(network: Network, key: str, in_exponent: bool) -> bool:
+    """Of a parameter or a species."""
+    name, (anywhere, short) = bare_id(key), _NAMES[VOLTAGE]
+    label = network.species[name].name if name in network.species else network.parameters.get(name, name)
+    return any(re.fullmatch(f"{anywhere}|(?i:{short})" if in_exponent else anywhere, text) for text in (name, label))
 
 
 def _is_kelvin(network: Network, key: str) -> bool:

@@ -10,12 +10,14 @@ from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.energies.dissipation import EntropyProduction
 from sbml2circuit.thermo.energies.standard import spans_volumes
+from sbml2circuit.thermo.kinetics.inference import conversions_in
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.wording import count, listed_option, listing, option
 
 
 def of_model(network: Network, over: float | None) -> Iterator[Finding]:
     yield from network.findings
+    yield from of_inference(network)
     has_run = any(finding.code == "run-to-time" for finding in network.findings)
     if over is not None and (network.events or network.depends_on_time):
         message = "The bill follows the model's events and timed inputs. The steady state is found without them."
@@ -33,6 +35,22 @@ def of_model(network: Network, over: float | None) -> Iterator[Finding]:
         yield Finding("time-held", f"The rates depend on time, which is held at {network.values[TIME]:g}.{advice}")
     if not network.reactions:
         yield Finding("no-reactions", "The model has rules but no reactions, so it says nothing about energy.")
+
+
+def of_inference(network: Network) -> Iterator[Finding]:
+    if names := network.inferred:
+        message = (
+            f"{count(len(names), 'reaction was', 'reactions were')} inferred from the equations, and every cycle, "
+            "verdict and energy rests on that reading. Other reactions could give the same equations. If the "
+            "variables are cells, people or anything else but molecules, the energies mean nothing."
+        )
+        yield Finding("reactions-inferred", message, names)
+    elif found := conversions_in(network):
+        message = (
+            f"The equations hold {count(found, 'conversion')} that the model does not write as such. To analyse "
+            "them as reactions, give --infer (infer=True in Python)."
+        )
+        yield Finding("inference-possible", message)
 
 
 def of_steps(network: Network, structure: Structure, refuted: Collection[str]) -> Iterator[Finding]:

@@ -1,0 +1,150 @@
+"""Reactions in the place of rate rules, in the user's own SBML."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import libsbml
+
+from sbml2circuit.network.expression import Expression
+from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import INFERRED, INFERRED_VOLUME
+from sbml2circuit.sbml.outline import tag_end
+from sbml2circuit.sbml.tree import Tag, Tree
+from sbml2circuit.sbml.write.edit import constant_parameters, participant_lists
+from sbml2circuit.sbml.write.math_writer import MATHML, mathml_of
+from sbml2circuit.sbml.write.mechanism import NetReaction, names_in, reaction_element, without_loose_ends
+
+# The lists of a model and of a reaction, in the order that Level 2 demands.
+_MODEL = "FunctionDefinitions UnitDefinitions CompartmentTypes SpeciesTypes Compartments Species Parameters"
+_ORDER = ["notes", "annotation"] + [
+    f"listOf{name}"
+    for name in f"{_MODEL} InitialAssignments Rules Constraints Reactions Reactants Products Modifiers".split()
+]
+
+
+class Variable(NamedTuple):
+    """A species that the new reactions move."""
+
+    # Both are None for a species of the user's that stays where it is.
+    compartment: str | None
+    concentration: float | None
+    boundary: bool
+
+
+class Rewriting(NamedTuple):
+    """All by id."""
+
+    reactions: Mapping[str, NetReaction]
+    variables: Mapping[str, Variable]
+    # The size of each new compartment, and the name and value of each new parameter.
+    compartments: Mapping[str, Expression]
+    constants: Mapping[str, tuple[str, float]]
+    dropped_rules: Collection[str]
+    rules: Mapping[str, Expression]
+    initial: Mapping[str, Expression]
+    # Each list of the user's reactions becomes its first.
+    joined: Sequence[Sequence[str]]
+
+
+def has_initial_assignments(text: str) -> bool:
+    root = Tree(text).root.attributes
+    return (root["level"], root.get("version", "1")) >= ("2", "2")
+
+
+def formula_text(formula: Expression, network: Network) -> str:
+    return str(libsbml.formulaToL3String(libsbml.readMathMLFromString(_math(formula, network))))
+
+
+def with_reactions(network: Network, new: Rewriting) -> str:
+    tree = Tree(network.origin.sbml)
+    prefix, names = tree.prefix(tree.model), names_in(tree.model)
+    species = _species(tree, new.variables)
+    _amend_reactions(tree, network, new)
+    for group in tree.model.find("listOfRules"):
+        tree.remove(group, [tag for tag in group.children if tag.attributes.get("variable") in new.dropped_rules])
+    # A size is a rule so that it follows its parameters, at any level of SBML.
+    ruled = {name: size for name, size in new.compartments.items() if not isinstance(size, float)}
+
+    def assignments(kind: str, target: str, formulas: Mapping[str, Expression]) -> list[str]:
+        return [f'<{prefix}{kind} {target}="{n}">{_math(f, network)}</{prefix}{kind}>' for n, f in formulas.items()]
+
+    lists = {
+        "listOfCompartments": [
+            f'<{prefix}compartment id="{name}" name="{INFERRED_VOLUME}" spatialDimensions="3" '
+            + ('constant="false"/>' if name in ruled else f'size="{size!r}" constant="true"/>')
+            for name, size in new.compartments.items()
+        ],
+        "listOfSpecies": species,
+        "listOfParameters": constant_parameters(prefix, new.constants),
+        "listOfInitialAssignments": assignments("initialAssignment", "symbol", new.initial),
+        "listOfRules": assignments("assignmentRule", "variable", {**new.rules, **ruled}),
+        "listOfReactions": [
+            reaction_element(tree, network, name, reaction, label=INFERRED) for name, reaction in new.reactions.items()
+        ],
+    }
+    # Lists are added in turn, since a new one must follow another that is new too.
+    for kind, elements in lists.items():
+        if elements:
+            tree = Tree(tree.text())
+            _append(tree, tree.model, kind, elements)
+    return without_loose_ends(tree.text(), names) if new.joined else tree.text()
+
+
+def _math(formula: Expression, network: Network) -> str:
+    return f'<math xmlns="{MATHML}">{mathml_of(formula, network)}</math>'
+
+
+def _append(tree: Tree, parent: Tag, group: str, elements: list[str]) -> None:
+    tree.append(parent, group, elements, after=_ORDER[: _ORDER.index(group)])
+
+
+def _species(tree: Tree, variables: Mapping[str, Variable]) -> list[str]:
+    """Edits the user's species, and gives the new ones. A parameter takes its notes and annotations along."""
+    prefix, elements = tree.prefix(tree.model), []
+    tags = {t.id: t for group in ("listOfSpecies", "listOfParameters") for t in tree.model.find(group, "*")}
+    for name, variable in variables.items():
+        attributes = {"boundaryCondition": str(variable.boundary).lower(), "constant": "false"}
+        dropped = ["value", "units"]
+        if variable.compartment:
+            attributes |= {"compartment": variable.compartment, "hasOnlySubstanceUnits": "false"}
+            dropped += ["initialAmount", "initialConcentration", "spatialSizeUnits"]
+        if variable.concentration is not None:
+            attributes["initialConcentration"] = repr(variable.concentration)
+        tag = tags.get(name)
+        if tag and tag.name == "parameter" and tree.level == 2 and tree.root.attributes["version"] < "4":
+            # A species cannot have a parameter's term there.
+            dropped.append("sboTerm")
+        source = (tree.source(tag) if tag else f'<{prefix}species id="{name}"/>').encode()
+        pairs = re.findall(r"""\s+([^\s=]+)\s*=\s*("[^"]*"|'[^']*')""", source[: tag_end(source, 0)].decode())
+        written = {k: v for k, v in pairs if k not in dropped} | {k: f'"{v}"' for k, v in attributes.items()}
+        opening = f"<{prefix}species {' '.join(f'{k}={v}' for k, v in written.items())}"
+        element = f"{opening}>{tree.content(tag)}</{prefix}species>" if tag and tag.children else f"{opening}/>"
+        if tag and tag.name == "species":
+            tree.replace(tag, element)
+        else:
+            elements.append(element)
+    for group in tree.model.find("listOfParameters"):
+        tree.remove(group, [tag for tag in group.find("parameter") if tag.id in variables])
+    return elements
+
+
+def _amend_reactions(tree: Tree, network: Network, new: Rewriting) -> None:
+    """Joins halves, and lists as a modifier each parameter of a rate law that is now a species."""
+    prefix, others = tree.prefix(tree.model), {first: rest for first, *rest in new.joined}
+    gone = {name for rest in others.values() for name in rest}
+    for tag in tree.model.find("listOfReactions", "reaction"):
+        if tag.id in gone:
+            tree.replace(tag, "")
+            continue
+        change: dict[str, float] = {}
+        for half in (network.reactions[name] for name in others.get(tag.id, ())):
+            for sign, side in (-1, half.reactants), (1, half.products):
+                change |= {species: sign * c for species, c in side if isinstance(c, float)}
+        if change:
+            label = tag.attributes.get("name", tag.id)
+            tree.set_attribute(tag, "name", re.sub(r"""[&<"\\]""", lambda m: f"&#{ord(m[0])};", f"{label} {INFERRED}"))
+        used = {tree.content(t).strip() for t in tag.descendants() if t.name == "ci"}
+        modifiers = sorted((used & new.variables.keys()) - network.species.keys())
+        for group, elements in participant_lists(tree, prefix, change, modifiers).items():
+            _append(tree, tag, group, elements)
