@@ -229,6 +229,7 @@ def to_sbtab(result: Result) -> str:
         usable = row.transition == name and row.free_energy_basis != "apparent" and not hides
         if usable and row.free_energy is not None and abs(row.free_energy) < 700:
             constant, basis = repr(math.exp(-row.free_energy)), f"{row.free_energy_basis}{', if paired' * row.paired}"
+            basis += ", inferred" * bool(network.inferred)
             rows.append(["equilibrium constant", name, "", constant, "", "dimensionless", basis])
     for name, species in result.species.items():
         if species.free_energy is not None and species.free_energy_basis == "measured":

@@ -20,7 +20,7 @@ from sbml2circuit.report.schematic.sketch import (
     sketches_of_circuit,
 )
 from sbml2circuit.report.schematic.tiers import tiered_sketches
-from sbml2circuit.report.schematic.wiring import Wiring, held_on, label_of
+from sbml2circuit.report.schematic.wiring import Wiring, held_on, label_of, title_of
 from sbml2circuit.thermo.cycles import Cycle
 from sbml2circuit.thermo.transitions import Transition
 from sbml2circuit.wording import count
@@ -40,7 +40,7 @@ def schematic_of(result: Result, cycle: int | None, follow: str | None) -> Schem
     if follow:
         labels: dict[Hashable, str] = {name: label_of(result, name) for name in result.network.species}
         subtitle = f"One molecule of {labels.get(follow)}, with all else held at the steady state."
-        return Schematic(sketches_of_circuit(followed_circuit(result, [follow]), result.network.name, subtitle, labels))
+        return Schematic(sketches_of_circuit(followed_circuit(result, [follow]), title_of(result), subtitle, labels))
     wiring = Wiring(result)
     return Schematic(excerpts(wiring) if cycle is None else [_ring(wiring, chosen_cycle(result, cycle))])
 

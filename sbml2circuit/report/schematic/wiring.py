@@ -23,6 +23,10 @@ _CURRENTS = {
 }
 
 
+def title_of(result: Result) -> str:
+    return result.network.name + " (reactions inferred)" * bool(result.network.inferred)
+
+
 def label_of(result: Result, species: str) -> str:
     name = result.network.species[species].name if species in result.network.species else species
     meaningless = len(species) > 24 or species.rstrip("0123456789_") in ("s", "x", "species", "mw", "S", "X")
@@ -51,7 +55,7 @@ class Wiring:
 
     def sketch(self, subtitle: str) -> Sketch:
         currents = _CURRENTS.get(self._regime or "", "the current")
-        return Sketch(self.result.network.name, subtitle, self.result.circuit.rate_unit, currents=currents)
+        return Sketch(title_of(self.result), subtitle, self.result.circuit.rate_unit, currents=currents)
 
     def share(self, shown: int) -> str:
         return f" It has {shown} of the {len(self.transitions)} transitions." if shown < len(self.transitions) else ""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import libsbml
 
-from sbml2circuit.network.expression import Expression
+from sbml2circuit.network.expression import Expression, evaluate, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import INFERRED, INFERRED_VOLUME
 from sbml2circuit.sbml.outline import tag_end
 from sbml2circuit.sbml.tree import Tag, Tree
-from sbml2circuit.sbml.write.edit import constant_parameters, participant_lists
+from sbml2circuit.sbml.write.edit import constant_parameters, fresh_id, participant_lists
 from sbml2circuit.sbml.write.math_writer import MATHML, mathml_of
 from sbml2circuit.sbml.write.mechanism import NetReaction, names_in, reaction_element, without_loose_ends
 
@@ -63,8 +63,15 @@ def with_reactions(network: Network, new: Rewriting) -> str:
     _amend_reactions(tree, network, new)
     for group in tree.model.find("listOfRules"):
         tree.remove(group, [tag for tag in group.children if tag.attributes.get("variable") in new.dropped_rules])
-    # A size is a rule so that it follows its parameters, at any level of SBML.
-    ruled = {name: size for name, size in new.compartments.items() if not isinstance(size, float)}
+    sizes = {name: size for name, size in new.compartments.items() if not isinstance(size, float)}
+    started, ruled = (sizes, {}) if has_initial_assignments(network.origin.sbml) else ({}, sizes)
+
+    # libRoadRunner cannot compile a rate law whose branches share a rule. It can compile such a rule.
+    taken, reactions, rates = set(names) | {*new.reactions, *new.variables}, dict(new.reactions), {}
+    for name, reaction in new.reactions.items():
+        if any(node.op == "piecewise" for node in subexpressions([reaction.law])):
+            rates[rate := fresh_id(taken, f"{name}_rate")] = reaction.law
+            reactions[name] = reaction._replace(law=rate)
 
     def assignments(kind: str, target: str, formulas: Mapping[str, Expression]) -> list[str]:
         return [f'<{prefix}{kind} {target}="{n}">{_math(f, network)}</{prefix}{kind}>' for n, f in formulas.items()]
@@ -72,15 +79,16 @@ def with_reactions(network: Network, new: Rewriting) -> str:
     lists = {
         "listOfCompartments": [
             f'<{prefix}compartment id="{name}" name="{INFERRED_VOLUME}" spatialDimensions="3" '
-            + ('constant="false"/>' if name in ruled else f'size="{size!r}" constant="true"/>')
+            + f'size="{evaluate(size, network.values)!r}" constant="{str(name not in ruled).lower()}"/>'
             for name, size in new.compartments.items()
         ],
         "listOfSpecies": species,
-        "listOfParameters": constant_parameters(prefix, new.constants),
-        "listOfInitialAssignments": assignments("initialAssignment", "symbol", new.initial),
-        "listOfRules": assignments("assignmentRule", "variable", {**new.rules, **ruled}),
+        "listOfParameters": constant_parameters(prefix, new.constants)
+        + [f'<{prefix}parameter id="{name}" constant="false"/>' for name in rates],
+        "listOfInitialAssignments": assignments("initialAssignment", "symbol", {**new.initial, **started}),
+        "listOfRules": assignments("assignmentRule", "variable", {**new.rules, **ruled, **rates}),
         "listOfReactions": [
-            reaction_element(tree, network, name, reaction, label=INFERRED) for name, reaction in new.reactions.items()
+            reaction_element(tree, network, name, reaction, label=INFERRED) for name, reaction in reactions.items()
         ],
     }
     # Lists are added in turn, since a new one must follow another that is new too.

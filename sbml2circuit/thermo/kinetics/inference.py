@@ -162,10 +162,9 @@ def _is_state(algebra: Multiplied, name: str, terms: Terms) -> bool:
     species = network.species.get(bare_id(name))
     if species and (species.conversion_factor != 1.0 or species.compartment in algebra.moving):
         return False
-    left = evaluate(formula, network.values)
-    # Rounded initial values can add up to a little more than their total.
-    slack = 1e-3 * sum(abs(network.values.get(key, 0.0)) for key in algebra.remainders[name].members)
-    return left >= -slack and _stays_positive(algebra, name, terms) and max(terms.values()) > 0
+    # A plain difference below zero is a driving force. Several states above their total are a slip in the file.
+    plausible = len(algebra.remainders[name].members) > 1 or evaluate(formula, network.values) >= 0
+    return plausible and _stays_positive(algebra, name, terms) and max(terms.values()) > 0
 
 
 def _is_copy(algebra: Multiplied, key: str, equations: Mapping[str, Terms]) -> bool:
@@ -179,18 +178,9 @@ def _is_copy(algebra: Multiplied, key: str, equations: Mapping[str, Terms]) -> b
     return not any(key in algebra.inputs(m) for other, terms in equations.items() if other != key for m in terms)
 
 
-def _sign(algebra: Multiplied, monomial: Monomial) -> float:
-    """A negative constant turns a gain into a loss."""
-    return -1.0 if evaluate(formula_of(algebra.fixed_part(monomial), 1.0), algebra.network.values) < 0 else 1.0
-
-
-def _needs(algebra: Multiplied, monomial: Monomial, key: str) -> bool:
-    return key in algebra.inputs(frozenset(item for item in monomial if item[1] > 0))
-
-
 def _stays_positive(algebra: Multiplied, key: str, terms: Terms) -> bool:
-    losses = [monomial for monomial, c in terms.items() if c * _sign(algebra, monomial) < 0]
-    return bool(losses) and all(_needs(algebra, monomial, key) for monomial in losses)
+    losses = [monomial for monomial, c in terms.items() if c * algebra.sign(monomial) < 0]
+    return bool(losses) and all(algebra.needs(monomial, key) for monomial in losses)
 
 
 class _Match(NamedTuple):
@@ -209,12 +199,12 @@ def _matches(algebra: Multiplied, equations: Mapping[str, Terms]) -> dict[tuple[
     for key, terms in equations.items():
         for monomial, c in terms.items():
             fixed = algebra.fixed_part(monomial)
-            alike[monomial - fixed].append((key, fixed, c * _sign(algebra, monomial)))
+            alike[monomial - fixed].append((key, fixed, c * algebra.sign(monomial)))
     volumes = {s.compartment for s in algebra.network.species.values()}
     found = defaultdict(list)
     for moving, group in alike.items():
-        losses = [(key, fixed, c) for key, fixed, c in group if c < 0 and _needs(algebra, moving, key)]
-        lost, plain = {fixed for _, fixed, _ in losses}, all(isinstance(f, str) for f, _ in moving)
+        losses = [(key, fixed, c) for key, fixed, c in group if c < 0 and algebra.needs(moving, key)]
+        lost, plain = {fixed for _, fixed, _ in losses}, all(f in equations for f, _ in moving)
         for gainer, gain, d in (member for member in group if member[2] > 0):
             for loser, loss, c in (m for m in losses if m[0] != gainer and (m[1] == gain or gain not in lost)):
                 factor = times(gain, loss, -1.0)
@@ -267,10 +257,10 @@ def _sizes(network: Network, algebra: Multiplied, equations: Mapping[str, Terms]
 
 def _steps(algebra: Multiplied, monomial: Monomial, gains: dict[str, float]) -> list[Step]:
     """The reactions of one term, given its coefficient for each variable."""
-    sign = _sign(algebra, monomial)
+    sign = algebra.sign(monomial)
     gains = {key: sign * c for key, c in gains.items()}
     lost, made = ({key: abs(c) for key, c in gains.items() if (c > 0) == side} for side in (False, True))
-    loser = next((key for key in lost if _needs(algebra, monomial, key)), None)
+    loser = next((key for key in lost if algebra.needs(monomial, key)), None)
     if loser is None or not made:
         joined = {}
     elif len(lost) == 1 and (loser, 1.0) in monomial and math.isclose(sum(made.values()), lost[loser], rel_tol=1e-14):

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Container, Hashable, Iterable
+from functools import cache
 from typing import NamedTuple, cast
 
 from sbml2circuit.network.differences import power, signed_terms
@@ -37,7 +38,10 @@ class Multiplied:
         self._rules: dict[str, Terms] = {}
         self._written: dict[Hashable, Expression] = {}
         self._names: dict[Hashable, str] = {}
-        self._inputs: dict[Hashable, set[str]] = {}
+        # The same few factors make up every term.
+        self._inputs = cache(lambda f: network.ingredients(keys_in(f)))
+        self._is_fixed = cache(lambda f: self.moving.isdisjoint(keys_in(f)) and f not in self.remainders)
+        self._value = cache(lambda f: evaluate(f, network.values) if self._is_fixed(f) else 1.0)
 
     def of_all(self, formulas: Collection[Expression]) -> list[Terms]:
         needed = self.network.ingredients(key for formula in formulas for key in keys_in(formula))
@@ -46,19 +50,25 @@ class Multiplied:
             if key in needed and key not in self._rules and self._looks_inside(key, formula):
                 terms = self._sum(formula)
                 terms = self._remainder(formula, terms, key) or terms
-                self._rules[key] = terms if len(terms) <= _MOST_IN_RULE else _alone(key)
+                opened = len(terms) <= _MOST_IN_RULE and (
+                    not isinstance(formula, Apply) or terms != self._whole(formula)
+                )
+                self._rules[key] = terms if opened else _alone(key)
         return [self._sum(formula) for formula in formulas]
 
     def inputs(self, monomial: Monomial) -> set[str]:
         """Every key behind the factors."""
-        for factor, _ in monomial:
-            if factor not in self._inputs:
-                self._inputs[factor] = self.network.ingredients(keys_in(cast(Expression, factor)))
-        return set().union(*(self._inputs[factor] for factor, _ in monomial))
+        return set().union(*(self._inputs(factor) for factor, _ in monomial))
+
+    def needs(self, monomial: Monomial, key: str) -> bool:
+        return any(p > 0 and key in self._inputs(factor) for factor, p in monomial)
+
+    def sign(self, monomial: Monomial) -> float:
+        """A negative constant turns a gain into a loss."""
+        return -1.0 if sum(p % 2 for factor, p in monomial if self._value(factor) < 0) % 2 else 1.0
 
     def fixed_part(self, monomial: Monomial) -> Monomial:
-        keys = {item: keys_in(cast(Expression, item[0])) for item in monomial}
-        return frozenset(i for i in monomial if self.moving.isdisjoint(keys[i]) and i[0] not in self.remainders)
+        return frozenset([item for item in monomial if self._is_fixed(item[0])])
 
     def _looks_inside(self, key: str, formula: Expression) -> bool:
         if key in self.network.reactions or key.endswith("'"):
@@ -99,8 +109,8 @@ class Multiplied:
         terms = self._sum(formula)
         if self._holding.isdisjoint(keys := keys_in(formula)):
             # The parts of a share, 1 − f, or of a driving force, V − E, are no processes of their own.
-            mixed = len({c > 0 for c in terms.values()}) == 2
-            return None if mixed and (ONE in terms or not self.moving.isdisjoint(keys)) else terms
+            mixed, moves = len({c > 0 for c in terms.values()}) == 2, not self.moving.isdisjoint(keys)
+            return None if (mixed and moves) or (ONE in terms and (mixed or moves)) else terms
         return self._remainder(formula, terms) or terms
 
     def _whole(self, formula: Expression) -> Terms:
@@ -109,6 +119,8 @@ class Multiplied:
     def _remainder(self, formula: Expression, terms: Terms, key: str = "") -> Terms | None:
         """One factor, if the formula is a fixed total less some amounts."""
         members: dict[str, Terms] = {}
+        if min(terms.values(), default=0) >= 0:
+            return None
         total = [monomial for monomial in terms if self.fixed_part(monomial) == monomial]
         for monomial in (monomial for monomial in terms if monomial not in total):
             fixed = self.fixed_part(monomial)
@@ -153,6 +165,9 @@ def combined(parts: Iterable[tuple[float, Terms]]) -> Terms:
 
 
 def scaled(terms: Terms, factor: Terms) -> Terms:
+    if len(factor) == 1:
+        [(n, d)] = factor.items()
+        return {times(m, n): c * d for m, c in terms.items()}
     return combined((d, {times(m, n): c for m, c in terms.items()}) for n, d in factor.items())
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.errors import UnsupportedError
+from sbml2circuit.network.differences import signed_terms
 from sbml2circuit.network.expression import TIME, Expression, add, evaluate, keys_in, substituted
 from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.records import bare_id
@@ -153,7 +154,7 @@ def _rewriting(network: Network, reading: Reading, joined: list[list[str]]) -> t
         reactions,
         variables,
         {name: volume for volume, name in homes.items()},
-        {name: (f"{key} at the start", network.values[key]) for key, name in starts.items()},
+        {name: (key, network.values[key]) for key, name in starts.items()},
         {*starts, *(ids[key] for key in reading.sizes if key not in tied)},
         {key: add(starts[key], rise) for key, rise in reading.ramps.items()}
         | {ids[key]: remainder.formula for key, remainder in unnamed.items() if key in tied},
@@ -214,10 +215,12 @@ def _changes(network: Network, values: Mapping[str, Any]) -> dict[str, list[floa
     """The terms of each state's rate of change."""
     terms = {key: [evaluate(network.rate_rules.get(key, 0.0), values)] for key in network.states}
     for name, reaction in network.reactions.items():
+        # A net rate can be far smaller than the rounding of its terms.
+        parts = [sign * evaluate(term, values) for sign, term in signed_terms(network.rules[name])]
         for sign, side in (-1, reaction.reactants), (1, reaction.products):
             for species, c in ((network.species[s], c) for s, c in side if network.species[s].reacts):
                 factor = evaluate(c, values) * evaluate(species.conversion_factor, values)
-                terms[species.id].append(sign * factor * values[name])
+                terms[species.id] += [sign * factor * part for part in parts]
     return terms
 
 
