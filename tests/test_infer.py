@@ -21,16 +21,18 @@ CONSTANTS = "; a = 5; b = 2; c = 3; d = 1.5; e = 0.5; f = 4; "
 LOOP = "X' = a*R - (b + c)*X + d*Y; Y' = c*X + f*R - (d + e)*Y; R := 1 - X - Y; X = 0.1; Y = 0.2" + CONSTANTS
 AFFINITY = abs(math.log(5 * 3 * 0.5 / (2 * 1.5 * 4)))
 INLINE = LOOP.replace("R := 1 - X - Y; ", "").replace("R", "(1 - X - Y)")
+RAMP = LOOP.replace("a = 5", "a := 5*exp(V)") + "V = -1; V' = 0.5"
 HALVES = "use: X => ; k*X; make: => Xp; X*k; back: Xp => X; r*Xp; X = 3; Xp = 0; k = 2; r = 1"
 # Each model with its conversions.
 READINGS = {
     "remainder": (LOOP, {"R → X", "X → R", "X → Y", "Y → X", "R → Y", "Y → R"}),
     "event": (LOOP + "at time > 1: X = 0", {"R → X", "X → R", "X → Y", "Y → X", "R → Y", "Y → R"}),
-    "dimer": ("A' = 2*(b*D - a*A^2); D' = a*A*A - b*D; A = 1; D = 0" + CONSTANTS, {"2 A → D", "D → 2 A"}),
+    "dimer": ("A' = 2*(b*D - a*A^2); D' = a*A*A - b*D; A = 1; D = 0" + CONSTANTS, {"D → 2 A"}),
     "two sites": ("A' = -2*a*A; B' = a*A; C' = a*A; A = 1; B = 0; C = 0" + CONSTANTS, {"A → B", "A → C"}),
-    "named flux": ("J := a*A*L - b*B; A' = -J; L' = -J; B' = J; A = 1; L = 2; B = 0" + CONSTANTS, {"A + L → B", "B → A + L"}),
-    "volumes": ("J := a*A - b*B; A' = -J/c; B' = J/d; A = 1; B = 0" + CONSTANTS, {"A → B", "B → A"}),
-    "number as volume": ("J := a*A - b*B; A' = -J; B' = 0.2*J; A = 1; B = 0" + CONSTANTS, {"A → B", "B → A"}),
+    "named flux": ("J := a*A*L - b*B; A' = -J; L' = -J; B' = J; A = 1; L = 2; B = 0" + CONSTANTS, {"A + L → B"}),
+    "leak and pump": ("A' = a*(B - A) - b*A; B' = c*(b*A - a*(B - A)); A = 1; B = 0" + CONSTANTS, {"B → A", "A → B"}),
+    "volumes": ("J := a*A - b*B; A' = -J/c; B' = J/d; A = 1; B = 0" + CONSTANTS, {"A → B"}),
+    "number as volume": ("J := a*A - b*B; A' = -J; B' = 0.2*J; A = 1; B = 0" + CONSTANTS, {"A → B"}),
     "compartments": ("compartment u = 2, w = 7; species A in u, B in w; A' = -a*A; B' = a*A*u/w; A = 1; B = 0" + CONSTANTS, {"A → B"}),
     "ignored compartments": ("compartment u = 2, w = 7; species A in u; substanceOnly species B in w; A' = -a*A; B' = a*A; A = 1; B = 3" + CONSTANTS, {"A → B"}),
     "equal constants": ("M' = a - k*M; P' = t*M - c*P; M = 0; P = 0; k = 1; t = 1" + CONSTANTS, set()),
@@ -75,7 +77,7 @@ def test_the_reactions_are_these_and_move_as_the_equations_do(name):
 
 
 @pytest.mark.parametrize("level", [(2, 1), (2, 3), (3, 1)])
-@pytest.mark.parametrize("model", [INLINE, READINGS["volumes"][0], HALVES])
+@pytest.mark.parametrize("model", [INLINE, READINGS["volumes"][0], HALVES, RAMP])
 def test_older_levels(model, level):
     document = libsbml.readSBMLFromString(sbml_of(model))
     assert document.setLevelAndVersion(*level, False)
@@ -112,12 +114,10 @@ def test_a_random_ring_has_the_affinity_of_its_jacobian(seed):
 
 
 def test_a_ramp_is_an_input_and_a_moving_voltage_gives_no_claim():
-    model = LOOP.replace("a = 5", "a := 5*exp(V)") + "V = -1; "
-    ramp = s2c.infer_reactions(model + "V' = 0.5")
-    assert_same(sbml_of(model + "V' = 0.5"), ramp)
+    ramp = s2c.infer_reactions(RAMP)
     assert analyze(ramp).balance.worst == close(AFFINITY + 1)
     assert analyze(ramp, at_time=1).balance.worst == close(AFFINITY + 0.5)
-    moving = analyze(model + "V' = -Y*(V + 2)", infer=True)
+    moving = analyze(RAMP.replace("V' = 0.5", "V' = -Y*(V + 2)"), infer=True)
     assert not moving.balance.cycles and "other-law" in codes(moving)
 
 
@@ -134,6 +134,13 @@ def test_joined_halves_get_a_bill():
     assert s2c.infer_reactions(HALVES + "; seen := make").reactions == {}
 
 
+def test_an_exchange_of_atp_is_not_billed_as_its_use():
+    model = """J := (a*ATP*Cr - b*ADP*PCr)/(1 + Cr + PCr); ATP' = c*ADP - d*ATP - J; ADP' = J + d*ATP - c*ADP
+    Cr' = -J; PCr' = J; ATP = 3; ADP = 0; Cr = 2; PCr = 0"""
+    # The kinase comes to equilibrium, and c ADP = d ATP leaves 2 ATP.
+    assert analyze(model + CONSTANTS, infer=True).energy.fuels["ATP"].used == close(1.5 * 2, 1e-6)
+
+
 def test_it_is_offered_but_never_applied_unasked():
     for model in LOOP, HALVES:
         plain = analyze(model)
@@ -143,7 +150,9 @@ def test_it_is_offered_but_never_applied_unasked():
 
 def test_the_mark_survives_export_and_repair():
     analysis = analyze(LOOP, infer=True)
-    assert errors_in(analysis.to_sbml()) == [] and len(s2c.read_annotation(analysis.to_sbml())["model"]["inferred"]) == 6
+    assert (
+        errors_in(analysis.to_sbml()) == [] and len(s2c.read_annotation(analysis.to_sbml())["model"]["inferred"]) == 6
+    )
     for source in analysis.to_sbml(), s2c.repair(LOOP, infer=True):
         assert "reactions-inferred" in codes(analyze(source))
 

@@ -76,6 +76,14 @@ def with_reactions(network: Network, new: Rewriting) -> str:
     def assignments(kind: str, target: str, formulas: Mapping[str, Expression]) -> list[str]:
         return [f'<{prefix}{kind} {target}="{n}">{_math(f, network)}</{prefix}{kind}>' for n, f in formulas.items()]
 
+    # Level 2 Version 1 wants each rule before those that use it. No rule of the user's uses a new id.
+    kept = [
+        t for t in tree.model.find("listOfRules", "assignmentRule") if t.attributes["variable"] not in new.dropped_rules
+    ]
+    first = {name: formula for name, formula in new.rules.items() if kept and name in names}
+    last = {name: formula for name, formula in new.rules.items() if name not in first}
+    if first:
+        tree.replace(kept[0], "".join(assignments("assignmentRule", "variable", first)) + tree.source(kept[0]))
     lists = {
         "listOfCompartments": [
             f'<{prefix}compartment id="{name}" name="{INFERRED_VOLUME}" spatialDimensions="3" '
@@ -86,7 +94,7 @@ def with_reactions(network: Network, new: Rewriting) -> str:
         "listOfParameters": constant_parameters(prefix, new.constants)
         + [f'<{prefix}parameter id="{name}" constant="false"/>' for name in rates],
         "listOfInitialAssignments": assignments("initialAssignment", "symbol", {**new.initial, **started}),
-        "listOfRules": assignments("assignmentRule", "variable", {**new.rules, **ruled, **rates}),
+        "listOfRules": assignments("assignmentRule", "variable", {**last, **ruled, **rates}),
         "listOfReactions": [
             reaction_element(tree, network, name, reaction, label=INFERRED) for name, reaction in reactions.items()
         ],

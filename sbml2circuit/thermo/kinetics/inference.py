@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import NamedTuple
 
 from sbml2circuit.network.exact import rational
@@ -17,6 +18,7 @@ from sbml2circuit.thermo.kinetics.multiplied import (
     combined,
     formula_of,
     scaled,
+    sum_of,
     with_remainders,
 )
 from sbml2circuit.thermo.kinetics.parameters import is_voltage
@@ -48,7 +50,7 @@ class Reading:
     ramps: dict[str, Expression] = field(default_factory=dict)
 
     def law(self, step: Step) -> Expression:
-        return with_remainders(add(*(formula_of(*term) for term in step.rate.items())), self.remainders)
+        return with_remainders(sum_of(step.rate), self.remainders)
 
 
 def read_equations(network: Network) -> Reading:
@@ -211,7 +213,7 @@ def _matches(algebra: Multiplied, equations: Mapping[str, Terms]) -> dict[tuple[
                 one_sided = loss <= gain or gain <= loss or all(p < 0 for _, p in loss ^ gain)
                 convincing = all(f in volumes for f, _ in factor) or (one_sided and bool(loss & gain or not plain))
                 turn = 1 if loser < gainer else -1
-                match = _Match(loser, float(f"{(d / -c) ** turn:.15g}"), (loser, 1.0) in moving, convincing)
+                match = _Match(loser, (d / -c) ** turn, (loser, 1.0) in moving, convincing)
                 found[min(loser, gainer), max(loser, gainer), times(ONE, factor, turn)].append(match)
     return found
 
@@ -222,7 +224,7 @@ def _ratios(algebra: Multiplied, equations: Mapping[str, Terms]) -> Iterator[tup
     for (first, second, factor), found in sorted(matches.items(), key=lambda m: (-len(m[1]), len(m[0][2]), m[0][:2])):
         both_ways = len({match.loser for match in found}) == 2
         # A number is a stoichiometry, unless each side goes over to the other in proportion to itself.
-        by_number = both_ways and len({m.number for m in found}) == 1 and all(m.first_order for m in found)
+        by_number = both_ways and all(m.first_order and math.isclose(m.number, found[0].number) for m in found)
         positive = 0 < evaluate(formula_of(factor, 1.0), algebra.network.values) < math.inf
         if positive and (both_ways or any(match.convincing for match in found)):
             yield first, second, (factor, found[0].number if by_number else 1.0)
@@ -285,9 +287,9 @@ def _is_volume(algebra: Multiplied, factor: object) -> bool:
 
 
 def _netted(algebra: Multiplied, steps: list[Step], voltages: Collection[str]) -> list[Step]:
-    """Opposite steps that follow a moving voltage become one. Left apart, they would pass for a one-way cycle.
+    """Opposite steps are left apart, so that the usual evidence decides whether they are each other's reverse.
 
-    All others are left apart, so that the usual evidence decides whether they are each other's reverse.
+    Those that follow a moving voltage could not be paired, and would pass for a one-way cycle. They become one.
     """
     groups = defaultdict(list)
     for step in steps:
@@ -295,9 +297,22 @@ def _netted(algebra: Multiplied, steps: list[Step], voltages: Collection[str]) -
         groups[frozenset((key, turn * c) for key, c in step.change.items())].append(step)
     netted = []
     for group in groups.values():
-        follows = any(key in algebra.inputs(m) for step in group for m in step.rate for key in voltages)
-        if follows and group[0].converts:
-            rate = combined((1 if step.change == group[0].change else -1, step.rate) for step in group)
-            group = [Step(group[0].change, rate)]
-        netted += group
+        follows = any(not algebra.inputs(m).isdisjoint(voltages) for step in group for m in step.rate)
+        netted += [_net(group)] if follows and group[0].converts else _as_written(algebra, group)
     return netted
+
+
+def _as_written(algebra: Multiplied, steps: list[Step]) -> list[Step]:
+    """The two terms of a flux such as k (A − B) stay together. Apart, an exchange of ATP would count as its use."""
+    left = {monomial: step for step in steps for monomial in step.rate}
+    fluxes = []
+    for forward, ratio in product(list(left), algebra.opposed):
+        backward = times(forward, ratio, -1.0)
+        if forward in left and backward in left and left[forward].change != left[backward].change:
+            fluxes.append(_net([left.pop(forward), left.pop(backward)]))
+    return [*fluxes, *left.values()]
+
+
+def _net(steps: list[Step]) -> Step:
+    change = steps[0].change
+    return Step(change, combined((1 if step.change == change else -1, step.rate) for step in steps))

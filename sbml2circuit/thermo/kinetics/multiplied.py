@@ -4,10 +4,11 @@ import math
 import re
 from collections import Counter
 from collections.abc import Collection, Container, Hashable, Iterable
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple, cast
 
 from sbml2circuit.network.differences import power, signed_terms
+from sbml2circuit.network.exact import rational
 from sbml2circuit.network.expression import Apply, Expression, add, divide, evaluate, keys_in, multiply, negate
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
@@ -34,6 +35,8 @@ class Multiplied:
         self.moving = network.varying | network.timed | network.dependents(network.event_targets)
         # A remainder that has no rule of its own has a key that no id can be.
         self.remainders: dict[str, Remainder] = {}
+        # The first term over the second, of each difference that is written as one flux.
+        self.opposed: dict[Monomial, None] = {}
         self._refused, self._holding = no_remainders, network.dependents(amounts)
         self._rules: dict[str, Terms] = {}
         self._written: dict[Hashable, Expression] = {}
@@ -49,7 +52,7 @@ class Multiplied:
         for key, formula in self.network.rules.items():
             if key in needed and key not in self._rules and self._looks_inside(key, formula):
                 terms = self._sum(formula)
-                terms = self._remainder(formula, terms, key) or terms
+                terms = self._remainder(formula, terms, key) or self._as_flux(terms)
                 opened = len(terms) <= _MOST_IN_RULE and (
                     not isinstance(formula, Apply) or terms != self._whole(formula)
                 )
@@ -101,6 +104,8 @@ class Multiplied:
         return terms if terms is not None and all(map(math.isfinite, terms.values())) else self._whole(formula)
 
     def _power(self, base: Expression, exponent: float) -> Terms:
+        if isinstance(base, Apply) and base.op == "times":
+            return reduce(scaled, (self._power(factor, exponent) for factor in base.args), {ONE: 1.0})
         terms = self._terms(base)
         [(monomial, c)] = (terms if len(terms) == 1 else self._whole(base)).items()
         return {times(ONE, monomial, exponent): evaluate(power(c, exponent), {})}
@@ -111,7 +116,13 @@ class Multiplied:
             # The parts of a share, 1 − f, or of a driving force, V − E, are no processes of their own.
             mixed, moves = len({c > 0 for c in terms.values()}) == 2, not self.moving.isdisjoint(keys)
             return None if (mixed and moves) or (ONE in terms and (mixed or moves)) else terms
-        return self._remainder(formula, terms) or terms
+        return self._remainder(formula, terms) or self._as_flux(terms)
+
+    def _as_flux(self, terms: Terms) -> Terms:
+        if len(terms) == 2 and min(terms.values()) < 0 < max(terms.values()):
+            backward, forward = sorted(terms, key=terms.__getitem__)
+            self.opposed[times(forward, backward, -1.0)] = None
+        return terms
 
     def _whole(self, formula: Expression) -> Terms:
         return _alone(self._written.setdefault(shape_of(formula), formula))
@@ -180,11 +191,24 @@ def _product(factors: Iterable[Terms]) -> Terms | None:
     return product
 
 
+def _place(item: tuple[Expression, float]) -> tuple[bool, str]:
+    """Rate constants mostly have small letters, and come first."""
+    return not isinstance(item[0], str), str(item[0]).swapcase()
+
+
 def formula_of(monomial: Monomial, coefficient: float) -> Expression:
-    factors = sorted(((cast(Expression, f), p) for f, p in monomial), key=lambda item: str(item[0]).swapcase())
-    top = multiply(abs(coefficient), *(power(f, p) for f, p in factors if p > 0))
-    size = divide(top, multiply(*(power(f, -p) for f, p in factors if p < 0)))
+    factors = sorted(((cast(Expression, f), p) for f, p in monomial), key=_place)
+    top = multiply(float(rational(abs(coefficient))), *(power(f, p) for f, p in factors if p > 0))
+    # One at a time, so that a denominator that two terms share is still seen to be the same.
+    size = reduce(divide, (power(f, -p) for f, p in factors if p < 0), top)
     return size if coefficient > 0 else negate(size)
+
+
+def sum_of(terms: Terms) -> Expression:
+    """With what the terms share before a bracket."""
+    shared = frozenset.intersection(*terms) if len(terms) > 1 else ONE
+    bracket = add(*(formula_of(monomial - shared, c) for monomial, c in terms.items()))
+    return formula_of(times(shared, frozenset({(bracket, 1.0)})), 1.0)
 
 
 def with_remainders(formula: Expression, remainders: dict[str, Remainder]) -> Expression:

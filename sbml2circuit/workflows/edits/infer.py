@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from sbml2circuit.errors import UnsupportedError
-from sbml2circuit.network.differences import signed_terms
-from sbml2circuit.network.expression import TIME, Expression, add, evaluate, keys_in, substituted
+from sbml2circuit.network.differences import differences
+from sbml2circuit.network.expression import TIME, Expression, add, evaluate, keys_in, multiply, substituted
 from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.write.annotation import without_annotation
@@ -215,8 +215,11 @@ def _changes(network: Network, values: Mapping[str, Any]) -> dict[str, list[floa
     """The terms of each state's rate of change."""
     terms = {key: [evaluate(network.rate_rules.get(key, 0.0), values)] for key in network.states}
     for name, reaction in network.reactions.items():
-        # A net rate can be far smaller than the rounding of its terms.
-        parts = [sign * evaluate(term, values) for sign, term in signed_terms(network.rules[name])]
+        # A net rate can be far smaller than the rounding of its two directions.
+        parts = [values[name]]
+        if net := next(differences(network, network.rules[name]), None):
+            gross = evaluate(multiply(net.factor, net.first), values)
+            parts += [gross, -gross] if math.isfinite(gross) else []
         for sign, side in (-1, reaction.reactants), (1, reaction.products):
             for species, c in ((network.species[s], c) for s, c in side if network.species[s].reacts):
                 factor = evaluate(c, values) * evaluate(species.conversion_factor, values)
