@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import libsbml
 
-from sbml2circuit.network.expression import Expression, evaluate, subexpressions
+from sbml2circuit.network.expression import Expression, evaluate, keys_in, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import INFERRED, INFERRED_VOLUME
 from sbml2circuit.sbml.outline import tag_end
@@ -77,13 +77,17 @@ def with_reactions(network: Network, new: Rewriting) -> str:
         return [f'<{prefix}{kind} {target}="{n}">{_math(f, network)}</{prefix}{kind}>' for n, f in formulas.items()]
 
     # Level 2 Version 1 wants each rule before those that use it. No rule of the user's uses a new id.
-    kept = [
-        t for t in tree.model.find("listOfRules", "assignmentRule") if t.attributes["variable"] not in new.dropped_rules
-    ]
-    first = {name: formula for name, formula in new.rules.items() if kept and name in names}
-    last = {name: formula for name, formula in new.rules.items() if name not in first}
-    if first:
-        tree.replace(kept[0], "".join(assignments("assignmentRule", "variable", first)) + tree.source(kept[0]))
+    kept = {t.attributes["variable"]: t for t in tree.model.find("listOfRules", "assignmentRule")}
+    kept = {name: tag for name, tag in kept.items() if name not in new.dropped_rules}
+    early = {name: formula for name, formula in new.rules.items() if kept and name in names}
+    last = {name: formula for name, formula in new.rules.items() if name not in early}
+    if early:
+        used = [tag for name, tag in kept.items() if any(name in keys_in(formula) for formula in early.values())]
+        anchor, text = (
+            used[-1] if used else next(iter(kept.values())),
+            "".join(assignments("assignmentRule", "variable", early)),
+        )
+        tree.replace(anchor, tree.source(anchor) + text if used else text + tree.source(anchor))
     lists = {
         "listOfCompartments": [
             f'<{prefix}compartment id="{name}" name="{INFERRED_VOLUME}" spatialDimensions="3" '

@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import permutations
 from typing import NamedTuple
 
 from sbml2circuit.network.exact import rational
@@ -24,6 +24,8 @@ from sbml2circuit.thermo.kinetics.multiplied import (
 from sbml2circuit.thermo.kinetics.parameters import is_voltage
 from sbml2circuit.thermo.kinetics.terms import ONE, Monomial, Terms, times
 
+# Among more terms than these with one effect, no pairs are looked for.
+_MOST_COMPARED = 100
 # A volume: a number times powers of constants.
 Size = tuple[Monomial, float]
 
@@ -244,10 +246,8 @@ def _sizes(network: Network, algebra: Multiplied, equations: Mapping[str, Terms]
             continue
         shift = times(times(sizes[first][0], factor, -1.0), sizes[second][0], -1.0)
         by, turn = sizes[first][1] / number / sizes[second][1], 1
-        # The model's own species stay in their compartments where they can, and so does the larger group.
-        weights = [
-            (sum(bare_id(k) in network.species for k in groups[key]), len(groups[key])) for key in (first, second)
-        ]
+        # A group is scaled to its first member. The model's own species stay in their compartments where they can.
+        weights = [(bare_id(groups[key][0]) in network.species, len(groups[key])) for key in (first, second)]
         if weights[1] > weights[0]:
             first, second, turn = second, first, -1
         for key in groups[second]:
@@ -306,9 +306,9 @@ def _as_written(algebra: Multiplied, steps: list[Step]) -> list[Step]:
     """The two terms of a flux such as k (A − B) stay together. Apart, an exchange of ATP would count as its use."""
     left = {monomial: step for step in steps for monomial in step.rate}
     fluxes = []
-    for forward, ratio in product(list(left), algebra.opposed):
-        backward = times(forward, ratio, -1.0)
-        if forward in left and backward in left and left[forward].change != left[backward].change:
+    for forward, backward in permutations(list(left), 2) if len(left) <= _MOST_COMPARED else ():
+        opposite = forward in left and backward in left and left[forward].change != left[backward].change
+        if opposite and times(forward, backward, -1.0) in algebra.opposed:
             fluxes.append(_net([left.pop(forward), left.pop(backward)]))
     return [*fluxes, *left.values()]
 

@@ -36,7 +36,7 @@ class Multiplied:
         # A remainder that has no rule of its own has a key that no id can be.
         self.remainders: dict[str, Remainder] = {}
         # The first term over the second, of each difference that is written as one flux.
-        self.opposed: dict[Monomial, None] = {}
+        self.opposed: set[Monomial] = set()
         self._refused, self._holding = no_remainders, network.dependents(amounts)
         self._rules: dict[str, Terms] = {}
         self._written: dict[Hashable, Expression] = {}
@@ -121,7 +121,7 @@ class Multiplied:
     def _as_flux(self, terms: Terms) -> Terms:
         if len(terms) == 2 and min(terms.values()) < 0 < max(terms.values()):
             backward, forward = sorted(terms, key=terms.__getitem__)
-            self.opposed[times(forward, backward, -1.0)] = None
+            self.opposed.add(times(forward, backward, -1.0))
         return terms
 
     def _whole(self, formula: Expression) -> Terms:
