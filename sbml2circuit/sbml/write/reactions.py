@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import libsbml
 
-from sbml2circuit.network.expression import Expression, evaluate, keys_in, subexpressions
+from sbml2circuit.network.expression import Expression, evaluate, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import INFERRED, INFERRED_VOLUME
 from sbml2circuit.sbml.outline import tag_end
@@ -64,7 +65,8 @@ def with_reactions(network: Network, new: Rewriting) -> str:
     for group in tree.model.find("listOfRules"):
         tree.remove(group, [tag for tag in group.children if tag.attributes.get("variable") in new.dropped_rules])
     sizes = {name: size for name, size in new.compartments.items() if not isinstance(size, float)}
-    started, ruled = (sizes, {}) if has_initial_assignments(network.origin.sbml) else ({}, sizes)
+    modern = has_initial_assignments(network.origin.sbml)
+    started, ruled = (sizes, {}) if modern else ({}, sizes)
 
     # libRoadRunner cannot compile a rate law whose branches share a rule. It can compile such a rule.
     taken, reactions, rates = set(names) | {*new.reactions, *new.variables}, dict(new.reactions), {}
@@ -76,18 +78,6 @@ def with_reactions(network: Network, new: Rewriting) -> str:
     def assignments(kind: str, target: str, formulas: Mapping[str, Expression]) -> list[str]:
         return [f'<{prefix}{kind} {target}="{n}">{_math(f, network)}</{prefix}{kind}>' for n, f in formulas.items()]
 
-    # Level 2 Version 1 wants each rule before those that use it. No rule of the user's uses a new id.
-    kept = {t.attributes["variable"]: t for t in tree.model.find("listOfRules", "assignmentRule")}
-    kept = {name: tag for name, tag in kept.items() if name not in new.dropped_rules}
-    early = {name: formula for name, formula in new.rules.items() if kept and name in names}
-    last = {name: formula for name, formula in new.rules.items() if name not in early}
-    if early:
-        used = [tag for name, tag in kept.items() if any(name in keys_in(formula) for formula in early.values())]
-        anchor, text = (
-            used[-1] if used else next(iter(kept.values())),
-            "".join(assignments("assignmentRule", "variable", early)),
-        )
-        tree.replace(anchor, tree.source(anchor) + text if used else text + tree.source(anchor))
     lists = {
         "listOfCompartments": [
             f'<{prefix}compartment id="{name}" name="{INFERRED_VOLUME}" spatialDimensions="3" '
@@ -98,7 +88,7 @@ def with_reactions(network: Network, new: Rewriting) -> str:
         "listOfParameters": constant_parameters(prefix, new.constants)
         + [f'<{prefix}parameter id="{name}" constant="false"/>' for name in rates],
         "listOfInitialAssignments": assignments("initialAssignment", "symbol", {**new.initial, **started}),
-        "listOfRules": assignments("assignmentRule", "variable", {**last, **ruled, **rates}),
+        "listOfRules": assignments("assignmentRule", "variable", {**new.rules, **ruled, **rates}),
         "listOfReactions": [
             reaction_element(tree, network, name, reaction, label=INFERRED) for name, reaction in reactions.items()
         ],
@@ -108,7 +98,22 @@ def with_reactions(network: Network, new: Rewriting) -> str:
         if elements:
             tree = Tree(tree.text())
             _append(tree, tree.model, kind, elements)
-    return without_loose_ends(tree.text(), names) if new.joined else tree.text()
+    text = without_loose_ends(tree.text(), names) if new.joined else tree.text()
+    return text if modern else _with_rules_in_order(text)
+
+
+def _with_rules_in_order(text: str) -> str:
+    """Level 2 Version 1 wants each rule before those that use it."""
+    tree = Tree(text)
+    rules = {tag.attributes["variable"]: tag for tag in tree.model.find("listOfRules", "assignmentRule")}
+    uses = {name: sorted(_ids_used(tree, tag) & rules.keys()) for name, tag in rules.items()}
+    for place, name in zip(rules.values(), TopologicalSorter(uses).static_order()):
+        tree.replace(place, tree.source(rules[name]))
+    return tree.text()
+
+
+def _ids_used(tree: Tree, parent: Tag) -> set[str]:
+    return {tree.content(tag).strip() for tag in parent.descendants() if tag.name == "ci"}
 
 
 def _math(formula: Expression, network: Network) -> str:
@@ -164,7 +169,6 @@ def _amend_reactions(tree: Tree, network: Network, new: Rewriting) -> None:
         if change:
             label = tag.attributes.get("name", tag.id)
             tree.set_attribute(tag, "name", re.sub(r"""[&<"\\]""", lambda m: f"&#{ord(m[0])};", f"{label} {INFERRED}"))
-        used = {tree.content(t).strip() for t in tag.descendants() if t.name == "ci"}
-        modifiers = sorted((used & new.variables.keys()) - network.species.keys())
+        modifiers = sorted((_ids_used(tree, tag) & new.variables.keys()) - network.species.keys())
         for group, elements in participant_lists(tree, prefix, change, modifiers).items():
             _append(tree, tag, group, elements)

@@ -26,6 +26,7 @@ from sbml2circuit.thermo.kinetics.terms import ONE, Monomial, Terms, times
 
 # Among more terms than these with one effect, no pairs are looked for.
 _MOST_COMPARED = 100
+_SAMPLE = 100
 # A volume: a number times powers of constants.
 Size = tuple[Monomial, float]
 
@@ -55,11 +56,13 @@ class Reading:
         return with_remainders(sum_of(step.rate), self.remainders)
 
 
-def read_equations(network: Network) -> Reading:
+def read_equations(network: Network, most: int | None = None) -> Reading:
+    """Of the first `most` variables."""
     if not network.rate_rules or network.stand_ins:
         return Reading()
     ramps, voltages = _ramps(network), _voltages(network)
-    algebra, equations = _equations(network, [k for k in _movable(network) if k not in ramps and k not in voltages])
+    candidates = [key for key in _movable(network) if key not in ramps and key not in voltages]
+    algebra, equations = _equations(network, candidates[:most])
     sizes = _sizes(network, algebra, equations)
     gains: dict[Monomial, dict[str, float]] = defaultdict(dict)
     for key, terms in equations.items():
@@ -82,9 +85,9 @@ def read_equations(network: Network) -> Reading:
     )
 
 
-def conversions_in(network: Network) -> int:
-    """How many the inference would find."""
-    return sum(step.converts for step in read_equations(network).steps) + len(halves(network))
+def hides_conversions(network: Network) -> bool:
+    """Every analysis asks this, so a large model is only sampled."""
+    return bool(halves(network)) or any(step.converts for step in read_equations(network, _SAMPLE).steps)
 
 
 def halves(network: Network) -> list[list[str]]:

@@ -10,7 +10,7 @@ from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.energies.dissipation import EntropyProduction
 from sbml2circuit.thermo.energies.standard import spans_volumes
-from sbml2circuit.thermo.kinetics.inference import conversions_in
+from sbml2circuit.thermo.kinetics.inference import hides_conversions
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.wording import count, listed_option, listing, option
 
@@ -45,10 +45,10 @@ def of_inference(network: Network) -> Iterator[Finding]:
             "variables are cells, people or anything else but molecules, the energies mean nothing."
         )
         yield Finding("reactions-inferred", message, names)
-    elif found := conversions_in(network):
+    elif hides_conversions(network):
         message = (
-            f"The equations hold {count(found, 'conversion')} that the model does not write as such. To analyse "
-            "them as reactions, give --infer (infer=True in Python)."
+            "In the equations one variable gains what another loses, but no reaction says so. To analyse such "
+            "terms as reactions, give --infer (infer=True in Python)."
         )
         yield Finding("inference-possible", message)
 
