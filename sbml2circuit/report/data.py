@@ -89,6 +89,7 @@ def to_dict(result: Result) -> dict[str, Any]:
                 "time": network.values[TIME],
                 "overrides": {key: value for key, value in network.overrides.items() if key != TIME},
                 "units": asdict(network.units),
+                "inferred": network.inferred,
             },
             "assumptions": asdict(result.assumptions),
             "steady_state": _state(result.state, network.states),
@@ -242,6 +243,7 @@ def to_sbtab(result: Result) -> str:
         usable = row.transition == name and row.free_energy_basis != "apparent" and not hides
         if usable and row.free_energy is not None and abs(row.free_energy) < 700:
             constant, basis = repr(math.exp(-row.free_energy)), f"{row.free_energy_basis}{', if paired' * row.paired}"
+            basis += ", inferred" * bool(network.inferred)
             rows.append(["equilibrium constant", name, "", constant, "", "dimensionless", basis])
     for name, species in result.species.items():
         if species.free_energy is not None and species.free_energy_basis == "measured":
