@@ -215,3 +215,13 @@ def test_the_pictures_name_the_processes():
     assert "ATP, 24.8 kT" in svg and "voltage" in svg and "of the 15 transitions" not in svg
     widths = [bar.get_width() for bar in analysis.plot_power().patches]
     assert widths[0] == approx(sum(widths[1:]))
+
+
+@pytest.mark.parametrize(("k", "verdict"), [(1, "driven"), (5, "violated")])
+def test_concentrations_that_are_parameters(k, verdict):
+    model = CHARGED.format(k=k).replace(" + $Na_out", "").replace(" + $Na_in", "")
+    [cycle] = analyze(model).balance.cycles
+    assert (analyze(model).balance.verdict, cycle.converts) == (verdict, {"Na_out": -1, "Na_in": 1})
+    for mended in s2c.repair(model), s2c.constrain(model):
+        assert s2c.reversal_point(mended, "V", "t") == approx(25 * math.log(3))
+        assert {p.kind: p.energy for p in analyze(mended).processes} == approx({"transport": math.log(3), "charge": 2})

@@ -92,7 +92,7 @@ def _still_balanced(network: Network, structure: Structure, cycles: Sequence[Cyc
     if not cycles[0].closed:
         # With the gradients as they are and no voltage, only the excess can move the affinity.
         voltage = structure.gradients.voltage
-        fixed = {voltage, TIME, *behind_levels(network)}
+        fixed = {voltage, TIME, *behind_levels(network), *inputs_of(network, structure.gradients.home)}
         network = held_at(network, {voltage: 0.0}) if voltage else network
         keys = [key for key in keys if key not in fixed]
     exponents = in_exponents(network, _reactions(structure, cycles)) | {TIME}

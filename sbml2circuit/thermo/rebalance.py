@@ -12,7 +12,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import constrained, cycle_matrix
 from sbml2circuit.thermo.kinetics.laws import Law, recognise_laws
-from sbml2circuit.thermo.kinetics.parameters import behind_levels, in_exponents, inputs_of, roles_of
+from sbml2circuit.thermo.kinetics.parameters import CONCENTRATION, behind_levels, in_exponents, inputs_of, roles_of
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition, lumped_law
 from sbml2circuit.wording import listed_option, listing
@@ -68,6 +68,7 @@ class Rebalancing:
             if key in self._users and key not in fixed and isinstance(network.initial.get(key), float) and network[key]
         ]
         roles = roles_of(network, assumptions)
+        roles |= dict.fromkeys((key for step in self._steps for key in step.levels), CONCENTRATION)
         roles |= dict.fromkeys(network.event_targets.difference(assumptions.constants), "an event sets it")
         slopes = self._slopes(network, candidates)
         # A parameter that alters a law's form, such as an exponent, has no slope.

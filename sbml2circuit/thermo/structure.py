@@ -13,7 +13,7 @@ from sbml2circuit.thermo.kinetics.composition import with_open_steps
 from sbml2circuit.thermo.kinetics.laws import Law, recognise_laws
 from sbml2circuit.thermo.kinetics.parameters import NATURE, in_exponents, inputs_of, roles_of
 from sbml2circuit.thermo.lumped import Halves, lumped_laws
-from sbml2circuit.thermo.machines.gradients import Gradients, find_gradients
+from sbml2circuit.thermo.machines.gradients import Gradients, find_gradients, with_levels
 from sbml2circuit.thermo.transitions import Transition, find_transitions, lumped_law
 
 # A change this small leaves a law's form alone, and still shows in an affinity's digits.
@@ -54,7 +54,7 @@ def read_laws(network: Network, reactions: Collection[str], assumptions: Assumpt
 def structure_of(
     network: Network, laws: Mapping[str, Law], fuels: Fuels, assumptions: Assumptions, like: Structure | None = None
 ) -> Structure:
-    transitions = find_transitions(network, laws, fuels, assumptions)
+    transitions = with_levels(network, find_transitions(network, laws, fuels, assumptions), assumptions)
     gradients = find_gradients(network, transitions, assumptions)
     if like and _columns(transitions) == _columns(like.transitions) and gradients.plain == like.gradients.plain:
         basis, lumped = like.basis, like.lumped

@@ -41,6 +41,8 @@ class Transition:
     coupling: Coupling | None = None
     # The free fuel among its species, which acts through the battery and is part of neither end.
     fuel_species: frozenset[str] = frozenset()
+    # The keys of `held` that are parameters: concentrations of one compound in two places.
+    levels: frozenset[str] = frozenset()
 
     @cached_property
     def change(self) -> dict[str, Rational]:
@@ -54,7 +56,8 @@ class Transition:
     @cached_property
     def stoichiometry(self) -> dict[str, Rational]:
         """The net change of the model's own species."""
-        return {s: c for s, c in self.column.items() if not is_declared_source(s) and not is_reservoir(s)}
+        own = (s for s in self.column if not (is_declared_source(s) or is_reservoir(s) or s in self.levels))
+        return {s: self.column[s] for s in own}
 
     @cached_property
     def ends(self) -> tuple[End, End]:

@@ -100,7 +100,11 @@ def _standard_anchor(
     if name in network.reactions:
         transition = next(t for t in structure.transitions.values() if name in t.reactions)
         sign = transition.reactions[name]
-        vector = {s: sign * c for s, c in transition.column.items() if not is_declared_source(s)}
+        vector = {
+            s: sign * c
+            for s, c in transition.column.items()
+            if not is_declared_source(s) and s not in transition.levels
+        }
         one_way = None if transition.law.two_way else transition.id
     elif name in network.species and measurement.quantity == "free_energy":
         vector = {name: 1}

@@ -17,7 +17,7 @@ LEVELS = CONCENTRATION, VOLTAGE, DECLARED_LEVEL
 _NAMES = {
     CONCENTRATION: (
         # Ligands and ions that models often hold as parameters, with any compartment after them.
-        r"(Ca2?|Mg2?|Na|Cl|pH|pMg|IP3|c[AG]MP|[AG][TD]P|AMP|Pi|NADP?H?|O2|CO2|H2O2?|Glc|EGF|ACh)"
+        r"(Ca2?|Mg2?|Na|Cl|pH|pMg|IP3|c[AG]MP|[AG][TD]P|AMP|Pi|NADP?H?|O2|CO2|H2O2?|Glc|(?i:glucose)|EGF|ACh)"
         r"(_?([ieoc]|cyt\w*|ext?|in|out))?"
         r"|L|(?i:ligand|agonist|glucose|insulin|calcium|dose|stimulus|signal|(.*[_ ])?conc(entration)?([_ ].*)?)",
         "",
@@ -49,6 +49,10 @@ def is_voltage(network: Network, key: str, in_exponent: bool) -> bool:
     name, (anywhere, short) = bare_id(key), _NAMES[VOLTAGE]
     label = network.species[name].name if name in network.species else network.parameters.get(name, name)
     return any(re.fullmatch(f"{anywhere}|(?i:{short})" if in_exponent else anywhere, text) for text in (name, label))
+
+
+def is_named_concentration(label: str) -> bool:
+    return bool(re.fullmatch(_NAMES[CONCENTRATION][0], label))
 
 
 def _is_kelvin(network: Network, key: str) -> bool:

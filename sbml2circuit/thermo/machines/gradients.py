@@ -14,7 +14,6 @@ import numpy as np
 from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.expression import keys_in, subexpressions
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import concentration_key
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.kinetics.laws import recognise_laws
 from sbml2circuit.thermo.kinetics.parameters import (
@@ -23,9 +22,10 @@ from sbml2circuit.thermo.kinetics.parameters import (
     VOLTAGE,
     definition_of,
     inputs_of,
+    is_named_concentration,
     roles_of,
 )
-from sbml2circuit.thermo.machines.twins import Twins, find_twins
+from sbml2circuit.thermo.machines.twins import Twins, find_twins, level_key
 from sbml2circuit.thermo.transitions import Transition, lumped_law
 
 # In kT: what sums of logarithms leave of zero.
@@ -63,12 +63,36 @@ class Gradients:
         return moving + self.electrical(step.id)
 
 
+def with_levels(
+    network: Network, transitions: Mapping[str, Transition], assumptions: Assumptions
+) -> dict[str, Transition]:
+    """Many models hold Na_i and Na_o as parameters. A step whose ratio of constants follows one takes it, as it would a
+    held species."""
+    steps, found = [t for t in transitions.values() if t.law.two_way], dict(transitions)
+    levels = _level_parameters(network, assumptions) if steps else []
+    twins = find_twins(network, assumptions.same, levels) if levels else []
+    for key in (key for group in twins for key in group.species if key in levels and 0 < network[key] < math.inf):
+        ratios = log_ratios(held_at(network, {key: network[key] * math.e}), steps)
+        for step in (found[name] for name in ratios):
+            order = ratios[step.id] - step.law.log_ratio
+            if round(order) and abs(order - round(order)) < _ROUNDING:
+                found[step.id] = replace(step, held={**step.held, key: -round(order)}, levels=step.levels | {key})
+    return found
+
+
+def _level_parameters(network: Network, assumptions: Assumptions) -> list[str]:
+    declared = {*assumptions.same, *assumptions.same.values()}
+    fixed = (key for key in network.parameters if key not in network.varying and key not in assumptions.constants)
+    return [key for key in fixed if key in declared or is_named_concentration(key)]
+
+
 def find_gradients(network: Network, transitions: Mapping[str, Transition], assumptions: Assumptions) -> Gradients:
     steps = [t for t in transitions.values() if t.law.two_way]
     if not (steps or assumptions.same):
         return Gradients()
-    moved = {species for t in steps for species in t.stoichiometry}
-    twins = [group for group in find_twins(network, assumptions.same) if len(moved.intersection(group.species)) > 1]
+    moved, levels = {key for t in steps for key in t.column}, sorted({key for t in steps for key in t.levels})
+    twins = find_twins(network, assumptions.same, levels)
+    twins = [group for group in twins if len(moved.intersection(group.species)) > 1]
     if not (twins or any(t.held for t in steps)):
         return Gradients()
     roles = roles_of(network, assumptions)
@@ -78,7 +102,7 @@ def find_gradients(network: Network, transitions: Mapping[str, Transition], assu
         return Gradients()
     home, heights = _homes(network, twins, moved)
     slopes = _slopes(network, steps, voltage) if voltage else {}
-    plain = _with_listed_levels_alone(network, steps, [key for key, role in roles.items() if role == CONCENTRATION])
+    plain = _with_listed_levels_alone(network, steps, {*levels, *(k for k in roles if roles[k] == CONCENTRATION)})
     # With no voltage to set to zero, an exponential may hide one.
     plain = {name for name in plain if (name in slopes if voltage else not exponents[name])}
     plain -= {t.id for t in steps if t.implied_fuel or not heights.keys() >= home.keys() & t.held.keys()}
@@ -88,8 +112,8 @@ def find_gradients(network: Network, transitions: Mapping[str, Transition], assu
 def _homes(network: Network, twins: Sequence[Twins], moved: Collection[str]) -> tuple[dict[str, str], dict[str, float]]:
     home, heights = {}, {}
     for group in twins:
-        held = [name for name in group.species if name in moved and network.roles[name] == "ground"]
-        levels = [network.values[concentration_key(name)] for name in held]
+        held = [name for name in group.species if name in moved and network.roles.get(name, "ground") == "ground"]
+        levels = [network.values[level_key(network, name)] for name in held]
         for name, level in zip(held, levels) if len(held) > 1 else ():
             home[name] = held[0]
             if level > 0 and levels[0] > 0:
@@ -137,7 +161,9 @@ def _slopes(network: Network, steps: Sequence[Transition], voltage: str) -> dict
 def _with_listed_levels_alone(network: Network, steps: Sequence[Transition], levels: Collection[str]) -> set[str]:
     """The steps whose ratio of constants follows the held levels as their stoichiometry says, and no others."""
     held = {name: network.species[name].symbol for name, role in network.roles.items() if role == "ground"}
-    keys = [key for key in (*held.values(), *levels) if key not in network.varying and 0 < network[key] < math.inf]
+    keys = [
+        key for key in (*held.values(), *sorted(levels)) if key not in network.varying and 0 < network[key] < math.inf
+    ]
     shifts = np.random.default_rng(0).uniform(0.01, 0.1, len(keys)).tolist()
     moved = held_at(network, {key: network[key] * math.exp(shift) for key, shift in zip(keys, shifts)})
     ratios, logs, found = log_ratios(moved, steps), dict(zip(keys, shifts)), set()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.exact import reached_from
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import Species
+from sbml2circuit.network.records import Species, concentration_key
 from sbml2circuit.thermo.fuels.compounds import compound_ids, is_macromolecule
 
 _INSIDE = r"i|in|int|inside|inner|internal|intra|intracellular|cell|cyt|cyto|cytosol|cytosolic|cytoplasm|cytoplasmic|c"
@@ -47,18 +47,30 @@ class _Placed(NamedTuple):
     place: str
 
 
-def find_twins(network: Network, same: Mapping[str, str | None]) -> list[Twins]:
-    """By the user's word, else by annotations, else by names. `same` maps a species to its twin, or to None."""
+def find_twins(network: Network, same: Mapping[str, str | None], levels: Collection[str] = ()) -> list[Twins]:
+    """By the user's word, else by annotations, else by names. `same` maps a species to its twin, or to None.
+
+    `levels` are the parameters that are concentrations. They count as held species.
+    """
     for name in (*same, *filter(None, same.values())):
-        if name not in network.species:
+        if name not in network.species and name not in network.parameters:
             raise unknown_id(name, network.species, "species")
     if both := [twin for twin in same.values() if twin and same.get(twin, twin) is None]:
         raise ModelError(f"{both[0]} is declared both to have a twin and to have none.")
-    rest = [species for name, species in network.species.items() if same.get(name, name) is not None]
-    held = [species for species in rest if network.roles[species.id] == "ground"]
+    rest = [record_of(network, name) for name in (*network.species, *levels) if same.get(name, name) is not None]
+    held = [species for species in rest if network.roles.get(species.id, "ground") == "ground"]
     groups = [Twins((name, twin), "declared by the user") for name, twin in same.items() if twin and twin != name]
     groups += [*_by_annotation(rest), *_by_name(held)]
     return list(_joined(network, groups))
+
+
+def record_of(network: Network, name: str) -> Species:
+    """Of a species, or of a parameter that stands for a held one."""
+    return network.species.get(name) or Species(name, name, None, False, name)
+
+
+def level_key(network: Network, name: str) -> str:
+    return concentration_key(name) if name in network.species else name
 
 
 def _by_annotation(species: Collection[Species]) -> Iterator[Twins]:
@@ -106,7 +118,9 @@ def _joined(network: Network, groups: list[Twins]) -> Iterator[Twins]:
         if group.species[0] not in seen:
             members = reached_from(group.species, neighbours.__getitem__)
             seen.update(members)
-            yield Twins(tuple(sorted(members, key=lambda s: (not _is_inside(network.species[s]), s))), group.evidence)
+            yield Twins(
+                tuple(sorted(members, key=lambda s: (not _is_inside(record_of(network, s)), s))), group.evidence
+            )
 
 
 def _is_inside(species: Species) -> bool:

@@ -22,6 +22,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.thermo.cycles import Cycle, constrained
 from sbml2circuit.thermo.kinetics.parameters import inputs_of
+from sbml2circuit.thermo.machines.twins import level_key
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition
 
@@ -79,7 +80,7 @@ class Conditions:
     def _product(self, cycle: Cycle, voltage: str | None) -> Product:
         """Of the steps' constants. For a cycle that moves compounds, it is that with no gradient and no voltage."""
         terms: list[tuple[Rational, Product]] = [(c, self.constants[name]) for name, c in cycle.transitions.items()]
-        terms += [(c, _factors(self.symbols.whole(concentration_key(s)))) for s, c in cycle.converts.items()]
+        terms += [(c, _factors(self.symbols.whole(level_key(self._network, s)))) for s, c in cycle.converts.items()]
         if voltage and not cycle.closed:
             return _factors(_formula(combine(terms)).subs(self.symbols.whole(voltage), 0))
         return combine(terms)

@@ -6,13 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.exact import Echelon, Rational, combine, dependencies, shorten, used_and_made
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import concentration_key
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import Cycle
 from sbml2circuit.thermo.energies.dissipation import given_fuel_energy
 from sbml2circuit.thermo.energies.placement import AGREEMENT
 from sbml2circuit.thermo.machines.processes import Channel, charges_per_volt, fuel_energies
-from sbml2circuit.thermo.machines.twins import valence_of
+from sbml2circuit.thermo.machines.twins import level_key, record_of, valence_of
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition, change_text, in_canonical_order
 from sbml2circuit.wording import listing
@@ -26,7 +25,9 @@ def of_transport(network: Network, structure: Structure, assumptions: Assumption
             ids = tuple(name for step in cycle.transitions for name in transitions[step].reactions)
             yield Finding("balance-violated", _perpetual(network, structure, cycle, assumptions.temperature), ids)
     # Opposite one-way reactions across a membrane are most often a pump and a leak.
-    steps = in_canonical_order(t for t in transitions.values() if t.id in gradients.plain and not t.paired)
+    steps = in_canonical_order(
+        t for t in transitions.values() if t.id in gradients.plain and not (t.paired or t.levels)
+    )
     for route, moved in _other_routes(structure, steps):
         excess = math.fsum(c * _standard_ratio(network, structure, transitions[name]) for name, c in route.items())
         if abs(excess) > assumptions.tolerance:
@@ -43,7 +44,7 @@ def _perpetual(network: Network, structure: Structure, cycle: Cycle, temperature
         f"The cycle {cycle_text(cycle)} only moves {moved}, yet at {conditions} it would still run{way}, on "
         f"{abs(excess):.3g} kT a turn. Its constants are wrong, or a drive is left out."
     )
-    charge = sum(c * valence_of(network.species[s]) for s, c in cycle.converts.items() if gradients.home[s] == s)
+    charge = sum(c * valence_of(record_of(network, s)) for s, c in cycle.converts.items() if gradients.home[s] == s)
     if charge and not gradients.voltage:
         message += f" A voltage of {abs(1e3 * excess / charge / charges_per_volt(temperature)):.3g} mV would do."
     first = next(iter(cycle.converts))
@@ -73,7 +74,7 @@ def _other_routes(
 
 def _standard_ratio(network: Network, structure: Structure, step: Transition) -> float:
     """ln K in concentrations, at no voltage."""
-    levels: Mapping[str, float] = {s: network.values.get(concentration_key(s), 1.0) for s in step.held}
+    levels: Mapping[str, float] = {s: network.values.get(level_key(network, s), 1.0) for s in step.held}
     held = math.fsum(c * math.log(levels[s]) for s, c in step.held.items() if levels[s] > 0)
     return step.law.log_ratio - structure.gradients.electrical(step.id) + held
 

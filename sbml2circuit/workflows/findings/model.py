@@ -11,7 +11,6 @@ from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.energies.dissipation import EntropyProduction
 from sbml2circuit.thermo.energies.standard import spans_volumes
 from sbml2circuit.thermo.kinetics.inference import hides_conversions
-from sbml2circuit.thermo.kinetics.parameters import LEVELS, roles_of
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.wording import count, listed_option, listing, option
 
@@ -45,13 +44,6 @@ def of_inference(network: Network) -> Iterator[Finding]:
             "verdict and energy rests on that reading. Other reactions could give the same equations. If the "
             "variables are cells, people or anything else but molecules, the energies mean nothing."
         )
-        used = network.ingredients(names)
-        levels = [key for key, role in roles_of(network, Assumptions()).items() if role in LEVELS and key in used]
-        if levels:
-            message += (
-                f" The rate constants hold {listing(levels, 4)}, so a cycle that a gradient or a voltage drives "
-                "shows as a violation."
-            )
         yield Finding("reactions-inferred", message, names)
     elif hides_conversions(network):
         message = (
