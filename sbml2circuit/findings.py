@@ -36,6 +36,7 @@ SEVERITIES: dict[str, Severity] = {
     "stimulus-spent": "warning",
     "time-held": "warning",
     "transport-uneven": "warning",
+    "transport-untested": "warning",
     "units-implausible": "warning",
     "unstable-state": "warning",
     "value-assumed": "warning",

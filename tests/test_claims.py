@@ -285,3 +285,18 @@ def test_an_enzyme_whose_cofactors_are_not_listed_is_not_split_in_two():
 def test_a_fuel_whose_rule_counts_otherwise_is_hedged():
     model = "use: $ATP => ; level; make: => $ATP; 0.1; ATP := level; level' = 10*make - use; level = 3"
     assert "may count the steps otherwise" in " ".join(str(analyze(model)).split())
+
+
+def test_a_kinase_on_the_rest_of_a_total_that_is_a_species_is_not_split():
+    model = 'k: => Xp; 3*(Total - Xp)/(1 + Total - Xp); p: Xp => ; 1.5*Xp; s: => Total; 2; d: Total => ; Total; k is "phosphorylation of X"; Total = 2; Xp = 0'
+    assert analyze(model).energy.fuels["ATP"].used == close(1.5)
+
+
+def test_a_ligase_uses_atp():
+    model = 'acs: Ac => AcCoA; Ac; back: AcCoA => Ac; AcCoA; acs identity "http://identifiers.org/ec-code/6.2.1.1"; Ac = 2; AcCoA = 0'
+    assert analyze(model).energy.fuels["ATP"].used == close(1)
+
+
+def test_a_pool_of_a_fuel_with_its_spent_form_is_no_fuel():
+    model = 'make: => ATP; 1; lose: ATP => IMP; ATP; out: IMP => ; IMP; ATP is "ATP_ADP_AMP"; ATP = 1; IMP = 1'
+    assert not analyze(model).energy.fuels

@@ -36,7 +36,7 @@ def test_the_rule_is_wegscheiders_and_says_how_far_it_moved_the_value():
     assert [change[:3] for change in tied.changes] == [("r3", 1, 6)]
     # At equilibrium A : B : C is 1 : 2 : 6.
     assert tied.shifts["C"][1] == close(6)
-    assert "out of balance" in str(tied) and errors(tied.to_sbml()) == 0
+    assert "the rules changed 1 value" in str(tied) and errors(tied.to_sbml()) == 0
 
 
 def test_a_simulator_follows_the_rule():
@@ -112,7 +112,7 @@ def test_it_composes_with_repair():
 
 def test_a_driven_cycle_gets_no_rule():
     tied = s2c.constrain(BROKEN, driven=["J1"])
-    assert not tied.rules and "no closed cycle" in str(tied)
+    assert not tied.rules and "nothing is asked" in str(tied)
 
 
 def test_refusals():

@@ -116,7 +116,7 @@ def test_a_random_ring_has_the_affinity_of_its_jacobian(seed):
 def test_a_ramp_is_an_input_and_a_moving_voltage_gives_no_claim():
     ramp = s2c.infer_reactions(RAMP)
     assert analyze(ramp).balance.worst == close(AFFINITY + 1)
-    assert "or a voltage drives" in next(f.message for f in analyze(ramp).findings if f.code == "reactions-inferred")
+    assert "balance-conditional" in {finding.code for finding in analyze(ramp).findings}
     assert analyze(ramp, at_time=1).balance.worst == close(AFFINITY + 0.5)
     moving = analyze(RAMP.replace("V' = 0.5", "V' = -Y*(V + 2)"), infer=True)
     assert not moving.balance.cycles and "other-law" in codes(moving)

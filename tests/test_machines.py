@@ -225,3 +225,36 @@ def test_concentrations_that_are_parameters(k, verdict):
     for mended in s2c.repair(model), s2c.constrain(model):
         assert s2c.reversal_point(mended, "V", "t") == approx(25 * math.log(3))
         assert {p.kind: p.energy for p in analyze(mended).processes} == approx({"transport": math.log(3), "charge": 2})
+
+
+@pytest.mark.parametrize(
+    ("exponent", "values", "charges", "energy"),
+    [
+        ("2*psi", "psi = -2.25", 2, 2.25),
+        ("0.8*F*V/(R*T)", "V = -0.05; F = 96485; R = 8.314; T = 293", 0.8, 1.9804),
+        ("9*V/26", "V = -26", 9, 1),
+    ],
+)
+def test_the_unit_of_voltage_and_a_fractional_charge(exponent, values, charges, energy):
+    analysis = analyze(CARRIER.format(turn=f"exp(-{exponent})") + values)
+    [charge] = (p for p in analysis.processes if p.kind == "charge")
+    assert (charge.rate / analysis.steady_state["t"], charge.energy) == approx((charges, energy), rel=1e-4)
+
+
+def test_a_voltage_with_another_name_is_asked_for():
+    model = CARRIER.format(turn="exp(-u)") + "u = -2"
+    assert "transport-untested" in codes(analyze(model)) and not analyze(model).processes
+    assert analyze(model, levels=["u"]).processes[0].energy == approx(2)
+
+
+def test_a_carrier_in_one_step_is_a_cycle():
+    model = "J: $Glc_out -> $Glc_in; 5*(Glc_out - Glc_in/Keq)/(2 + Glc_out + Glc_in); Glc_out = 1; Glc_in = 1; Keq = 10"
+    analysis = analyze(model)
+    assert (analysis.balance.verdict, analysis.balance.worst) == ("violated", approx(math.log(10)))
+    assert "Violated" in analysis.to_html()
+    assert [mend(model).network["Keq"] for mend in (s2c.repair, s2c.constrain)] == approx([1, 1])
+
+
+def test_separate_carriers_are_not_called_coupled():
+    analysis = analyze(CARRIER.format(turn=1) + "leak: $Na_out -> $Na_in; Na_out - Na_in; Na_out = 5; Na_in = 1")
+    assert len(analysis.processes) == 2 and "separate" in str(analysis) and "coupled" not in str(analysis)

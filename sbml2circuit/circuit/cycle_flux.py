@@ -33,6 +33,13 @@ class CycleFlux(NamedTuple):
     affinity: float
 
 
+class _Step(NamedTuple):
+    """A step as a node of a graph. It is quick to hash, and equal to no state."""
+
+    position: int
+    kind: type = Element
+
+
 class _Hop(NamedTuple):
     element: Element
     start: Hashable
@@ -59,23 +66,24 @@ def cycle_fluxes(netlist: Netlist, most: int = MOST_CYCLES) -> list[CycleFlux]:
         if start in amounts and end in amounts and any(element.rate_constants or ()):
             hops.append(_Hop(element, start, end, 1))
     # Each step is a node too, so that two steps between the same states make a cycle.
-    graph = nx.Graph([(hop, end) for hop in hops for end in (hop.start, hop.end)])
+    graph = nx.Graph([(_Step(i), end) for i, hop in enumerate(hops) for end in (hop.start, hop.end)])
     rings = list(islice(nx.simple_cycles(graph), most + 1))
     if len(rings) > most:
         raise LimitError(f"The circuit has more than {most:,} simple cycles. Give a larger `most` to list them all.")
-    rings += [[hop.start, hop] for hop in hops if hop.start == hop.end]
+    rings += [[hop.start, _Step(i)] for i, hop in enumerate(hops) if hop.start == hop.end]
     found: list[CycleFlux] = []
     for part in nx.connected_components(graph):
-        own = [hop for hop in hops if hop in part]
-        found += _fluxes([_walk(ring) for ring in rings if ring[0] in part], own, amounts)
+        own = [hop for hop in hops if hop.start in part]
+        found += _fluxes([_walk(ring, hops) for ring in rings if ring[0] in part], own, amounts)
     return sorted(found, key=lambda cycle: -cycle.flux)
 
 
-def _walk(ring: list[Hashable]) -> list[_Hop]:
+def _walk(ring: list[Hashable], hops: Sequence[_Hop]) -> list[_Hop]:
     """The steps of a ring of states and steps in turn, each in the direction of the ring."""
     steps = []
-    for i, hop in enumerate(ring):
-        if isinstance(hop, _Hop):
+    for i, node in enumerate(ring):
+        if isinstance(node, _Step):
+            hop = hops[node.position]
             steps.append(hop if hop.start == ring[i - 1] else _Hop(hop.element, hop.end, hop.start, -1))
     return steps
 

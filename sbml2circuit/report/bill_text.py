@@ -247,7 +247,8 @@ def work_sentences(result: Result) -> Iterator[str]:
     if bill.limiting and bill.least_fuel_energy and bill.limiting_share is not None:
         yield (
             f"The most demanding cycle needs {bill.least_fuel_energy:.4g} kT from each molecule of fuel. "
-            f"It runs through {listing(bill.limiting, 4)}, and can carry {percent(bill.limiting_share)} of the fuel."
+            f"It runs through {listing(bill.limiting, 4)}, and can carry {percent(bill.limiting_share)} of the fuel, "
+            "counting steps in parallel with these."
         )
     # Where matter also comes from nothing or is stored, what is used does not become what is made.
     if not {"open", "rules"} & set(bill.gaps) and bill.regime != "transient" and (conversion := _net_reaction(bill)):

@@ -227,11 +227,14 @@ def _drive(result: Result) -> Conclusion | None:
             heads.append(fuel)
             parts.append(f"The constants imply that {fuel} releases {bill_text.energy_text(result, use.energy)}.")
     driving = [c for c in balance.cycles if not c.closed and c.affinity > balance.tolerance]
+    driving = [cycle for cycle in driving if abs(cycle.excess or 0) <= balance.tolerance]
     if driving and not heads:
         declared = any(e.cause == "declared" for e in elements)
         heads.append("declared sources" if declared else "held species")
         energy = bill_text.energy_text(result, driving[0].affinity)
-        parts.append(f"{conversion_text(driving[0].converts)} releases {energy} a turn.")
+        voltage = result.structure.gradients.voltage
+        at = f" at {voltage} = {result.network[voltage]:g}" if voltage else ""
+        parts.append(f"{conversion_text(driving[0].converts)} releases {energy} a turn{at}.")
     if hidden := [e.id for e in elements if e.cause == "hidden"]:
         heads.append(count(len(hidden), "hidden battery", "hidden batteries"))
         parts.append(f"Drive that nothing explains was put on {listing(hidden, 4)}.")

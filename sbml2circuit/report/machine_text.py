@@ -19,6 +19,8 @@ def _subject(process: Process) -> str:
 def machine_headline(result: Result) -> str:
     machine = result.machine
     releasing = listing((_subject(p) for p in machine.processes if p.power > 0), 3)
+    if machine.parts > 1:
+        return f"On balance it stores {100 * (machine.efficiency or 0):.3g}% of the power from {releasing}"
     if not machine.efficiency:
         return f"Runs down {releasing}, and stores nothing" if releasing else "Nothing drives it"
     return f"Stores {100 * machine.efficiency:.3g}% of the power that it takes from {releasing}"
@@ -29,7 +31,9 @@ def machine_sentences(result: Result) -> list[str]:
     driver, *others = sorted(machine.processes, key=lambda p: (p.kind == "charge", p.power <= 0))
     each = energy_text(result, driver.energy)
     sentences = [f"The rate of {driver.name} is {driver.rate:.4g} {rate}, at {each} each."]
-    if others:
+    if machine.parts > 1:
+        sentences.append(f"These are net figures for {machine.parts} separate mechanisms, which may oppose each other.")
+    elif others:
         parts = (f"{p.rate / driver.rate:.3g} {f'({p.name})' if ' ' in p.name else p.name}" for p in others)
         sentences.append(f"Each is coupled to {listing(parts, 5)}.")
     if machine.slip == 0:

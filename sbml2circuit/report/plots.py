@@ -139,7 +139,7 @@ def plot_power(result: Result, ax: Axes | None) -> Axes:
     ax.set_yticks(range(len(names)), names)
     ax.yaxis.set_inverted(True)
     ax.set(xlim=(0, 1.14 * total), xlabel=f"power (kT·{unit})", title="Where the power goes")
-    ax.legend(frameon=False, loc="lower right")
+    ax.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.16))
     return ax
 
 

@@ -117,6 +117,9 @@ def cycle_basis(transitions: Mapping[str, Transition], gradients: Gradients = _N
         others = *basis(moving), *basis({t.id: t.change for t in steps})
         conversions: Echelon[str] = Echelon()
         cycles += [cycle for cycle in others if conversions.add(_conversion(cycle, transitions))]
+    # A carrier that is lumped into one step between held species is a cycle by itself.
+    lumped = (t for t in in_canonical_order(t for t in transitions.values() if t.id in gradients.plain) if not t.change)
+    cycles += [{t.id: t.turn} for t in lumped if t.held and not gradients.chemistry(t.held)]
     return [_in_walking_order(cycle, transitions) for cycle in cycles]
 
 

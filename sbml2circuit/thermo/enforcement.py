@@ -17,6 +17,7 @@ from sbml2circuit.thermo.cycles import Balance, Cycle, constrained
 from sbml2circuit.thermo.kinetics.parameters import behind_levels, definition_of, in_exponents, inputs_of
 from sbml2circuit.thermo.machines.gradients import held_at, log_ratios
 from sbml2circuit.thermo.structure import Structure
+from sbml2circuit.thermo.transitions import separate_parts
 
 # In kT: what the rounding of a long chain of rules can leave of zero.
 _BALANCED = 1e-9
@@ -55,7 +56,11 @@ def with_enforcement(network: Network, structure: Structure) -> Balance:
 def breaches(network: Network, structure: Structure) -> Iterator[Breach]:
     """`structure` has its enforcement set."""
     for cycle in structure.balance.cycles:
-        ruled = _balancing_rule(network, structure, cycle) if cycle.enforced is False else None
+        # No rule is written for a cycle that runs through two separate machines.
+        whole = (
+            cycle.enforced is False and separate_parts(map(structure.transitions.__getitem__, cycle.transitions)) == 1
+        )
+        ruled = _balancing_rule(network, structure, cycle) if whole else None
         if ruled is None:
             continue
         free = _free_parameters(network, _reactions(structure, [cycle]))

@@ -7,6 +7,7 @@ from sbml2circuit.network.differences import differences, species_in, subtracted
 from sbml2circuit.network.exact import dependencies, used_and_made
 from sbml2circuit.network.expression import Expression, keys_in, multiply
 from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.fuels.compounds import compound_ids, is_macromolecule
 from sbml2circuit.thermo.fuels.metabolites import ion_of
 from sbml2circuit.thermo.kinetics.laws import Side
@@ -139,12 +140,17 @@ def _binds_a_modifier(network: Network, step: Transition, halves: Halves) -> boo
 def _halves(network: Network, step: Transition) -> Halves | None:
     used, made = used_and_made(step.change)
     for factor, first, second in differences(network, network.rules[step.id]):
-        # Terms that share one saturation are one enzyme's, with cofactors that the reaction does not list.
-        if not step.coupling and not step.law.open and not species_in(network, factor).isdisjoint(step.change):
-            return None
+        # Terms that share one saturation are one enzyme's: it runs both ways, or acts on the rest of a total.
+        if not species_in(network, factor).isdisjoint(step.change) or _is_rest_of_a_total(network, first, second):
+            continue
         if _draws_on(network, factor, first, used, made) and _draws_on(network, factor, second, made, used):
             return Halves(multiply(factor, first), multiply(factor, second))
     return None
+
+
+def _is_rest_of_a_total(network: Network, first: Expression, second: Expression) -> bool:
+    """As in k (total − X), where the total may be a species."""
+    return all(isinstance(term, str) and bare_id(term) in network.species for term in (first, second))
 
 
 def _draws_on(network: Network, factor: Expression, term: Expression, source: Side, target: Side) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.differences import species_in
-from sbml2circuit.network.exact import Rational, combine, used_and_made
+from sbml2circuit.network.exact import Rational, combine, reached_from, transposed, used_and_made
 from sbml2circuit.network.network import Network, net_change, side_of
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.fuels.compounds import SPENT
@@ -139,6 +139,17 @@ def in_canonical_order(transitions: Iterable[Transition]) -> list[Transition]:
         return sides, round(t.turn * t.law.log_ratio, 9), min(map(natural_key, t.reactions))
 
     return sorted(transitions, key=key)
+
+
+def separate_parts(steps: Iterable[Transition]) -> int:
+    """How many groups the steps form that share no varying species."""
+    changes = {step.id: step.change for step in steps}
+    touching, parts = transposed(changes), 0
+    waiting = set(changes)
+    while waiting:
+        waiting.difference_update(reached_from([min(waiting)], lambda t: (u for s in changes[t] for u in touching[s])))
+        parts += 1
+    return parts
 
 
 def find_transitions(

@@ -22,6 +22,7 @@ from sbml2circuit.thermo.machines.processes import (
     with_rates,
 )
 from sbml2circuit.thermo.structure import Structure
+from sbml2circuit.thermo.transitions import separate_parts
 
 # The summary waits for no more cycles than this.
 _MOST_CYCLES = 2_000
@@ -37,6 +38,8 @@ class Machine:
     # These two are only for processes that move a compound or a charge.
     efficiency: float | None = None
     slip: float | None = None
+    # How many separate sets of steps run. The ratios of the processes are a coupling only if there is one.
+    parts: int = 1
 
 
 def steady_processes(
@@ -63,9 +66,10 @@ def machine_of(
     if not moves_something(running):
         return Machine(channels, running)
     by_power = sorted(zip(rated, channels), key=lambda pair: pair[0].power)
-    stores = by_power[0][0].power < 0
-    slip = _slip(structure, netlist, by_power[-1], by_power[0]) if stores else None
-    return Machine(channels, running, efficiency_of(running), slip)
+    parts = separate_parts(structure.transitions[name] for name, flow in (flows or {}).items() if flow.current)
+    coupled = parts == 1 and by_power[0][0].power < 0
+    slip = _slip(structure, netlist, by_power[-1], by_power[0]) if coupled else None
+    return Machine(channels, running, efficiency_of(running), slip, parts)
 
 
 def _slip(

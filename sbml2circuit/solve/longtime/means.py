@@ -39,6 +39,8 @@ _GROWING = 0.5
 _SAME_SLOPE = 1e-4
 # The other states are all but at rest already, so they get this share of the usual work.
 _EFFORT = 0.1
+# A state that shifts by this share of its peak after such ages has left a plateau, and that plateau is what users see.
+_SHIFTED, _AGES = 0.1, 1e13
 _RTOL = 1e-8
 # A linear circuit is shown after this many of its slowest steps' time.
 _LONG = 1e6
@@ -74,6 +76,9 @@ def steady_flow(
     # The solve names what grows with nothing to remove it. Removal that saturates lets others keep pace.
     gains = np.diff(np.abs(trail.states), axis=0)
     grows |= (gains > _GROWING * np.abs(trail.states[1:])).all(axis=0) & (np.abs(trail.states[-1]) > 0.1 * trail.peak)
+    moved = np.ptp(trail.states, axis=0) > _SHIFTED * trail.peak
+    if trail.times[0] >= _AGES and (moved & ~grows).any():
+        return None
     used = network.ingredients(key for _, formula in network.equations() for key in keys_in(formula))
     acts = np.array([key in used for key in network.states])
     rest = _Remainder(network, grows | ~acts, trail.states[-1], effort)

@@ -97,7 +97,9 @@ def _abbreviations(network: Network) -> dict[str | None, set[str]]:
 
 
 def _identify(species: Species, prefixed: bool, places: Set[str]) -> Identity | None:
-    if is_macromolecule(species):
+    # A pool of a nucleotide with its spent form does not change when one becomes the other.
+    held = nucleotides_in(species)
+    if is_macromolecule(species) or any(fuel in held and spent in held for fuel, spent in SPENT.items()):
         return None
     by_name = [
         Identity(compound, f"named {label}")

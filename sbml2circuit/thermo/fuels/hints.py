@@ -26,6 +26,8 @@ _ENZYMES: tuple[tuple[str, Process, str], ...] = (
     (r"2\.7\.[1-46](\.|$)", "kinase", "a kinase"),
     (r"3\.6\.3\.14$|7\.1\.2\.2$", "synthase", "an ATP synthase"),
     (r"3\.6\.(1\.3$|[34]\.)|5\.6\.|7\.[1-6]\.2\.", "ATPase", "an ATPase"),
+    # Ligases, apart from those that use GTP or NAD, and those that only hand on a ubiquitin.
+    (r"6\.(?!2\.1\.[45]$|3\.4\.4$|3\.2\.19$|5\.)[1-4]\.\d+\.\d+$", "ATPase", "a ligase, which uses ATP"),
     (r"3\.6\.5\.", "GTPase", "a GTPase"),
     (r"3\.1\.3\.", "phosphatase", "a phosphatase"),
 )

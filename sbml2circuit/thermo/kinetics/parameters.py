@@ -37,7 +37,7 @@ _FREEZING, _BOILING = 273, 374
 def roles_of(network: Network, assumptions: Assumptions) -> dict[str, str]:
     """What each parameter that is no rate constant seems to be. The user's word prevails."""
     exponents = in_exponents(network, network.reactions)
-    thermal = any(_is_kelvin(network, key) for key in network.parameters)
+    thermal = any(is_kelvin(network, key) for key in network.parameters)
     candidates = [key for key in network.parameters if key not in assumptions.constants]
     found = {key: _role(network, key, key in exponents, thermal) for key in candidates}
     declared = dict.fromkeys(assumptions.levels, DECLARED_LEVEL)
@@ -55,7 +55,7 @@ def is_named_concentration(label: str) -> bool:
     return bool(re.fullmatch(_NAMES[CONCENTRATION][0], label))
 
 
-def _is_kelvin(network: Network, key: str) -> bool:
+def is_kelvin(network: Network, key: str) -> bool:
     return key.rpartition(".")[2] == "T" and _FREEZING <= network.values[key] <= _BOILING
 
 
@@ -68,7 +68,7 @@ def _role(network: Network, key: str, in_exponent: bool, thermal: bool) -> str |
         # A short name needs a second sign.
         pattern = (
             f"{anywhere}|{short}"
-            if in_exponent or _is_kelvin(network, key) or (natural and role == NATURE)
+            if in_exponent or is_kelvin(network, key) or (natural and role == NATURE)
             else anywhere
         )
         if any(re.fullmatch(pattern, label) for label in labels):

@@ -22,6 +22,7 @@ from sbml2circuit.thermo.kinetics.parameters import (
     VOLTAGE,
     definition_of,
     inputs_of,
+    is_kelvin,
     is_named_concentration,
     roles_of,
 )
@@ -50,6 +51,8 @@ class Gradients:
     slopes: Mapping[str, float] = field(default_factory=dict)
     # The two-way steps that have no drive but their listed species and the voltage.
     plain: Collection[str] = frozenset()
+    # The model's own, in kelvin, if its exponentials have one.
+    temperature: float | None = None
 
     def chemistry(self, change: Mapping[str, Rational]) -> dict[str, Rational]:
         """A change of species, with each held twin counted as its home. Empty if it only moves compounds."""
@@ -81,7 +84,7 @@ def with_levels(
 
 
 def _level_parameters(network: Network, assumptions: Assumptions) -> list[str]:
-    declared = {*assumptions.same, *assumptions.same.values()}
+    declared = {*assumptions.same, *assumptions.same.values(), *assumptions.levels}
     fixed = (key for key in network.parameters if key not in network.varying and key not in assumptions.constants)
     return [key for key in fixed if key in declared or is_named_concentration(key)]
 
@@ -106,7 +109,9 @@ def find_gradients(network: Network, transitions: Mapping[str, Transition], assu
     # With no voltage to set to zero, an exponential may hide one.
     plain = {name for name in plain if (name in slopes if voltage else not exponents[name])}
     plain -= {t.id for t in steps if t.implied_fuel or not heights.keys() >= home.keys() & t.held.keys()}
-    return Gradients(twins, home, heights, voltage, network.values[voltage] if voltage else 0.0, slopes, plain)
+    level = network.values[voltage] if voltage else 0.0
+    kelvins = {network[key] for key in set().union(*exponents.values()) if is_kelvin(network, key)}
+    return Gradients(twins, home, heights, voltage, level, slopes, plain, kelvins.pop() if len(kelvins) == 1 else None)
 
 
 def _homes(network: Network, twins: Sequence[Twins], moved: Collection[str]) -> tuple[dict[str, str], dict[str, float]]:

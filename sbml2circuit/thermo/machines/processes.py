@@ -22,6 +22,8 @@ Kind = Literal["transport", "charge", "fuel", "conversion"]
 _FARADAY = 96.48533212
 # A model's own kT/e is within this share of ours, and the charges of its cycles are whole to within that.
 _SAME_TEMPERATURE, _WHOLE = 0.15, 0.02
+# The charges that one turn may move. No two units of voltage are within this range of each other.
+_CHARGES = 0.45, 11.5
 # A sum this far below its terms is what rounding leaves of zero.
 _NOTHING = 1e-9
 
@@ -107,9 +109,8 @@ def _transport(structure: Structure, held: Mapping[str, Mapping[str, Rational]])
 
 def _charge(structure: Structure, cycles: Sequence[Mapping[str, int]], temperature: float) -> Iterator[Channel]:
     gradients = structure.gradients
-    slopes = [_total(cycle, gradients.slopes) for cycle in cycles]
-    if slopes := [abs(slope) for slope in slopes if slope]:
-        unit = _slope_of_one_charge(slopes, temperature)
+    slopes = [abs(slope) for cycle in cycles if (slope := _total(cycle, gradients.slopes))]
+    if slopes and (unit := _slope_of_one_charge(slopes, gradients.temperature, temperature)):
         shares = {name: slope / unit for name, slope in gradients.slopes.items() if slope}
         yield Channel(Process("charge", 0.0, unit * gradients.level), shares)
 
@@ -119,13 +120,21 @@ def charges_per_volt(temperature: float) -> float:
     return _FARADAY * kt_per("kJ/mol", temperature)
 
 
-def _slope_of_one_charge(slopes: Sequence[float], temperature: float) -> float:
-    """e/kT in the model's unit of voltage. Whole charges show the model's own value of it."""
-    least = min(slopes)
-    ours = min((charges_per_volt(temperature) * size for size in (1, 1e-3)), key=lambda u: abs(math.log(least / u)))
+def _slope_of_one_charge(slopes: Sequence[float], stated: float | None, assumed: float) -> float | None:
+    """e/kT for a voltage in volts, millivolts or kT/e, whichever gives likely charges. None if that cannot be told.
+
+    Unless the model has `stated` its temperature, only whole charges show its own value of e/kT.
+    """
+    per_volt, least = charges_per_volt(stated or assumed), min(slopes)
+    ours = next((u for u in (per_volt, 1.0, per_volt / 1e3) if _CHARGES[0] < least / u < _CHARGES[1]), None)
+    if ours is None:
+        return None
     own = least / max(1, round(least / ours))
     whole = all(abs(slope / own - round(slope / own)) < _WHOLE for slope in slopes)
-    return own if whole and abs(own / ours - 1) < _SAME_TEMPERATURE else ours
+    exact = stated or ours == 1
+    if whole and abs(own / ours - 1) < (_WHOLE if exact else _SAME_TEMPERATURE):
+        return own
+    return ours if exact else None
 
 
 def _conversions(

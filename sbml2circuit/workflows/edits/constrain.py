@@ -252,7 +252,7 @@ def _influence(structure: Structure, conditions: "Conditions", samples: Samples 
             through[species] = through.get(species, 0.0) + sum(fluxes.get(name, [abs(values[name])]))
     found: dict[str, float] = {}
     for name, constant in conditions.constants.items():
-        least = min(through[species] for species in structure.transitions[name].change)
+        least = min((through[species] for species in structure.transitions[name].change), default=0.0)
         for factor, power in constant.items():
             if factor.is_Symbol and 0 < least < math.inf:
                 key = conditions.symbols.keys[factor]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from sbml2circuit.findings import Finding
-from sbml2circuit.network.exact import Echelon, Rational, combine, dependencies, shorten, used_and_made
+from sbml2circuit.network.exact import Echelon, Rational, combine, dependencies, shorten
 from sbml2circuit.network.network import Network
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.cycles import Cycle
@@ -14,7 +14,7 @@ from sbml2circuit.thermo.machines.processes import Channel, charges_per_volt, fu
 from sbml2circuit.thermo.machines.twins import level_key, record_of, valence_of
 from sbml2circuit.thermo.structure import Structure
 from sbml2circuit.thermo.transitions import Transition, change_text, in_canonical_order
-from sbml2circuit.wording import listing
+from sbml2circuit.wording import listed_option, listing
 from sbml2circuit.workflows.findings.energies import cycle_text
 
 
@@ -24,6 +24,7 @@ def of_transport(network: Network, structure: Structure, assumptions: Assumption
         if not cycle.closed:
             ids = tuple(name for step in cycle.transitions for name in transitions[step].reactions)
             yield Finding("balance-violated", _perpetual(network, structure, cycle, assumptions.temperature), ids)
+    yield from _untested(structure)
     # Opposite one-way reactions across a membrane are most often a pump and a leak.
     steps = in_canonical_order(
         t for t in transitions.values() if t.id in gradients.plain and not (t.paired or t.levels)
@@ -36,14 +37,31 @@ def of_transport(network: Network, structure: Structure, assumptions: Assumption
             yield _uneven(network, Cycle(route, abs(excess), moved), assumptions)
 
 
+def _untested(structure: Structure) -> Iterator[Finding]:
+    gradients = structure.gradients
+    for cycle in structure.balance.cycles:
+        if cycle.excess is None and not gradients.chemistry(cycle.converts):
+            steps = tuple(name for name in cycle.transitions if name not in gradients.plain)
+            message = (
+                f"The cycle {cycle_text(cycle)} only moves {change_text(cycle.converts)}, but is not tested: "
+                f"{listing(steps, 3)} may have a drive that is not listed. If a parameter there is the voltage, say "
+                f"{listed_option('levels', 'ID', 'level')}."
+            )
+            yield Finding("transport-untested", message, steps)
+
+
 def _perpetual(network: Network, structure: Structure, cycle: Cycle, temperature: float) -> str:
     gradients, excess = structure.gradients, cycle.excess or 0.0
     moved, way = change_text(cycle.converts), "" if excess > 0 else " the other way"
     conditions = f"equal concentrations and {gradients.voltage} = 0" if gradients.voltage else "equal concentrations"
     message = (
         f"The cycle {cycle_text(cycle)} only moves {moved}, yet at {conditions} it would still run{way}, on "
-        f"{abs(excess):.3g} kT a turn. Its constants are wrong, or a drive is left out."
+        f"{abs(excess):.3g} kT a turn. Its constants are wrong, or a drive is left out. "
+        f"Declare one with {listed_option('driven', 'ID')}."
     )
+    thousands = abs(excess) / math.log(1000)
+    if abs(thousands - max(1, round(thousands))) < 1e-3:
+        message += " That is just a power of 1,000, so check that both sides have one unit."
     charge = sum(c * valence_of(record_of(network, s)) for s, c in cycle.converts.items() if gradients.home[s] == s)
     if charge and not gradients.voltage:
         message += f" A voltage of {abs(1e3 * excess / charge / charges_per_volt(temperature)):.3g} mV would do."
@@ -56,7 +74,7 @@ def _perpetual(network: Network, structure: Structure, cycle: Cycle, temperature
 def _other_routes(
     structure: Structure, steps: Sequence[Transition]
 ) -> Iterator[tuple[dict[str, int], dict[str, Rational]]]:
-    """The ways to only move compounds that are no cycles: one that is not held takes part, or no carrier does."""
+    """The ways to only move compounds that are no cycles, since one that is not held takes part."""
     first = {name: group.species[0] for group in structure.gradients.twins for name in group.species}
     if not first:
         return
@@ -88,8 +106,6 @@ def _uneven(network: Network, route: Cycle, assumptions: Assumptions) -> Finding
         message += " That is just the ratio of the volumes, so check for amounts in place of concentrations."
     else:
         message += " A lumped pump, a voltage, binding or partition may be meant."
-    if all(network.roles[s] == "ground" for side in used_and_made(route.converts) for s in side):
-        return Finding("balance-violated", f"{message} Without one it is a perpetual motion machine.", ids)
     return Finding("transport-uneven", message, ids)
 
 
