@@ -1,6 +1,7 @@
 # The public API. `__init__.py` reads this list, and imports each name on first use.
 
 from .analysis import Analysis as Analysis
+from .api import Options as Options
 from .api import analyze as analyze
 from .api import behaviour_cost as behaviour_cost
 from .api import chemical_energies as chemical_energies
@@ -18,11 +19,17 @@ from .api import simulate as simulate
 from .api import steady_state as steady_state
 from .api import steady_states as steady_states
 from .bill.records import EnergyBill as EnergyBill
+from .bill.records import FuelBill as FuelBill
+from .bill.records import UnpaidCycle as UnpaidCycle
 from .circuit.circuit import Circuit as Circuit
 from .circuit.markov import circuit_from_rates as circuit_from_rates
 from .circuit.netlist import Element as Element
 from .circuit.netlist import Node as Node
+from .circuit.precision import Precision as Precision
+from .circuit.reduction import ReductionStep as ReductionStep
 from .circuit.symbolic.forms import ClosedForms as ClosedForms
+from .circuit.theorems import LoopSolution as LoopSolution
+from .circuit.theorems import PowerTransfer as PowerTransfer
 from .counting import MasterEquation as MasterEquation
 from .errors import LimitError as LimitError
 from .errors import ModelError as ModelError
@@ -31,6 +38,9 @@ from .errors import UnknownIdError as UnknownIdError
 from .errors import UnsupportedError as UnsupportedError
 from .findings import Finding as Finding
 from .network.network import Network as Network
+from .network.records import Reaction as Reaction
+from .network.records import Species as Species
+from .network.records import Units as Units
 from .reference.crosscheck import CrossCheck as CrossCheck
 from .reference.energy_check import EnergyCheck as EnergyCheck
 from .report.plots import plot_amplification as plot_amplification
@@ -43,6 +53,7 @@ from .report.schematic.drawing import Schematic as Schematic
 from .report.schematic.drawing import draw as draw
 from .screening.screen import screen as screen
 from .screening.table import read_screening as read_screening
+from .solve.search import SteadyStates as SteadyStates
 from .solve.state import SteadyState as SteadyState
 from .sources.energy_table import read_energies as read_energies
 from .sources.load import load as load
@@ -52,11 +63,15 @@ from .thermo.assumptions import Measurement as Measurement
 from .thermo.cycles import Balance as Balance
 from .thermo.cycles import Cycle as Cycle
 from .thermo.energies.dissipation import EntropyProduction as EntropyProduction
+from .thermo.energies.dissipation import FuelUse as FuelUse
+from .thermo.energies.reference import Estimate as Estimate
 from .thermo.machines.processes import Process as Process
 from .workflows.edits.constrain import Constrained as Constrained
 from .workflows.edits.cost import BehaviourCost as BehaviourCost
+from .workflows.edits.cost import Trial as Trial
 from .workflows.edits.infer import Inferred as Inferred
 from .workflows.edits.lumping import Lumped as Lumped
+from .workflows.edits.repair import Change as Change
 from .workflows.edits.repair import Repair as Repair
 from .workflows.edits.reversible import Reversible as Reversible
 from .workflows.simulation import Trajectory as Trajectory

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, Unpack
 
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
+from sbml2circuit.files import PathLike
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.sources.assumption_file import Stored, read_assumptions
@@ -28,8 +29,39 @@ if TYPE_CHECKING:
     from sbml2circuit.workflows.simulation import Trajectory
 
 
+class Options(TypedDict, total=False):
+    """The keywords that `**assumptions` stands for. `Assumptions` explains all but these three.
+
+    Attributes:
+        energies: Anything that `read_energies` takes, such as a path or `{"fuel_energy": {"ATP": 24}}`.
+        assumptions: The path of a TOML file of assumptions, or of an earlier export. Other keywords prevail over it.
+        infer: Whether to apply `infer_reactions` first.
+    """
+
+    fuels: Mapping[str, str | None] | Collection[str]
+    driven: Collection[str]
+    undriven: Collection[str]
+    unpaired: Collection[str]
+    exchanges: Collection[str]
+    constants: Collection[str]
+    levels: Collection[str]
+    same: Mapping[str, str | None]
+    temperature: float
+    tolerance: float
+    standard_concentration: float | None
+    effort: float
+    energies: Any
+    assumptions: PathLike | None
+    infer: bool
+
+
 def analyze(
-    source: Source, *, check: bool = True, at_time: float | None = None, over: float | None = None, **assumptions: Any
+    source: Source,
+    *,
+    check: bool = True,
+    at_time: float | None = None,
+    over: float | None = None,
+    **assumptions: Unpack[Options],
 ) -> Analysis:
     """A model's cycles, free energies, batteries, steady state, dissipation and energy bill.
 
@@ -39,9 +71,7 @@ def analyze(
         at_time: Runs the full model, with its events, to this time first, as `simulate` does.
         over: Gives the bill and the mean rates for the response from the start for this long, with
             events and timed inputs. Without it, they are for the long run.
-        assumptions: The fields of `Assumptions`, such as `fuels={"NADH": "NADH"}`. `energies`
-            takes whatever `read_energies` does. `assumptions=` is the path of a file that holds them, or of an
-            earlier export; the other keywords prevail over it. `infer=True` applies `infer_reactions` first.
+        assumptions: Any of the `Options`, such as `fuels={"NADH": "NADH"}` or `infer=True`.
 
     Raises:
         ModelError: The model is refused. One that does not settle is a result, not an error.
@@ -88,7 +118,7 @@ def steady_states(source: Source, *, starts: int = 200, seed: int = 0) -> Steady
     return search.search_states(network, starts, seed)
 
 
-def simulate(source: Source, times: Iterable[float], **assumptions: Any) -> Trajectory:
+def simulate(source: Source, times: Iterable[float], **assumptions: Unpack[Options]) -> Trajectory:
     """The model's values, potentials, currents and entropy production at `times`, in its time unit.
 
     libRoadRunner integrates a model with events, and `Trajectory.simulator` says which was used.
@@ -110,7 +140,7 @@ def scan(
     *,
     hysteresis: bool = False,
     carry: bool = False,
-    **assumptions: Any,
+    **assumptions: Unpack[Options],
 ) -> pd.DataFrame:
     """The steady state and its thermodynamics for each of `values`, as a table with a `status` column.
 
@@ -151,7 +181,7 @@ def scan(
 
 
 def reversal_point(
-    source: Source, key: str, flux: str, *, between: Sequence[float] | None = None, **assumptions: Any
+    source: Source, key: str, flux: str, *, between: Sequence[float] | None = None, **assumptions: Unpack[Options]
 ) -> float:
     """The value of `key` at which a steady flux changes sign. Of several, it is one near the model's own value.
 
@@ -175,7 +205,7 @@ def reversal_point(
 
 
 def compare_conditions(
-    source: Source, *, check: bool = True, over: float | None = None, **assumptions: Any
+    source: Source, *, check: bool = True, over: float | None = None, **assumptions: Unpack[Options]
 ) -> pd.DataFrame:
     """`analyze` for each condition of a PEtab problem, as a table with a row for each.
 
@@ -186,11 +216,12 @@ def compare_conditions(
     """
     from sbml2circuit.workflows.conditions import condition_table
 
-    if assumptions.pop("infer", False):
+    keywords: dict[str, Any] = dict(assumptions)
+    if keywords.pop("infer", False):
         raise ModelError("`compare_conditions` cannot infer reactions. Analyse each condition with infer=True.")
-    stored = _stored(assumptions)
+    stored = _stored(keywords)
     over = stored.over if over is None else over
-    return condition_table(load_problem(source), stored.under(assumptions), check, over, stored.values)
+    return condition_table(load_problem(source), stored.under(keywords), check, over, stored.values)
 
 
 def repair(
@@ -200,7 +231,7 @@ def repair(
     over: float | None = None,
     outputs: Collection[str] = (),
     penalty: float | None = None,
-    **assumptions: Any,
+    **assumptions: Unpack[Options],
 ) -> Repair:
     """The model with its own parameters changed so that every closed cycle balances.
 
@@ -230,7 +261,7 @@ def repair(
     return repair_network(network, _names(pinned), chosen, aim)
 
 
-def constrain(source: Source, *, free: Collection[str] = (), **assumptions: Any) -> Constrained:
+def constrain(source: Source, *, free: Collection[str] = (), **assumptions: Unpack[Options]) -> Constrained:
     """The model with one constant of each closed cycle as a rule in the others, so that no fit can unbalance it.
 
     If the model is out of balance, the dependent constants take the whole change. Constrain the result of `repair`
@@ -238,7 +269,7 @@ def constrain(source: Source, *, free: Collection[str] = (), **assumptions: Any)
 
     Args:
         free: Parameters that must not become dependent.
-        assumptions: The fields of `Assumptions`. Cycles through a reaction in `driven=[...]` are left alone.
+        assumptions: Any of the `Options`. Cycles through a reaction in `driven=[...]` are left alone.
 
     Raises:
         ModelError: No rule can balance a cycle. The message names it.
@@ -257,7 +288,9 @@ def constrain(source: Source, *, free: Collection[str] = (), **assumptions: Any)
     return constrained_model(network, _names(free), chosen)
 
 
-def sensitivities(source: Source, *, parameters: Collection[str] | None = None, **assumptions: Any) -> pd.DataFrame:
+def sensitivities(
+    source: Source, *, parameters: Collection[str] | None = None, **assumptions: Unpack[Options]
+) -> pd.DataFrame:
     """Scaled sensitivities of the steady state, d ln y / d ln p: the percentage change in y for each 1% in p.
 
     They come from the Jacobian, and follow initial assignments and conserved totals.
@@ -265,7 +298,7 @@ def sensitivities(source: Source, *, parameters: Collection[str] | None = None, 
     Args:
         parameters: The columns wanted. By default they are every parameter, every held concentration,
             and each initial concentration that matters.
-        assumptions: The fields of `Assumptions`.
+        assumptions: Any of the `Options`.
 
     Returns:
         A table with the most influential column first. Its rows are each concentration, each variable
@@ -320,7 +353,7 @@ def chemical_energies(
     return energy_table(load(source), conditions, identities or {}, standard_concentration)
 
 
-def make_reversible(source: Source, *, over: float | None = None, **assumptions: Any) -> Reversible:
+def make_reversible(source: Source, *, over: float | None = None, **assumptions: Unpack[Options]) -> Reversible:
     """The model with a reverse rate on each one-way step, which its fuel can pay for.
 
     Each step gets J⁻ = J⁺ Q/K, with Q the ratio of products to reactants. Two-way steps keep their
@@ -329,7 +362,7 @@ def make_reversible(source: Source, *, over: float | None = None, **assumptions:
 
     Args:
         over: Fit the reverse rates to the response from the start for this long, not to the long run.
-        assumptions: The fields of `Assumptions`. The fuel's energy is 20 kT unless `energies` gives another.
+        assumptions: Any of the `Options`. The fuel's energy is 20 kT unless `energies` gives another.
 
     Raises:
         ModelError: Nothing pays for a cycle. The message names it.
@@ -351,7 +384,7 @@ def behaviour_cost(
     question: Question = "run-down",
     fuel: str = "ATP",
     over: float | None = None,
-    **assumptions: Any,
+    **assumptions: Unpack[Options],
 ) -> BehaviourCost:
     """The energy of the fuel, in kT, below which the model loses a behaviour once it is made reversible.
 
@@ -360,7 +393,7 @@ def behaviour_cost(
         question: With `run-down`, the fuel runs down in the model that `make_reversible` gives. With
             `design`, the model is made reversible anew at each energy, which finds the least that it needs.
         over: For an output, take its mean over the response from the start for this long.
-        assumptions: The fields of `Assumptions`.
+        assumptions: Any of the `Options`.
     """
     from sbml2circuit.workflows.edits.cost import cost_of
 
@@ -450,8 +483,9 @@ def _stored(keywords: dict[str, Any]) -> Stored:
     return Stored() if path is None else read_assumptions(path)
 
 
-def _job(source: Source, keywords: dict[str, Any], over: float | None = None, at_time: float | None = None) -> _Job:
+def _job(source: Source, options: Options, over: float | None = None, at_time: float | None = None) -> _Job:
     """The model and the assumptions, with whatever a file of assumptions adds to them."""
+    keywords: dict[str, Any] = dict(options)
     stored, infer = _stored(keywords), keywords.pop("infer", False)
     assumptions = stored.under(keywords)
     over, at_time = stored.over if over is None else over, stored.at_time if at_time is None else at_time
@@ -459,9 +493,9 @@ def _job(source: Source, keywords: dict[str, Any], over: float | None = None, at
     return _Job(infer_reactions(network).network if infer else network, assumptions, over, at_time)
 
 
-def _timeless_job(source: Source, keywords: dict[str, Any]) -> tuple[Network, Assumptions]:
+def _timeless_job(source: Source, options: Options) -> tuple[Network, Assumptions]:
     """For the jobs that make no bill. There, `*` stands for the fuels that the model's long run needs."""
     from sbml2circuit.workflows.billing import paid_in_the_long_run
 
-    job = _job(source, keywords)
+    job = _job(source, options)
     return job.network, paid_in_the_long_run(job.network, job.assumptions)

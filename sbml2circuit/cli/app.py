@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import traceback
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -25,25 +26,18 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    analyze,
-    circuit,
-    simulate,
-    scan,
-    states,
-    sensitivities,
-    repair,
-    constrain,
-    reversible,
-    cost,
-    counts,
-    lump,
-    infer,
-    chemistry,
-    conditions,
-):
-    app.command()(expanded(command))
-app.command()(screen)
+# `--help` shows a panel for each question, in this order.
+_QUESTIONS: dict[str, tuple[Callable[..., None], ...]] = {
+    "What does my model say about energy?": (analyze, infer),
+    "Are its constants possible?": (repair, constrain, chemistry),
+    "What limits it?": (cost, reversible, sensitivities),
+    "How does it behave?": (simulate, scan, states, counts),
+    "What is its circuit?": (circuit, lump),
+    "How do many models or conditions compare?": (screen, conditions),
+}
+for question, commands in _QUESTIONS.items():
+    for command in commands:
+        app.command(rich_help_panel=question)(command if command is screen else expanded(command))
 
 
 def _show_version(asked: bool) -> None:

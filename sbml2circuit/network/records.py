@@ -31,6 +31,8 @@ class Annotation(NamedTuple):
 
 @dataclass(frozen=True)
 class Species:
+    """A species as the model declares it: its `id`, `name` and `compartment`, and whether it `reacts`."""
+
     id: str
     name: str
     # None where the compartment has no size; the concentration is then the amount.

@@ -39,9 +39,15 @@ _MORE_ENERGY = 5.0
 
 
 class Trial(NamedTuple):
-    # Whether the behaviour is there; None if the solver could not tell.
+    """What the model does at one energy of its fuel.
+
+    Attributes:
+        present: Whether the behaviour is there; None if the solver could not tell.
+        low: The least value of what is shown, over the orbit or over the stable states.
+        high: The greatest.
+    """
+
     present: bool | None
-    # The least and greatest value of what is shown, over the orbit or over the stable states.
     low: float = np.nan
     high: float = np.nan
 
