@@ -39,5 +39,5 @@ def best_of(job, runs=5):
 ours, table = best_of(lambda: s2c.scan(network, key, values))
 theirs, rows = best_of(loop)
 right = np.isclose(rows, table[names], rtol=1e-4, atol=0).all(axis=1).sum()
-print(f"sbml2circuit {ours:.3f} s, with the thermodynamics at each point; libRoadRunner {theirs:.3f} s")
+print(f"sbml2circuit {ours:.3f} s, with each point's energies; libRoadRunner {theirs:.3f} s, compiled beforehand")
 print(f"Ours is {ours / theirs:.2g} x libRoadRunner's, and {right} of 200 rows agree.")

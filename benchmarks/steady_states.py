@@ -114,7 +114,7 @@ def main():
                 if solver is ours and verdict != "right":
                     print(f"{name}: {verdict}")
     peer = seconds["libRoadRunner, integrating"]
-    print(f"{len(peer)} models settle. Times are over those of libRoadRunner's integration.")
+    print(f"{len(peer)} models settle. Times are from the file, over libRoadRunner's to load, compile and integrate.")
     for label, times in seconds.items():
         counts = ", ".join(f"{verdicts[label][v]} {v}" for v in ("right", "other state", "no answer"))
         print(

@@ -6,7 +6,7 @@ from typing import Literal
 
 Severity = Literal["error", "warning", "info"]
 
-# The codes are stable; docs/findings.md explains each.
+# The codes are stable; docs/formats.md explains each.
 SEVERITIES: dict[str, Severity] = {
     "balance-violated": "error",
     "cross-check-disagrees": "error",

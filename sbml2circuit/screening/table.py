@@ -1,4 +1,4 @@
-"""The screening table, as CSV or JSON Lines. docs/screening.md describes its columns."""
+"""The screening table, as CSV or JSON Lines. docs/formats.md describes its columns."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""Following the dynamics until one of the tests of long-time behaviour passes. docs/solver.md lists them."""
+"""Following the dynamics until one of the tests of long-time behaviour passes. docs/method.md lists them."""
 
 import logging
 
