@@ -10,6 +10,7 @@ Severity = Literal["error", "warning", "info"]
 SEVERITIES: dict[str, Severity] = {
     "balance-violated": "error",
     "cross-check-disagrees": "error",
+    "dormant-cycle-violated": "error",
     "energy-conflict": "error",
     "energy-refuted": "error",
     "negative-amount": "error",

@@ -206,3 +206,39 @@ def test_the_commands(tmp_path):
     # A table that was made without it is not resumed.
     rows = [s2c.screen(path, tmp_path / "t.csv", jobs=1, check=False, infer=asked) for asked in (False, True)]
     assert [table["cycles"][0] for table in rows] == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "J := ATPm*ADP; ATP' = 0.1*J - k*ATP; ADP' = k*ATP - 0.1*J; ATPm' = s*ADPm - J; ADPm' = J - s*ADPm; ATP = 2; ADP = 1; ATPm = 1; ADPm = 1; k = 1; s = 1",
+        "ATP' = (s - k*ATP)/(1 + ATP^2); ATP = 1; s = 1; k = 2",
+    ],
+    ids=["an exchange between two pools", "a buffer's factor"],
+)
+def test_terms_that_need_not_be_a_use_of_atp_are_not_billed(model):
+    analysis = analyze(model, infer=True)
+    assert analysis.energy.kind == "none" and not analysis.energy.fuels["ATP"].used
+    assert "Not determined" in str(analysis)
+
+
+def test_the_user_names_the_true_use():
+    found = s2c.infer_reactions("ATP' = s - k*ATP; ATP = 1; s = 3; k = 2")
+    (use,) = (name for name, row in found.reactions.items() if row["equation"] == "ATP → ∅")
+    assert analyze(found, fuels={use: "ATP"}).energy.fuels["ATP"].used == close(3)
+
+
+@pytest.mark.parametrize(("name", "total"), [("pERK", "1"), ("pERK", "ERKtot"), ("Xp", "Xtot")])
+def test_a_phosphorylation_of_an_unnamed_remainder(name, total):
+    model = f"{name}' = k*({total} - {name}) - p*{name}; {name} = 0; ERKtot = 1; Xtot = 1; k = 2; p = 1"
+    assert analyze(model, infer=True).energy.fuels["ATP"].used == close(2 / 3)
+
+
+def test_a_gate_is_no_futile_cycle():
+    model = "m' = a*(1 - m) - b*m; V' = -(V + 60) - m*(V - 50); m = 0; V = -60; a := 0.1*exp(V/20); b := 4*exp(-V/18)"
+    assert analyze(model, infer=True).energy.unaccounted == 0
+
+
+def test_the_volume_of_reference_is_named():
+    text = " ".join(str(analyze(READINGS["volumes"][0], infer=True)).split())
+    assert "one unit of the volume that holds A" in text

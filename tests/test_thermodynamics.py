@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from helpers import analyze, codes
 from pytest import approx
 
 import sbml2circuit as s2c
@@ -147,3 +148,21 @@ def test_an_option_is_not_silently_ignored(option):
     except s2c.ModelError:
         return
     assert result["transitions"] != found(model)["transitions"]
+
+
+SQUARE = "J1: R -> RL; L*R - RL; J2: R -> Ra; R - Ra; J3: RL -> RLa; k*RL - r*RLa; J4: Ra -> RLa; L*Ra - RLa; R = 1; RL = 0; Ra = 0; RLa = 0; r = 1; "
+
+
+@pytest.mark.parametrize(
+    "ligand", ["L = 0", "species $L = 0", "L := piecewise(2, time > 5, 0)", "L := 3*dose; dose = 0"]
+)
+def test_a_cycle_is_tested_while_its_ligand_is_at_zero(ligand):
+    analysis = analyze(f"{SQUARE}k = 100; {ligand}")
+    (finding,) = (f for f in analysis.findings if f.code == "dormant-cycle-violated")
+    assert f"{math.log(100):.3g} kT" in finding.message and "Violated once there is any" in str(analysis)
+    assert "dormant-cycle-violated" not in codes(analyze(f"{SQUARE}k = 1; {ligand}"))
+
+
+def test_a_shared_reverse_constant_of_zero_is_no_ligand():
+    model = "A -> B; 2*A - r*B; B -> C; 3*B - r*C; C -> A; C - A; A = 1; B = 0; C = 0; r = 0"
+    assert "dormant-cycle-violated" not in codes(analyze(model))

@@ -121,7 +121,8 @@ def _fuel_bill(
         made,
         *energy,
         steps=dict(sorted(rates.items(), key=lambda item: -abs(item[1]))),
-        undirected=tuple(name for name, coupling in coupled if not coupling.directed and affinities.means[name]),
+        # Inferred terms can cancel within a step.
+        undirected=tuple(n for n, c in coupled if not c.directed and (affinities.means[n] or c.basis == "species")),
         total_used=None if samples.duration is None else used * samples.duration,
     )
 

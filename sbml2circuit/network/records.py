@@ -14,6 +14,8 @@ PREFIXES = {3: "k", 0: "", -2: "c", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "
 ASSUMED = "assumed"
 # How the name of each reaction that `infer_reactions` made or joined ends, and the name of each compartment it made.
 INFERRED, INFERRED_VOLUME = "(inferred)", "inferred volume"
+# The ids of an inferred compartment, and of what a total leaves if the model has no name for it, begin with these.
+MADE_UP_VOLUME, UNNAMED_REST = "volume", "not_"
 MODEL_UNIT = "model unit"
 AVOGADRO = 6.02214076e23
 _MOLES = {"mol": 1.0, "item": 1 / AVOGADRO}

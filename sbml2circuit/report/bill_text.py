@@ -7,7 +7,7 @@ from sbml2circuit.bill.records import EnergyBill, FuelBill, Gap, UnpaidCycle
 from sbml2circuit.network.exact import used_and_made
 from sbml2circuit.thermo.assumptions import kt_per
 from sbml2circuit.thermo.lumped import changes_form
-from sbml2circuit.wording import PAY_FOR_ALL, listing, option, percent
+from sbml2circuit.wording import PAY_FOR_ALL, fuel_option, listing, option, percent
 from sbml2circuit.workflows.result import Result
 
 _GAPS: dict[Gap, str] = {
@@ -75,16 +75,20 @@ def no_bill(result: Result) -> tuple[str, str]:
     bill = result.bill
     undirected = [name for fuel in bill.fuels.values() for name in fuel.undirected]
     if undirected:
-        return "Not determined", f"{listing(undirected, 3)} may use or make {listing(bill.fuels)}."
+        detail = f"{listing(undirected, 3)} may use or make {listing(bill.fuels)}."
+        if undirected[0] in result.network.inferred:
+            how = fuel_option("ID", next(iter(bill.fuels)))
+            detail += f" The equations do not show which terms are one process. Name each true use with {how}."
+        return "Not determined", detail
     hint = []
     if bill.unpaid_cycles or bill.unpaid_pairs:
         hint = [f"If it is a signalling model whose cycles ATP drives, say {PAY_FOR_ALL}."]
     if not bill.fuels:
         return "No fuel was found, so there is no bill", " ".join(hint)
     if bill.regime == "transient":
-        return f"No {listing(bill.fuels)} is used in this time", " ".join(hint)
+        return f"No {' or '.join(bill.fuels)} is used in this time", " ".join(hint)
     advice = spent_sentences(result) or [f"To bill its response from the start, give {option('over', 'T')}."]
-    return f"No {listing(bill.fuels)} is used in the long run", " ".join([*advice, *hint])
+    return f"No {' or '.join(bill.fuels)} is used in the long run", " ".join([*advice, *hint])
 
 
 def unsettled_bill(result: Result) -> tuple[str, str] | None:

@@ -24,12 +24,13 @@ class Conclusion(NamedTuple):
 
 def conclusions(result: Result) -> list[Conclusion]:
     """What is known comes first: a violation, else the cost."""
-    if bill_text.says_nothing_about_energy(result):
+    dormant = any(finding.code == "dormant-cycle-violated" for finding in result.findings)
+    if bill_text.says_nothing_about_energy(result) and not dormant:
         return [_measurements(result) or _no_energy(result), _steady_state(result)]
     balance = result.structure.balance
-    violated = balance.violations or any(finding.code == "balance-violated" for finding in result.findings)
+    violated = dormant or balance.violations or any(finding.code == "balance-violated" for finding in result.findings)
     two_way = any(t.law.two_way for t in result.structure.transitions.values())
-    verdicts = [_balance(result)] if two_way else []
+    verdicts = [_balance(result)] if two_way or dormant else []
     costs, drive = [_cost(result)], _drive(result)
     if machine_text.is_machine(result):
         sentences = " ".join(machine_text.machine_sentences(result))
@@ -153,6 +154,10 @@ def performance_text(performance: Performance) -> str:
 
 def _balance(result: Result) -> Conclusion:
     verdict, balance = _verdict(result), result.structure.balance
+    for finding in result.findings:
+        if finding.code == "dormant-cycle-violated" and verdict.tone != "bad":
+            headline = f"Violated once there is any {listing(finding.ids)}"
+            return Conclusion(verdict.topic, headline, finding.message, "bad")
     caveats = [
         f"This holds only at the present {listing(f.ids)}." for f in result.findings if f.code == "balance-conditional"
     ]

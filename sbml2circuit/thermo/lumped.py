@@ -7,7 +7,7 @@ from sbml2circuit.network.differences import differences, species_in, subtracted
 from sbml2circuit.network.exact import dependencies, used_and_made
 from sbml2circuit.network.expression import Expression, keys_in, multiply
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import bare_id
+from sbml2circuit.network.records import INFERRED, bare_id
 from sbml2circuit.thermo.fuels.compounds import compound_ids, is_macromolecule
 from sbml2circuit.thermo.fuels.metabolites import ion_of
 from sbml2circuit.thermo.kinetics.laws import Side
@@ -68,7 +68,8 @@ def _may_be_lumped(network: Network, step: Transition) -> bool:
     if step.paired or not (law.form == "other" or (law.forward and law.backward)):
         return False
     if coupling is None or coupling.basis == "user":
-        if coupling is None and law.form != "other":
+        # An inferred law has two terms only where the equations wrote one flux, or a gate follows a voltage.
+        if coupling is None and (law.form != "other" or network.reactions[step.id].name == INFERRED):
             return False
         # With an empty side, the rest of a total is the other form. Otherwise it is a partner that the step binds.
         has_rest = not subtracted_from_totals(network, step.id).isdisjoint(step.change)

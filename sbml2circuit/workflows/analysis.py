@@ -37,6 +37,7 @@ from sbml2circuit.workflows.findings.energies import (
     of_balance,
     of_checks,
     of_comparison,
+    of_dormant_cycles,
     of_energies,
     of_measurements,
     of_rules,
@@ -81,6 +82,7 @@ def build_result(network: Network, stated: Assumptions, check: bool, over: float
     comparison = comparisons(network, point, assumptions)
     findings = [
         *of_balance(network, structure, point.energies, assumptions),
+        *of_dormant_cycles(network, structure, assumptions),
         *of_transport(network, structure, assumptions),
         *of_pump(structure, machine.channels, assumptions),
         *of_rules(network, structure),

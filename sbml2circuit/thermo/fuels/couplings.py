@@ -1,8 +1,9 @@
 """Which reactions are coupled to a fuel, and on what evidence."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal
 
@@ -91,6 +92,7 @@ def find_fuels(network: Network, laws: Mapping[str, Law], overrides: Mapping[str
         for s in net_change(network, name)
         if s in free and network.species[s].reacts
     }
+    unclear = _unclear_in_equations(network, free, listed)
     couplings = {}
     for name, reaction in network.reactions.items():
         if name in declared:
@@ -101,7 +103,7 @@ def find_fuels(network: Network, laws: Mapping[str, Law], overrides: Mapping[str
         elif name in overrides:
             continue
         elif name in listed:
-            couplings[name] = listed[name]
+            couplings[name] = unclear.get(name, listed[name])
         elif use := implied.get(name):
             spoken_for = any(s in free or s in overrides for s, _ in (*reaction.reactants, *reaction.products))
             if not spoken_for and not (use.regenerates and use.fuel in pooled):
@@ -109,6 +111,21 @@ def find_fuels(network: Network, laws: Mapping[str, Law], overrides: Mapping[str
     lumped = {name: c for name, c in _through_lumped_pool(network, couplings).items() if name not in overrides}
     solvent = (name for name, s in network.species.items() if free and (is_water(s) or is_proton(s)))
     return Fuels(compounds, free, lumped | couplings, frozenset(solvent))
+
+
+def _unclear_in_equations(
+    network: Network, free: Mapping[str, str], listed: Mapping[str, Coupling]
+) -> dict[str, Coupling]:
+    """The inferred steps whose terms need not be a use of fuel, each with its coupling left undirected.
+
+    A term that matched nothing may be half of a flux, or hold a buffer's factor. With two pools it may be an exchange.
+    """
+    steps = {name: listed[name] for name in network.inferred if name in listed}
+    reactions = network.reactions
+    fuels = {c.fuel for name, c in steps.items() if not (reactions[name].reactants and reactions[name].products)}
+    pools = Counter(free[s] for s in {s for name in steps for s in net_change(network, name)} if s in free)
+    fuels.update(fuel for fuel, count in pools.items() if count > 1)
+    return {name: replace(c, directed=False) for name, c in steps.items() if c.fuel in fuels}
 
 
 def _declared(network: Network, overrides: Mapping[str, str | None]) -> dict[str, Coupling]:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Collection, Mapping
 
 from sbml2circuit.network.differences import differences, species_in, subtracted_from_totals
+from sbml2circuit.network.expression import add, keys_in
 from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import bare_id
+from sbml2circuit.network.records import UNNAMED_REST, bare_id
 from sbml2circuit.thermo.fuels.complexes import Complexes
 from sbml2circuit.thermo.fuels.compounds import SPENT, Identity, is_macromolecule
 from sbml2circuit.thermo.fuels.hints import Hint, annotated_as, named_as, words_of
@@ -249,14 +250,17 @@ class _Evidence:
 
 def _from_the_rest_of_a_total(step: Step) -> Use | None:
     """In ∅ → pX at k (total − pX), the form without the phosphate is no species of its own."""
-    if step.start or len(step.end) != 1:
+    if len(step.end) != 1 or not all(name.startswith(UNNAMED_REST) for name in step.start):
         return None
     network, [(name, count)] = step.network, step.end.items()
     label = network.species[name].name
-    if "p" not in label.lower() or name not in subtracted_from_totals(network, step.id):
+    # An inferred reaction starts from a stand-in for the rest, which has the total's formula.
+    rests = (network.species[rest].symbol for rest in step.start)
+    formula = add(network.rules[step.id], *(network.initial.get(key) or network.rules.get(key, 0.0) for key in rests))
+    if "p" not in label.lower() or name not in subtracted_from_totals(network, formula):
         return None
     # The total's own name may be the one without the mark, as in Xtot and Xp.
-    totals = (_TOTAL.sub("", key.rpartition(".")[2]) for key in network.uses[step.id] if _TOTAL.search(key))
+    totals = (_TOTAL.sub("", key.rpartition(".")[2]) for key in keys_in(formula) if _TOTAL.search(key))
     readings = (compare([total], [label]) for total in totals)
     if is_marked(label) or any(reading and reading.exact and reading.gain > 0 for reading in readings):
         return Use("ATP", count, f"it makes {label}, which has a phosphate by its name, from the rest of a total")

@@ -10,7 +10,7 @@ from sbml2circuit.errors import UnsupportedError
 from sbml2circuit.network.differences import differences
 from sbml2circuit.network.expression import TIME, Expression, add, evaluate, keys_in, multiply, substituted
 from sbml2circuit.network.network import Network, net_change
-from sbml2circuit.network.records import bare_id
+from sbml2circuit.network.records import MADE_UP_VOLUME, UNNAMED_REST, bare_id
 from sbml2circuit.sbml.write.annotation import without_annotation
 from sbml2circuit.sbml.write.edit import current_sbml, fresh_id, ids_in
 from sbml2circuit.sbml.write.mechanism import NetReaction
@@ -129,7 +129,7 @@ def _rewriting(network: Network, reading: Reading, joined: list[list[str]]) -> t
     taken, ids = ids_in(network), {key: bare_id(key) for key in reading.sizes}
     unnamed = {key: r for key, r in reading.remainders.items() if key not in network.rules}
     for key, remainder in unnamed.items():
-        ids[key] = fresh_id(taken, "not_" + "_".join(ids[member] for member in list(remainder.members)[:3]))
+        ids[key] = fresh_id(taken, UNNAMED_REST + "_".join(ids[member] for member in list(remainder.members)[:3]))
     tied = _tied(network, reading)
     homes: dict[Expression, str] = {}
     variables = {}
@@ -138,7 +138,7 @@ def _rewriting(network: Network, reading: Reading, joined: list[list[str]]) -> t
             variables[ids[key]] = Variable(None, None, key in tied)
             continue
         if (volume := formula_of(*size)) not in homes:
-            homes[volume] = fresh_id(taken, f"volume{len(homes) + 1}")
+            homes[volume] = fresh_id(taken, f"{MADE_UP_VOLUME}{len(homes) + 1}")
         start = network.values.get(key, math.nan)
         known = math.isfinite(start) and key not in reading.remainders
         variables[ids[key]] = Variable(homes[volume], start if known else None, key in tied)

@@ -40,7 +40,7 @@ def of_bill(
         message = (
             f"Nothing pays for the one-way cycle through {listing(cycle.transitions)}, which turns at "
             f"{cycle.current:.3g} {billed.network.units.rate}. It has no fuel and converts nothing, so if its species "
-            "are molecules, it needs a source of energy that the model leaves out."
+            "are molecules, it needs a source of energy, or binds something, that its reactions do not list."
         )
         yield Finding("unpaid-cycle", message, cycle.transitions)
 

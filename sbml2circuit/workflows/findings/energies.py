@@ -11,6 +11,7 @@ from sbml2circuit.network.records import bare_id
 from sbml2circuit.reference.energy_check import EnergyCheck
 from sbml2circuit.thermo.assumptions import Assumptions, Measurements
 from sbml2circuit.thermo.cycles import Cycle, unexcused_violations
+from sbml2circuit.thermo.dormant import dormant_violation
 from sbml2circuit.thermo.energies.anchors import Anchor, absent_species
 from sbml2circuit.thermo.energies.dissipation import EntropyProduction
 from sbml2circuit.thermo.energies.measured import Comparison, MeasuredFlows
@@ -75,6 +76,20 @@ def of_balance(
             f"with {'that value' if len(keys) == 1 else 'these values'}."
         )
         yield Finding("balance-conditional", message, tuple(map(bare_id, keys)))
+
+
+def of_dormant_cycles(network: Network, structure: Structure, assumptions: Assumptions) -> Iterator[Finding]:
+    if dormant := dormant_violation(network, structure, assumptions):
+        cycle, keys = dormant
+        names = tuple(map(bare_id, keys))
+        how = option("at_time", "T") if keys[0] in network.timed else f"--set '{keys[0]}=1' (with_values in Python)"
+        pairs = " This takes opposite one-way reactions as each other's reverse." if cycle.paired else ""
+        message = (
+            f"The closed cycle {cycle_text(cycle)} stands still at {listing(f'{name} = 0' for name in names)}, but at "
+            f"any level above that it has an affinity of {cycle.affinity:.3g} kT.{pairs} "
+            f"To see or repair it, give {how}."
+        )
+        yield Finding("dormant-cycle-violated", message, names)
 
 
 def of_rules(network: Network, structure: Structure) -> Iterator[Finding]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
+from sbml2circuit.network.records import MADE_UP_VOLUME
 from sbml2circuit.reference.crosscheck import CrossCheck
 from sbml2circuit.solve.state import SteadyState
 from sbml2circuit.thermo.assumptions import Assumptions
@@ -44,6 +45,13 @@ def of_inference(network: Network) -> Iterator[Finding]:
             "verdict and energy rests on that reading. Other reactions could give the same equations. If the "
             "variables are cells, people or anything else but molecules, the energies mean nothing."
         )
+        reactions = (network.reactions[name] for name in names)
+        if unmatched := sum(not (r.reactants and r.products) for r in reactions):
+            message += f" {count(unmatched, 'term')} matched no other, and stayed open."
+        homes = {name: s.compartment for name, s in network.species.items() if s.compartment}
+        sizes = {name: network.values[home] for name, home in homes.items() if home.startswith(MADE_UP_VOLUME)}
+        if len(set(sizes.values())) > 1 and (units := [name for name, size in sizes.items() if size == 1]):
+            message += f" Amounts, rates and power are for one unit of the volume that holds {listing(units, 3)}."
         yield Finding("reactions-inferred", message, names)
     elif hides_conversions(network):
         message = (
