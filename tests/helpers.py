@@ -1,12 +1,16 @@
+import io
 import os
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from fractions import Fraction
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
 import sbml2circuit as s2c
+from sbml2circuit.cli.app import main
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -37,7 +41,18 @@ def sbml_of(source):
     return s2c.load(source).origin.sbml
 
 
-def command(*arguments, stdin=None, env=None, **options):
+def command(*arguments):
+    """In this process, since starting Python takes longer than most commands do."""
+    out, err, status = io.StringIO(), io.StringIO(), 0
+    with patch("sys.argv", ["sbml2circuit", *map(str, arguments)]), redirect_stdout(out), redirect_stderr(err):
+        try:
+            main()
+        except SystemExit as stop:
+            status = stop.code or 0
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+
+
+def separate_command(*arguments, stdin=None, env=None, **options):
     return subprocess.run(
         [sys.executable, "-m", "sbml2circuit", *map(str, arguments)],
         input=stdin,

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import BROKEN, CASES, analyze, close, command, python, sbml_of
+from helpers import BROKEN, CASES, analyze, close, command, python, sbml_of, separate_command
 
 import sbml2circuit as s2c
 
@@ -20,7 +20,7 @@ def model(tmp_path):
 
 def test_analyze_writes_every_output(model, tmp_path):
     outputs = {"--export": "out.xml", "--report": "out.html", "--schematic": "out.png", "--sbtab": "out.tsv"}
-    run = command(
+    run = separate_command(
         "analyze",
         model,
         "--json",
@@ -70,21 +70,22 @@ def test_a_disagreement_gives_status_1(model):
         (["screen", "missing", "-o", "t.csv"], "does not exist"),
     ],
 )
-def test_a_refusal_is_one_line_and_status_2(arguments, message, model):
-    run = command(*arguments, cwd=model.parent)
+def test_a_refusal_is_one_line_and_status_2(arguments, message, model, monkeypatch):
+    monkeypatch.chdir(model.parent)
+    run = command(*arguments)
     assert (run.returncode, run.stdout) == (2, "")
     assert message in run.stderr.splitlines()[-1] and "Traceback" not in run.stderr
 
 
 def test_help_loads_no_numerical_library():
-    run = command("--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    run = separate_command("--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in run.stderr.splitlines()}
     assert "analyze" in run.stdout and "typer" in loaded
     assert loaded.isdisjoint({"numpy", "scipy", "pandas", "libsbml", "roadrunner", "matplotlib", "networkx"})
 
 
 def test_a_terminal_that_is_not_utf_8():
-    run = command("analyze", "example:ras", "--no-check", env={"PYTHONIOENCODING": "ascii"})
+    run = separate_command("analyze", "example:ras", "--no-check", env={"PYTHONIOENCODING": "ascii"})
     assert run.returncode == 0 and "GTP -> GDP + Pi" in run.stdout and "umol/s" in run.stdout
 
 

@@ -10,10 +10,9 @@ from dataclasses import fields
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
-from helpers import ROOT, close
+from helpers import ROOT, close, command
 from nbclient import NotebookClient
 from typer.main import get_command
-from typer.testing import CliRunner
 
 import sbml2circuit as s2c
 from sbml2circuit import paper
@@ -35,9 +34,8 @@ def commands(page):
 
 
 def output_of(line):
-    """In this process, since starting Python takes longer than most of the commands."""
-    run = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
-    assert run.exit_code == 0, (line, run.output)
+    run = command(*shlex.split(line))
+    assert run.returncode == 0, (line, run.stderr)
     return run.stdout
 
 
@@ -83,7 +81,7 @@ def test_the_published_numbers_are_met_and_shown():
 def test_help_and_the_manual_group_every_command_by_the_same_question():
     rows = re.findall(r"(?m)^\| (.*\?) \| (.*) \|$", PAGES["usage.md"])
     listed = {name: question for question, cell in rows for name in re.findall(r"`(\w+)`", cell)}
-    assert listed == {name: command.rich_help_panel for name, command in get_command(app).commands.items()}
+    assert listed == {name: entry.rich_help_panel for name, entry in get_command(app).commands.items()}
 
 
 def test_the_options_are_the_assumptions():

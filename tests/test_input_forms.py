@@ -3,7 +3,7 @@ import io
 import zipfile
 
 import pytest
-from helpers import BROKEN, analyze, codes, command, document, sbml_of
+from helpers import BROKEN, analyze, codes, document, sbml_of, separate_command
 
 import sbml2circuit as s2c
 
@@ -73,7 +73,7 @@ def test_harmless_validation_errors_are_a_finding(old, new):
 
 def test_standard_input():
     assert (
-        command("analyze", "-", "--no-check", stdin=gzip.compress(SBML.encode("utf-16"))).stdout.decode()
+        separate_command("analyze", "-", "--no-check", stdin=gzip.compress(SBML.encode("utf-16"))).stdout.decode()
         == f"{analyze(SBML)}\n"
     )
 

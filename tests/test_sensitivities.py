@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 import roadrunner
-from helpers import analyze, close, command, sbml_of
+from helpers import analyze, close, sbml_of, separate_command
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from networks import driven, network_of
@@ -103,7 +103,7 @@ def test_a_state_that_is_not_isolated_is_refused_by_name(model, cause):
 
 
 def test_the_command_ranks_and_plots(tmp_path):
-    run = command(
+    run = separate_command(
         "sensitivities", "-", "--of", "kinase", "--to", "a", "--to", "b", "--plot", tmp_path / "s.png", stdin=FUTILE
     )
     assert [line.split() for line in run.stdout.splitlines()[-2:]] == [["b", "0.667"], ["a", "0.333"]]

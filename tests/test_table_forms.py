@@ -6,7 +6,7 @@ import pickle
 
 import pandas as pd
 import pytest
-from helpers import analyze, close, codes, command
+from helpers import analyze, close, codes, separate_command
 
 import sbml2circuit as s2c
 
@@ -83,7 +83,9 @@ def test_skipped_rows_reach_the_analysis(table, tmp_path):
     assert all(
         part in text for part in ("constant of 0 (J1)", "no value (J2)", "uncertainty (J3)", "(Michaelis constant)")
     )
-    run = command("analyze", "-", "--energies", path, "--fuel-energy", "ATP=20", "--no-check", "--json", stdin=BINDING)
+    run = separate_command(
+        "analyze", "-", "--energies", path, "--fuel-energy", "ATP=20", "--no-check", "--json", stdin=BINDING
+    )
     assert text in [finding["message"] for finding in json.loads(run.stdout)["findings"]]
 
 
