@@ -319,7 +319,7 @@ def test_a_phosphorylation_minus_a_decay_counts_the_phosphorylation():
 
 def test_a_bill_that_endless_growth_drives_is_not_the_headline():
     model = "make: => K; 1; k: X => Xp; X*K/(1e9 + K); p: Xp => X; Xp; X = 2; Xp = 0; K = 0"
-    assert "Energy bill It does not settle" in words(s2c.analyze(model, check=False))
+    assert "Energy bill It may take ages to settle" in words(s2c.analyze(model, check=False))
 
 
 def test_an_assumed_fuel_goes_on_the_pump():

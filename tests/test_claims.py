@@ -300,3 +300,21 @@ def test_a_ligase_uses_atp():
 def test_a_pool_of_a_fuel_with_its_spent_form_is_no_fuel():
     model = 'make: => ATP; 1; lose: ATP => IMP; ATP; out: IMP => ; IMP; ATP is "ATP_ADP_AMP"; ATP = 1; IMP = 1'
     assert not analyze(model).energy.fuels
+
+
+def test_a_substrate_that_runs_below_zero_is_no_end_product():
+    analysis = analyze("k: X + NADH => Xp; X; p: Xp => X; Xp; X = 1; Xp = 0; NADH = 5")
+    text = " ".join(str(analysis).split())
+    assert analysis.steady_state.falling == ("NADH",) and "negative-amount" in codes(analysis)
+    assert "falls below zero" in text and "pile up" not in text and "end product" not in text
+
+
+def test_a_pump_of_an_ion_is_known_by_its_name():
+    model = "Ca_leak: => Ca; 3; Ca_pump: Ca => ; 2*Ca; pump: X => Y; X; back: Y => X; Y^2; Ca = 0; X = 1; Y = 0"
+    assert analyze(model).energy.fuels["ATP"].steps == {"Ca_pump": close(3)}
+
+
+def test_heat_that_the_constants_give_is_not_worded_as_the_fuels():
+    model = "k: X => Xp; X; p: Xp => ; Xp; s: => X; 1; t: $A -> $B; 2*A - B; X = 1; Xp = 0; A = 1; B = 1"
+    analysis = analyze(model)
+    assert analysis.energy.power == close(math.log(2)) and "Whatever that energy is" in " ".join(str(analysis).split())

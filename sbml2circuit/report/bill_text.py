@@ -96,7 +96,8 @@ def unsettled_bill(result: Result) -> tuple[str, str] | None:
     for finding in result.findings:
         if finding.code == "growth-drives-bill":
             headline = bill_headline(result)
-            return "It does not settle", f"{finding.message} In the limit it {headline[0].lower()}{headline[1:]}."
+            limit = f"In the limit it {headline[0].lower()}{headline[1:]}."
+            return "It may take ages to settle", " ".join([finding.message, limit, *unaccounted_sentences(result)])
     return None
 
 
@@ -124,6 +125,9 @@ def regime_sentences(result: Result) -> Iterator[str]:
     elif bill.regime == "oscillation":
         span = f"its period of {bill.duration:.4g} {unit}" if bill.duration else "many swings"
         yield f"This is the mean over {span}."
+    elif bill.regime == "steady-flow" and result.state.falling:
+        drained = listing(result.state.falling, 3)
+        yield f"This is at the settled flow, which the equations keep up after {drained} has run out."
     elif bill.regime == "steady-flow":
         yield "This is at the settled flow, while end products pile up."
     elif bill.regime == "transient":
@@ -194,27 +198,36 @@ def _energy_each(result: Result, fuel: FuelBill) -> str:
     return f"{basis} {energy_text(result, fuel.energy)}"
 
 
-def _power_sentences(result: Result) -> Iterator[str]:
+def _priced_sentences(result: Result, watts: str) -> Iterator[str]:
     bill, rate, reasons = result.bill, result.network.units.rate, _reasons(result.bill)
+    priced = {name: f for name, f in bill.fuels.items() if f.energy is not None and (f.used or f.made)}
+    if not priced:
+        yield f"The energy of {listing(bill.fuels)} is not known. Give it with --fuel-energy (energies= in Python)."
+        return
+    alike: dict[str, list[str]] = {}
+    for name, fuel in priced.items():
+        alike.setdefault(_energy_each(result, fuel), []).append(name)
+    prices = listing(f"{each} for each {listing(names)}" for each, names in alike.items())
+    released = math.fsum(fuel.used * (fuel.energy or 0.0) for fuel in priced.values())
+    figure = f"{'at least ' if reasons else ''}{bill.power:.4g} kT·{rate}{f' ({watts})' if watts else ''}"
+    unrelated = not bill.assumed and all(fuel.basis == "assumed" for fuel in priced.values())
+    if not reasons or not (unrelated or (bill.power or 0.0) < 0.99 * released):
+        yield f"At {prices}, the power is {figure}."
+        return
+    yield f"At {prices}, that fuel releases {released:.4g} kT·{rate}."
+    if not bill.power:
+        yield "The model does not show how much of that is lost as heat."
+    elif unrelated:
+        yield f"Whatever that energy is, the rate constants show that all its steps together dissipate {figure}."
+    else:
+        yield f"Some may be stored in what the model makes. The power lost as heat is {figure}."
+
+
+def _power_sentences(result: Result) -> Iterator[str]:
+    bill, reasons = result.bill, _reasons(result.bill)
     watts = f"{bill.watts:.3g} W in the model's own volume" if bill.watts else ""
     if bill.kind == "fuel":
-        priced = {name: f for name, f in bill.fuels.items() if f.energy is not None and (f.used or f.made)}
-        alike: dict[str, list[str]] = {}
-        for name, fuel in priced.items():
-            alike.setdefault(_energy_each(result, fuel), []).append(name)
-        prices = listing(f"{each} for each {listing(names)}" for each, names in alike.items())
-        released = math.fsum(fuel.used * (fuel.energy or 0.0) for fuel in priced.values())
-        figure = f"{'at least ' if reasons else ''}{bill.power:.4g} kT·{rate}{f' ({watts})' if watts else ''}"
-        if not priced:
-            yield f"The energy of {listing(bill.fuels)} is not known. Give it with --fuel-energy (energies= in Python)."
-        elif reasons and (bill.power or 0.0) < 0.99 * released:
-            yield f"At {prices}, that fuel releases {released:.4g} kT·{rate}."
-            if bill.power:
-                yield f"Some may be stored in what the model makes. The power lost as heat is {figure}."
-            else:
-                yield "The model does not show how much of that is lost as heat."
-        else:
-            yield f"At {prices}, the power is {figure}."
+        yield from _priced_sentences(result, watts)
     elif watts:
         yield f"That is {'at least ' if reasons else ''}{watts}."
     if reasons and bill.power:
@@ -254,6 +267,11 @@ def work_sentences(result: Result) -> Iterator[str]:
             f"It runs through {listing(bill.limiting, 4)}, and can carry {percent(bill.limiting_share)} of the fuel, "
             "counting steps in parallel with these."
         )
+        steps = result.structure.transitions
+        if paired := [
+            "/".join(steps[name].reactions) for name in bill.limiting if name in steps and steps[name].paired
+        ]:
+            yield f"That takes {listing(paired, 2)} as each other's reverse."
     # Where matter also comes from nothing or is stored, what is used does not become what is made.
     if not {"open", "rules"} & set(bill.gaps) and bill.regime != "transient" and (conversion := _net_reaction(bill)):
         yield f"On balance it converts {conversion}."

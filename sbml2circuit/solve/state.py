@@ -29,6 +29,7 @@ class SteadyState:
         reason: Why there is no steady state, in words.
         period: Of a regular oscillation, in the model's time unit.
         growing: The ids that grow without limit.
+        falling: Those of them that do so below zero.
         fixed_point: The unstable steady state behind an oscillation, if one was found.
         method: `elimination`, `dynamics`, `continuation` or `search`.
     """
@@ -43,6 +44,7 @@ class SteadyState:
     values: Mapping[str, float] = field(default_factory=dict, repr=False)
     # For the long-run means: one period of the orbit, or else the end of the trajectory.
     _seen: "Stretch | Trail | None" = field(default=None, repr=False, compare=False)
+    falling: tuple[str, ...] = ()
 
     def __getitem__(self, key: str) -> float:
         if self.status != "steady":

@@ -20,7 +20,7 @@ from sbml2circuit.solve.equations.newton import Root
 from sbml2circuit.solve.equations.totals import moved_total
 from sbml2circuit.solve.integrate.budget import Budget, check_effort
 from sbml2circuit.solve.integrate.stepping import Tolerance, scales
-from sbml2circuit.solve.integrate.trajectory import Integration
+from sbml2circuit.solve.integrate.trajectory import Integration, Trail
 from sbml2circuit.solve.linear import has_rival_sinks, rate_graph_of, solve_rate_graph
 from sbml2circuit.solve.longtime.arrival import shortcut
 from sbml2circuit.solve.longtime.decide import long_time_behaviour
@@ -71,7 +71,7 @@ def state_reached(dynamics: Dynamics, start: np.ndarray | None = None, effort: f
     if outcome.status == "steady" and root:
         return root
     if outcome.status == "unbounded":
-        return replace(_unbounded(dynamics, outcome.growing.tolist(), "dynamics"), _seen=outcome.seen)
+        return _unbounded(dynamics, outcome.growing.tolist(), "dynamics", outcome.seen)
     if outcome.status == "oscillating":
         unit = dynamics.network.units.time or "time units"
         rhythm = f"a period of {outcome.period:.4g} {unit}" if outcome.period else "no period that could be found"
@@ -110,10 +110,21 @@ def state_of(dynamics: Dynamics, root: Root, method: Method) -> SteadyState:
     return SteadyState("steady", root.stable, method=method, values=values)
 
 
-def _unbounded(dynamics: Dynamics, states: list[int], method: Method) -> SteadyState:
-    names = tuple(bare_id(dynamics.network.states[i]) for i in states)
-    reason = f"{listing(names)} {'grows' if len(names) == 1 else 'grow'} without limit."
-    return SteadyState("unbounded", reason=reason, growing=names, method=method)
+def _unbounded(dynamics: Dynamics, states: list[int], method: Method, seen: object = None) -> SteadyState:
+    names = {i: bare_id(dynamics.network.states[i]) for i in states}
+    trail = seen if isinstance(seen, Trail) else None
+    falling = tuple(name for i, name in names.items() if trail and trail.states[-1:, i].sum() < 0)
+    rising = [name for name in names.values() if name not in falling]
+    trends = (rising, "grow", ""), (falling, "fall", " below zero")
+    reasons = (f"{listing(ids)} {verb}{'s' * (len(ids) == 1)}{way} without limit." for ids, verb, way in trends if ids)
+    return SteadyState(
+        "unbounded",
+        reason=" ".join(reasons),
+        growing=tuple(names.values()),
+        method=method,
+        _seen=trail,
+        falling=falling,
+    )
 
 
 def defined_state(network: Network, effort: float = 1.0) -> SteadyState:

@@ -47,7 +47,7 @@ _OTHER_PROCESS = (
     r"bind|associat|dissociat|unbind|releas|transport|translocat|import|export|shuttl|diffus|degrad|decay|synthes|translat"
     r"|transcri|express|product|(?<!trans)formation|dilut|turnover|exchang"
 )
-_PUMP = r"serca|pmca|na ?k ?(pump|atpase)|ca( \d)? ?atpase"
+_PUMP = r"serca|pmca|pump|na ?k ?(pump|atpase)|ca( \d)? ?atpase"
 _ABOUT_A_PROTEIN = r"bind|associat|degrad|synthes|express|activat|inhibit|phosphoryl"
 # The first that matches decides.
 _NAMES: tuple[tuple[re.Pattern[str], Process], ...] = (

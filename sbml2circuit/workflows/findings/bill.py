@@ -67,8 +67,8 @@ def _driving_growth(billed: Billed, bill: EnergyBill, growing: Collection[str]) 
     if bill.regime == "steady-flow" and steps and (driving := sorted(_upstream(billed, steps).intersection(growing))):
         names = listing((billed.network.species[name].name for name in driving), 3)
         message = (
-            f"The level of {names} grows without limit and acts on the steps that use fuel, so the cost depends on "
-            f"how long you wait, and may take ages to near its limit. Give a time with {option('over', 'T')}."
+            f"The level of {names} changes without limit and enters the rates that lead to fuel being used, so the "
+            f"cost may depend on how long you wait. Give a time with {option('over', 'T')}."
         )
         yield Finding("growth-drives-bill", message, tuple(driving))
 

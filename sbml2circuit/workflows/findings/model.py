@@ -109,18 +109,23 @@ def of_assumptions(structure: Structure, assumptions: Assumptions) -> Iterator[F
         )
 
 
+def _of_no_state(network: Network, state: SteadyState) -> Iterator[Finding]:
+    hint = ""
+    if state.status == "unbounded" and network.events:
+        hint = " This may be because its events do not fire."
+    elif state.status == "unbounded" and state.falling != state.growing:
+        hint = " An end product can be made a boundary species."
+    yield Finding("no-steady-state", state.reason + hint, state.growing)
+    if drained := tuple(name for name in state.falling if name in network.species and network.values[name] >= 0):
+        message = f"The model's own equations go on using {listing(drained)} when none is left."
+        yield Finding("negative-amount", message, drained)
+
+
 def of_state(
     network: Network, structure: Structure, state: SteadyState, production: EntropyProduction | None, check: CrossCheck
 ) -> Iterator[Finding]:
     if state.status != "steady":
-        hint = (
-            "This may be because its events do not fire."
-            if network.events
-            else "An end product can be made a boundary species."
-        )
-        yield Finding(
-            "no-steady-state", f"{state.reason} {hint}" if state.status == "unbounded" else state.reason, state.growing
-        )
+        yield from _of_no_state(network, state)
         return
     if state.stable is False:
         yield Finding(
