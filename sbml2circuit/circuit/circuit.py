@@ -234,7 +234,7 @@ class Circuit:
         return theorems.amplification(self._netlist)
 
     def amplification_bound(self) -> float:
-        """Eq. 8: the energy spent in one cycle, in kT. With one battery, no |ln(P/P*)| exceeds it."""
+        """Eq. 8: the energy spent in one cycle, in kT. With one battery, no ln(P/P*) exceeds it in size."""
         return theorems.amplification_bound(self._netlist)
 
     def load_resistance(self, transition: str) -> float:
