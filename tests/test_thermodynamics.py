@@ -166,3 +166,4 @@ def test_a_cycle_is_tested_while_its_ligand_is_at_zero(ligand):
 def test_a_shared_reverse_constant_of_zero_is_no_ligand():
     model = "A -> B; 2*A - r*B; B -> C; 3*B - r*C; C -> A; C - A; A = 1; B = 0; C = 0; r = 0"
     assert "dormant-cycle-violated" not in codes(analyze(model))
+    assert "dormant-cycle-violated" not in codes(analyze(SQUARE.replace("L*", "kon*") + "k = 100; kon = 0"))

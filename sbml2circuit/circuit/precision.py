@@ -18,7 +18,7 @@ class Precision(NamedTuple):
     Attributes:
         current: The growth rate of the number's mean.
         variance: The growth rate of its variance, which is 2 D.
-        fano_factor: The variance over the size of the current. It is 1 for a Poisson process, and None without a current.
+        fano_factor: variance / abs(current). It is 1 for a Poisson process, and None without a current.
         least_dissipation: current² / D, the thermodynamic uncertainty bound, in kT × the rate unit.
         dissipation: That of the transition's part of the circuit; None unless all its steps are two-way.
         tightness: least_dissipation / dissipation, which cannot pass 1.

@@ -41,6 +41,8 @@ def _shared_zeros(network: Network, structure: Structure) -> list[str]:
     """The held keys that are zero in their own right, and that two or more steps with a missing direction use."""
     zero = {key for key, value in network.values.items() if value == 0} - network.varying - {TIME, *network.reactions}
     first = {key for key in zero if zero.isdisjoint(keys_in(definition_of(network, key)))}
+    # A rate constant of zero takes a step out of the model, unless a stimulus will raise it.
+    first -= {key for key in network.parameters if key.startswith("k")} - network.timed - network.event_targets
     laws = structure.laws if first else {}
     cut = (name for name, law in laws.items() if not (law.two_way or law.open or law.form == "other"))
     users = Counter(key for name in cut for key in first & inputs_of(network, [name]))
