@@ -26,3 +26,12 @@ html_theme = "furo"
 html_title = f"sbml2circuit {release}"
 html_show_copyright = False
 html_copy_source = False
+
+
+def _with_valid_defaults(app, what, name, obj, options, signature, returned):
+    """A dataclass shows a default as `<factory>`, which Sphinx cannot parse."""
+    return signature and (signature.replace("<factory>", "..."), returned)
+
+
+def setup(app):
+    app.connect("autodoc-process-signature", _with_valid_defaults)

@@ -187,7 +187,8 @@ def reversal_point(
 
     Args:
         key: What to vary: a voltage, another parameter, or a concentration such as `"[Nae]"`.
-        flux: A reaction, or a held species, for the net rate at which it is made.
+        flux: A reaction, less any opposite that it is paired with. Or a held species, or a parameter that stands
+            for one, for the net rate at which it is made.
         between: The two ends of the search. Without them, it goes ten powers of ten to either side of a positive
             value, and about 1,000 to either side of a voltage.
 
@@ -201,7 +202,7 @@ def reversal_point(
 
     job = _job(source, assumptions)
     job.network.stand_ins.refuse("A search for a reversal")
-    return find_reversal(job.network, key, flux, between, job.assumptions.effort)
+    return find_reversal(job.network, key, flux, between, job.assumptions)
 
 
 def compare_conditions(

@@ -318,3 +318,27 @@ def test_heat_that_the_constants_give_is_not_worded_as_the_fuels():
     model = "k: X => Xp; X; p: Xp => ; Xp; s: => X; 1; t: $A -> $B; 2*A - B; X = 1; Xp = 0; A = 1; B = 1"
     analysis = analyze(model)
     assert analysis.energy.power == close(math.log(2)) and "Whatever that energy is" in " ".join(str(analysis).split())
+
+
+def test_a_law_that_only_names_a_rule_shows_its_atp():
+    model = (
+        "pc: Pyr -> OAA; v; v := k*ATP*Pyr; s: => Pyr; 2; d: OAA => ; OAA; species $ATP = 3; k = 1; Pyr = 1; OAA = 0"
+    )
+    assert analyze(model).energy.fuels["ATP"].used == close(2)
+
+
+def test_a_total_that_is_a_species_closes_its_cycle():
+    model = "on: => X; (X_total - X)/(1 + X_total - X); off: X => ; X/2; species X_total = 2; X = 0"
+    assert analyze(model).energy.unaccounted == close(0.5)
+
+
+def test_molar_calcium_withholds_the_molecules():
+    model = "unit substance = mole; unit extent = mole; unit time_unit = second; unit volume = litre; compartment c = 1; species Ca in c; leak: => Ca; k; pump: Ca => ; Ca; Ca = 0; k = "
+    low, high = (analyze(model + level).energy.fuels["ATP"].molecules_per_second for level in ("1e-6", "0.5"))
+    assert low == close(6.02214e17, 1e-5) and high is None
+
+
+def test_a_ratio_of_volumes_in_a_stoichiometry_is_pointed_out():
+    model = "compartment u, w; species X in u, Xp in u, Y in w, Yp in w; X => Xp; X; Xp => X; Xp; Y => Yp; Y; Yp => Y; Yp; X = 1; Xp = 0; Y = 0; Yp = 0; t: X -> "
+    plain, scaled = (" ".join(str(analyze(f"{model}{n} Y; X - Y")).split()) for n in (1, 6))
+    assert "t is X → 6 Y" in scaled and "ratio of volumes" not in plain

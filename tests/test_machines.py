@@ -258,3 +258,27 @@ def test_a_carrier_in_one_step_is_a_cycle():
 def test_separate_carriers_are_not_called_coupled():
     analysis = analyze(CARRIER.format(turn=1) + "leak: $Na_out -> $Na_in; Na_out - Na_in; Na_out = 5; Na_in = 1")
     assert len(analysis.processes) == 2 and "separate" in str(analysis) and "coupled" not in str(analysis)
+
+
+UNIPORTER = "a: C -> D; Na_o^n*C; b: D -> C; D; t: D -> E; exp(-V/25)*D - E; r: E -> C; E; s: C -> E; Na_i^n*C; C = 1; D = 0; E = 0; V = 0; Na_o = 4; "
+
+
+@pytest.mark.parametrize("order", [1, 2, 1.5])
+def test_one_way_reactions_between_levels_of_any_order(order):
+    model = f"{UNIPORTER}Na_i = 1; n = {order}"
+    analysis = analyze(model)
+    assert analysis.balance.verdict == "driven" and analysis.balance.cycles[0].enforced
+    for flux in "a", "b", "Na_i":
+        assert s2c.reversal_point(model, "V", flux) == approx(25 * order * math.log(4))
+
+
+def test_a_level_of_zero_is_named_as_the_reason_for_no_efficiency():
+    analysis = analyze(f"{UNIPORTER}Na_i = 0; n = 1")
+    assert "With Na_i at zero" in str(analysis) and "signalling" not in str(analysis)
+    with pytest.raises(s2c.ModelError, match="Na_i at zero"):
+        analysis.plot_power()
+
+
+def test_a_rule_for_levels_with_a_symbol_as_their_order():
+    model = UNIPORTER.replace("D -> C; D;", "D -> C; r*D;").replace("r: E", "u: E") + "Na_i = 1; n = 2; r = 3"
+    assert [float(rule) for rule in s2c.constrain(model).rules.values()] == [1]

@@ -176,3 +176,9 @@ def test_the_energy_of_a_fuel_that_the_model_makes_is_no_parameter():
     assert s2c.make_reversible(model).fuel_energies == {}
     with pytest.raises(s2c.ModelError, match="makes that fuel itself"):
         s2c.behaviour_cost(model, "[Sp]")
+
+
+def test_an_output_that_dies_away_has_no_cost_in_the_long_run():
+    model = "k: X => Xp; L*X; p: Xp => X; Xp; d: L => ; L; X = 1; Xp = 0; L = 1; a: Y => Yp; Y; b: Yp => Y; Yp; Y = 1; Yp = 0"
+    with pytest.raises(s2c.ModelError, match="nothing to lose"):
+        s2c.behaviour_cost(model, "[Xp]")

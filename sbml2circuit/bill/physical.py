@@ -8,10 +8,13 @@ from sbml2circuit.network.records import AVOGADRO, concentration_key
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.thermo.assumptions import kt_per
 from sbml2circuit.thermo.energies.anchors import is_possible_level
+from sbml2circuit.thermo.fuels.metabolites import ion_of
 from sbml2circuit.thermo.structure import Structure
 
 # In mol/L. A protein of 50 kDa would then be 500 g/L, more than all the protein in a cell.
 _MOST_PROTEIN = 0.01
+# In mol/L: a hundred times the calcium of a cell's stores.
+_MOST_CALCIUM = 0.1
 # In W/L: about ten times what insect flight muscle spends.
 _MOST_POWER = 1e4
 
@@ -57,6 +60,10 @@ def _impossible_level(network: Network, structure: Structure, samples: Samples) 
     for name in dynamic:
         key = concentration_key(name)
         level = molar * max(values[key], network.values[key])
+        if ion_of(network.species[name]) == "Ca" and samples.regime != "steady-flow":
+            peak = molar * float(samples.series(key).max())
+            if peak > _MOST_CALCIUM:
+                return f"{name} would reach {peak:.3g} mol/L"
         if not is_possible_level(level) or (name in proteins and level > _MOST_PROTEIN):
             return f"{name} would be at {level:.3g} mol/L"
     return None

@@ -71,7 +71,7 @@ class EnergyBill:
         power: In kT × the model's rate unit.
         exact: Whether `power` is the dissipation itself, and not only a lower bound on it.
         assumed: Whether `power` rests on an assumed fuel energy.
-        gaps: Why it is not exact; docs/bill.md explains each.
+        gaps: Why it is not exact; the manual's page on the bill explains each.
         least_fuel_energy: The least that one molecule of fuel must release for the model to run, in kT.
             It rests on no assumed energy. None if no fuel is used, and for a response, where it would hang
             on the first instants.

@@ -55,13 +55,16 @@ def species_in(network: Network, formula: Expression) -> set[str]:
 
 
 def subtracted_from_totals(network: Network, formula: Expression) -> set[str]:
-    """The species that a formula takes from a fixed total, as in `total − X − Y`. The rest is a form of its own."""
+    """The species that a formula takes from a total, as in `total − X − Y`. The rest is a form of its own.
+
+    A total is fixed, or is called one.
+    """
     rules = (network.rules[key] for key in network.ingredients(keys_in(formula)) if key in network.rules)
     found: set[str] = set()
     for node in subexpressions([formula, *rules]):
         terms = list(signed_terms(node)) if node.op == "plus" else []
         total = [term for sign, term in terms if sign > 0]
-        if total and all(network.varying.isdisjoint(keys_in(term)) for term in total):
+        if total and all(key not in network.varying or "tot" in key.lower() for term in total for key in keys_in(term)):
             found.update(name for sign, term in terms if sign < 0 and (name := _plain_level(network, term)))
     return found
 

@@ -100,7 +100,9 @@ class Network:
         if key in self.reactions:
             raise ModelError(f"{key} is a reaction. Set one of its parameters; a local one is {key}.NAME.")
         if key in self.rules and key not in self.initial:
-            raise ModelError(f"{key} is set by an assignment rule. Set a parameter of that rule instead.")
+            inputs = [used for used in self.uses[key] if used in self.parameters]
+            such = f", such as {inputs[0]}" if inputs else ""
+            raise ModelError(f"{key} is set by an assignment rule. Set a parameter of that rule instead{such}.")
         if key not in self.initial:
             names = {**self.parameters, **{s.id: s.name for s in self.species.values()}}
             if meant := [name for name, label in names.items() if label == bare_id(key) != name]:

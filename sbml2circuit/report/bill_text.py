@@ -7,6 +7,7 @@ from sbml2circuit.bill.records import EnergyBill, FuelBill, Gap, UnpaidCycle
 from sbml2circuit.network.exact import used_and_made
 from sbml2circuit.thermo.assumptions import kt_per
 from sbml2circuit.thermo.lumped import changes_form
+from sbml2circuit.thermo.transitions import change_text
 from sbml2circuit.wording import PAY_FOR_ALL, fuel_option, listing, option, percent
 from sbml2circuit.workflows.result import Result
 
@@ -157,7 +158,24 @@ def _more_about_fuels(result: Result) -> Iterator[str]:
     if guessed := math.fsum(rate for f in used.values() for name, rate in f.steps.items() if name in assumed):
         share = guessed / math.fsum(fuel.used for fuel in used.values())
         yield f"{100 * share:.3g}% of the fuel is assumed, to pay for the cycles that have no known one."
+    yield from _scale_sentences(result)
     yield from _undirected_sentences(bill)
+
+
+def _scale_sentences(result: Result) -> Iterator[str]:
+    """Some models put a ratio of volumes into the stoichiometry of transport. Their rates then have no one unit."""
+    species, steps = result.network.species, result.structure.transitions
+    fuelled = (steps[name] for fuel in result.bill.fuels.values() for name in fuel.steps if name in steps)
+    places = {species[name].compartment for step in fuelled for name in step.change}
+    for step in steps.values():
+        ends = {species[name].compartment for name in step.stoichiometry}
+        used, made = used_and_made(step.stoichiometry)
+        if len(used) == len(made) == 1 and len(ends & places) == 2 and [*used.values()] != [*made.values()]:
+            yield (
+                f"The rates are added as written, but {step.id} is {change_text(step.stoichiometry)}. If that is a "
+                "ratio of volumes, scale each compartment's steps by it before you add them."
+            )
+            return
 
 
 def _is_set_by_a_rule(result: Result, fuel: str) -> bool:
@@ -211,16 +229,18 @@ def _priced_sentences(result: Result, watts: str) -> Iterator[str]:
     released = math.fsum(fuel.used * (fuel.energy or 0.0) for fuel in priced.values())
     figure = f"{'at least ' if reasons else ''}{bill.power:.4g} kT·{rate}{f' ({watts})' if watts else ''}"
     unrelated = not bill.assumed and all(fuel.basis == "assumed" for fuel in priced.values())
-    if not reasons or not (unrelated or (bill.power or 0.0) < 0.99 * released):
+    if not (reasons and unrelated) and math.isclose(bill.power or 0.0, released, rel_tol=0.01):
         yield f"At {prices}, the power is {figure}."
         return
     yield f"At {prices}, that fuel releases {released:.4g} kT·{rate}."
     if not bill.power:
         yield "The model does not show how much of that is lost as heat."
-    elif unrelated:
+    elif reasons and unrelated:
         yield f"Whatever that energy is, the rate constants show that all its steps together dissipate {figure}."
+    elif bill.power > released:
+        yield f"With its other sources of energy, the power is {figure}."
     else:
-        yield f"Some may be stored in what the model makes. The power lost as heat is {figure}."
+        yield f"Some {'may be' if reasons else 'is'} stored in the model's species. The power lost as heat is {figure}."
 
 
 def _power_sentences(result: Result) -> Iterator[str]:
@@ -253,6 +273,13 @@ def fuel_sentences(result: Result) -> Iterator[str]:
             flows = listing(f"{verb} {rate:.4g}" for verb, rate in rates.items() if rate)
             each = "" if fuel.energy is None else f", at {_energy_each(result, fuel)} each"
             yield f"The model {flows} {result.network.units.rate} of {name}{each}."
+    guessed = (fuel for fuel in result.bill.fuels.values() if fuel.basis == "assumed")
+    released = math.fsum((fuel.used - fuel.made) * (fuel.energy or 0.0) for fuel in guessed)
+    if released > 1.01 * (result.entropy_production.value or 0.0) and not result.structure.fuels.free:
+        yield (
+            f"That fuel would release {released:.4g} kT·{result.network.units.rate}. The dissipation is less, since it "
+            "comes from the rate constants alone. If that fuel is real, the true cost is probably the higher figure."
+        )
     steps = (result.structure.transitions[name] for fuel in result.bill.fuels.values() for name in fuel.steps)
     if net := [t.id for t in steps if t.implied_fuel and not t.implied_fuel.regenerates and t.law.two_way]:
         yield f"That is the net rate of {listing(net, 3)}. If a separate enzyme runs the way back, it uses more."

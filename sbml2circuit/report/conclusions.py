@@ -35,6 +35,8 @@ def conclusions(result: Result) -> list[Conclusion]:
     if machine_text.is_machine(result):
         sentences = " ".join(machine_text.machine_sentences(result))
         costs, drive = [Conclusion("Machine", machine_text.machine_headline(result), sentences), *costs], None
+    elif why := machine_text.without_processes(result):
+        costs = [Conclusion("Machine", "Not determined", why), *(costs if result.bill.kind != "none" else [])]
     found = [*verdicts, *costs] if violated else [*costs, *verdicts]
     found += filter(None, [_measurements(result), drive, _steady_state(result)])
     return found if result.energy_check.status == "skipped" else [*found, _energies(result)]
@@ -282,6 +284,7 @@ def _dissipation(result: Result) -> Conclusion:
             *bill_text.unaccounted_sentences(result),
             *([] if machine_text.is_machine(result) else bill_text.work_sentences(result)),
         ]
+    parts += bill_text.spent_sentences(result)
     if production.paired:
         parts.append("If the reactions that were paired are separate processes, it is higher.")
     return Conclusion(

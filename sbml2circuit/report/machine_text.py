@@ -1,6 +1,7 @@
 """What a carrier, a pump or a channel takes and stores, in a biologist's words."""
 
 from sbml2circuit.report.bill_text import energy_text
+from sbml2circuit.thermo.machines.gradients import empty_sides
 from sbml2circuit.thermo.machines.processes import Process, moves_something
 from sbml2circuit.wording import listing, percent
 from sbml2circuit.workflows.result import Result
@@ -8,6 +9,17 @@ from sbml2circuit.workflows.result import Result
 
 def is_machine(result: Result) -> bool:
     return moves_something(result.machine.processes)
+
+
+def without_processes(result: Result) -> str:
+    """Why what looks like a carrier has no efficiency, if a level of zero is the cause."""
+    keys = empty_sides(result.network, result.structure.transitions, result.assumptions)
+    if not keys:
+        return ""
+    return (
+        f"With {listing(keys)} at zero, a gradient is infinite and a step runs only one way. For the processes and "
+        f"the efficiency, give a small level, as in --set '{keys[0]}=0.001' (with_values in Python)."
+    )
 
 
 def _subject(process: Process) -> str:

@@ -12,6 +12,7 @@ from sbml2circuit.counts.stationary import peaks_of
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.report.conclusions import by_disagreement
 from sbml2circuit.report.figures import BLUE, FAINT, GREEN, INK, MUTED, ORANGE, RED
+from sbml2circuit.report.machine_text import without_processes
 from sbml2circuit.report.schematic.excerpt import chosen_cycle, stations
 from sbml2circuit.report.schematic.wiring import label_of, step_label
 from sbml2circuit.report.text import MOST_RANKED, default_key, ranked
@@ -120,7 +121,8 @@ def plot_power(result: Result, ax: Axes | None) -> Axes:
     processes, unit = result.machine.processes, _literal(result.network.units.rate)
     supplied = [(p.power, "voltage" if p.kind == "charge" else p.name) for p in processes if p.power > 0]
     if not supplied:
-        raise ModelError("There is no power to plot: nothing flows, or the model's steps are not all two-way.")
+        why = without_processes(result) or "Nothing flows, or the model's steps are not all two-way."
+        raise ModelError(f"There is no power to plot. {why}")
     stored = [(-p.power, "voltage" if p.kind == "charge" else p.name) for p in reversed(processes) if p.power < 0]
     lost = [(result.entropy_production.value or 0.0, "heat")]
     ax, total, names, start = _axes(ax), sum(power for power, _ in supplied), list[str](), 0.0

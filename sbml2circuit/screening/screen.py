@@ -34,7 +34,7 @@ def screen(
     progress: bool = False,
     infer: bool = False,
 ) -> "pd.DataFrame":
-    """One row for each model, whatever is in the files. docs/formats.md describes the columns.
+    """One row for each model, whatever is in the files. The manual's page on formats has the columns.
 
     Args:
         inputs: Files, folders, zip or tar archives, and BioModels ids.

@@ -21,7 +21,7 @@ def read_energies(source: EnergySource, unit: str | None = None) -> tuple[Measur
     """Measured energies, for the `energies` argument of `analyze`.
 
     Args:
-        source: The path of a table (see docs/energies.md), a pandas table with the same columns,
+        source: The path of a table (see the manual), a pandas table with the same columns,
             `Measurement` records, or a mapping. A mapping gives standard free energies by species or
             reaction id, or has the keys `free_energy`, `equilibrium_constant` and `fuel_energy`, each
             with such a mapping. A value is a number or a pair (number, standard deviation).

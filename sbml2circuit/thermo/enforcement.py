@@ -4,7 +4,7 @@ An affinity is an analytic function of the parameters. If it is zero at one rand
 That does not reach past a switch, so a cycle with one may stay undecided.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -41,7 +41,7 @@ def with_enforcement(network: Network, structure: Structure) -> Balance:
     reactions, held = _reactions(structure, exact), []
     for closed in True, False:
         cycles = [cycle for cycle in exact if cycle.closed == closed]
-        keys = _free_parameters(network, _reactions(structure, cycles))
+        keys = _free_parameters(network, structure, cycles)
         if not network.timed.isdisjoint(reactions):
             keys.append(TIME)
         held += [cycle for cycle, holds in zip(cycles, _still_balanced(network, structure, cycles, keys)) if holds]
@@ -63,7 +63,7 @@ def breaches(network: Network, structure: Structure) -> Iterator[Breach]:
         ruled = _balancing_rule(network, structure, cycle) if whole else None
         if ruled is None:
             continue
-        free = _free_parameters(network, _reactions(structure, [cycle]))
+        free = _free_parameters(network, structure, [cycle])
         moving = [key for key in free if not _still_balanced(network, structure, [cycle], [key])[0]]
         # A rule that most parameters break was written for something else.
         if 0 < len(moving) < len(free) / 2:
@@ -75,16 +75,15 @@ def _reactions(structure: Structure, cycles: Sequence[Cycle]) -> list[str]:
     return [reaction for name in steps for reaction in structure.transitions[name].reactions]
 
 
-def _free_parameters(network: Network, reactions: Collection[str]) -> list[str]:
+def _free_parameters(network: Network, structure: Structure, cycles: Sequence[Cycle]) -> list[str]:
     """Those with a value of their own. Orders of reaction and stoichiometries make the laws' form, and stay."""
+    reactions, levels = _reactions(structure, cycles), {*network.species, *structure.gradients.home}
     used = inputs_of(network, reactions)
     shaping = [
         c for name in reactions for _, c in (*network.reactions[name].reactants, *network.reactions[name].products)
     ]
     for node in subexpressions(definition_of(network, key) for key in used):
-        if node.op == "power" and any(
-            bare_id(key) in network.species for key in inputs_of(network, keys_in(node.args[0]))
-        ):
+        if node.op == "power" and any(bare_id(key) in levels for key in inputs_of(network, keys_in(node.args[0]))):
             shaping.append(node.args[1])
     fixed = network.varying | inputs_of(network, (key for formula in shaping for key in keys_in(formula)))
     return [key for key in network.parameters if key in used - fixed and isinstance(network.initial.get(key), float)]

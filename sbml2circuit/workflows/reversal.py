@@ -12,7 +12,9 @@ from scipy.optimize import brentq
 from sbml2circuit.errors import ModelError, PremiseError, unknown_id
 from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.solve.steady import defined_state
+from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.kinetics.parameters import in_exponents
+from sbml2circuit.thermo.structure import find_structure
 
 _log = logging.getLogger(__name__)
 # A positive value is tried this many powers of ten to either side, with two points in each.
@@ -25,8 +27,10 @@ _POINTS = 41
 _JUMP = 1e-3
 
 
-def find_reversal(network: Network, key: str, flux: str, between: Sequence[float] | None, effort: float) -> float:
-    weights, start = _weights(network, flux), network[key]
+def find_reversal(
+    network: Network, key: str, flux: str, between: Sequence[float] | None, assumptions: Assumptions
+) -> float:
+    weights, start = _weights(network, flux, assumptions), network[key]
     # A key that cannot be set is the user's slip, and no value's.
     network.with_values({key: start})
 
@@ -34,7 +38,7 @@ def find_reversal(network: Network, key: str, flux: str, between: Sequence[float
     def rate(value: float) -> float:
         _log.info("Trying %s = %g", key, value)
         try:
-            state = defined_state(network.with_values({key: value}), effort)
+            state = defined_state(network.with_values({key: value}), assumptions.effort)
         except ModelError:
             return math.nan
         return math.fsum(c * state[name] for name, c in weights.items()) if state.status == "steady" else math.nan
@@ -55,10 +59,14 @@ def find_reversal(network: Network, key: str, flux: str, between: Sequence[float
     )
 
 
-def _weights(network: Network, flux: str) -> dict[str, float]:
-    """A species' flux is the net rate at which the reactions make it."""
-    if flux in network.reactions:
-        return {flux: 1.0}
+def _weights(network: Network, flux: str, assumptions: Assumptions) -> dict[str, float]:
+    """A paired reaction's flux is that of its pair. A species' or a level's is the net rate at which it is made."""
+    steps = find_structure(network, assumptions).transitions.values()
+    for step in steps:
+        if flux in step.reactions:
+            return {name: sign * step.reactions[flux] for name, sign in step.reactions.items()}
+    if using := [step for step in steps if flux in step.levels]:
+        return {name: sign * float(step.held[flux]) for step in using for name, sign in step.reactions.items()}
     if flux not in network.species:
         raise unknown_id(flux, [*network.reactions, *network.species], "reaction or species")
     if network.species[flux].reacts:

@@ -61,7 +61,9 @@ class Translator:
             return self.fluxes(rule)
         if not isinstance(formula, Apply):
             value = self._values[formula] if isinstance(formula, str) else formula
-            return (zero, -self.whole(formula)) if value < 0 else (self.whole(formula), zero)
+            # A species counts as positive, even if the file starts it below zero.
+            negative = value < 0 and bare_id(str(formula)) not in self._network.species
+            return (zero, -self.whole(formula)) if negative else (self.whole(formula), zero)
         if formula.op == "negate":
             return self.fluxes(formula.args[0])[::-1]
         if formula.op == "plus":

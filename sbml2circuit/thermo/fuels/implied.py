@@ -220,7 +220,7 @@ class _Evidence:
             if not (label := self._needed(step, fuel)):
                 continue
             # A step that is undone without the spent nucleotide may only bind the fuel, as a ligand.
-            undone = step.two_way and not any(self._compound(bare_id(k)) == spent for k in step.network.uses[step.id])
+            undone = step.two_way and not any(self._compound(bare_id(k)) == spent for k in keys_in(step.formula))
             others = step.modifiers - {label}
             undone |= any(
                 not back.two_way and back.modifiers - {label} == others for back in self._steps.opposites(step)
@@ -236,7 +236,7 @@ class _Evidence:
 
     def _needed(self, step: Step, compound: str) -> str | None:
         """The species or parameter that stands for `compound`, if the step cannot run without it."""
-        for key in step.network.uses[step.id]:
+        for key in keys_in(step.formula):
             if self._compound(label := bare_id(key)) == compound and step.needs(key):
                 return label.rpartition(".")[2]
         return None

@@ -11,9 +11,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sbml2circuit.network.exact import Rational, combine, used_and_made
-from sbml2circuit.network.expression import evaluate
+from sbml2circuit.network.expression import Expression, evaluate, keys_in
 from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.records import Reaction, bare_id
+from sbml2circuit.thermo.fuels.compounds import SPENT
 from sbml2circuit.thermo.kinetics.laws import Law, Side
 
 Ends = tuple[frozenset[tuple[str, Rational]], frozenset[tuple[str, Rational]]]
@@ -63,10 +64,18 @@ class Step:
         """Whether it cannot run without `key`, which an inhibitor or activator would allow."""
         return self._rate(self.end, {key: 0.0}) <= 0 < self._rate(self.end, {key: 1.0})
 
+    @property
+    def formula(self) -> Expression:
+        """Its rate law, or the rule that the law only names."""
+        law = self.network.rules[self.id]
+        if isinstance(law, str) and law in self.network.parameters and law not in (*SPENT, *SPENT.values()):
+            return self.network.rules.get(law, law)
+        return law
+
     def _rate(self, absent: Collection[str], levels: dict[str, float]) -> float:
         network = self.network
-        probe = {k: float(bare_id(k) not in absent) for k in network.uses[self.id] if bare_id(k) in network.species}
-        return self.sign * evaluate(network.rules[self.id], ChainMap(levels, probe, network.values))
+        probe = {k: float(bare_id(k) not in absent) for k in keys_in(self.formula) if bare_id(k) in network.species}
+        return self.sign * evaluate(self.formula, ChainMap(levels, probe, network.values))
 
 
 def _joins(parts: Side, whole: Side) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sbml2circuit.network.exact import Rational, combine
+from sbml2circuit.network.exact import Rational, combine, rational
 from sbml2circuit.network.expression import keys_in, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.thermo.assumptions import Assumptions
@@ -78,8 +78,24 @@ def with_levels(
         ratios = log_ratios(held_at(network, {key: network[key] * math.e}), steps)
         for step in (found[name] for name in ratios):
             order = ratios[step.id] - step.law.log_ratio
-            if round(order) and abs(order - round(order)) < _ROUNDING:
-                found[step.id] = replace(step, held={**step.held, key: -round(order)}, levels=step.levels | {key})
+            # A fitted order need not be whole, but a saturating law gives no round number.
+            if (number := rational(round(order, 3))) and abs(order - number) < _ROUNDING:
+                found[step.id] = replace(step, held={**step.held, key: -number}, levels=step.levels | {key})
+    return found
+
+
+def empty_sides(network: Network, transitions: Mapping[str, Transition], assumptions: Assumptions) -> list[str]:
+    """The levels at zero that face a held twin across a scheme of two-way steps, and leave a step of it one-way."""
+    states = {s for t in transitions.values() if t.law.two_way for s in t.change}
+    cut = [t.id for t in transitions.values() if not t.law.two_way and t.change and states.issuperset(t.change)]
+    if not cut:
+        return []
+    # The opposite of a one-way reaction is a step of its own, whose rate is zero.
+    used, found = inputs_of(network, cut), []
+    for group in find_twins(network, assumptions.same, _level_parameters(network, assumptions)):
+        keys = [level_key(network, name) for name in group.species if network.roles.get(name, "ground") == "ground"]
+        if any(network[key] for key in keys):
+            found += [key for key in keys if key in used and not network[key]]
     return found
 
 

@@ -34,6 +34,8 @@ _PRECISION = 0.05
 # Two steady states differ if a level differs by this share of the largest that it has in either.
 _DISTINCT = 1e-3
 _SEARCH_STARTS = 200
+# An output this far below that of the reversible model is not there at all.
+_TRACE = 1e-3
 # The slope comes from a second search, with this much more energy assumed, in kT.
 _MORE_ENERGY = 5.0
 
@@ -99,7 +101,8 @@ class BehaviourCost:
         named = self.behaviour in ("oscillation", "bistability")
         what = f"The {self.behaviour} is lost" if named else f"{self.behaviour} falls to half"
         if self.bracket is None:
-            answer = f"{what} at no energy of {self.fuel} down to zero."
+            kept = f"The {self.behaviour} stays" if named else f"{self.behaviour} stays above half"
+            answer = f"{kept}, even when {self.fuel} releases nothing."
         elif self.bracket[1] - self.bracket[0] <= _PRECISION:
             answer = f"{what} when {self.fuel} releases less than {self.energy:.3g} kT a molecule."
         else:
@@ -138,6 +141,8 @@ def cost_of(
     if not readings[full].present:
         lacks = f"shows no {behaviour}" if behaviour not in network.values else f"has no positive mean of {behaviour}"
         raise ModelError(f"Made reversible at {full:.3g} kT, the model {lacks}, so there is nothing to lose.")
+    if behaviour in network.values:
+        _check_output(network, gauge, readings[full], behaviour)
 
     def present_at(energy: float) -> bool | None:
         if energy not in readings:
@@ -169,6 +174,15 @@ def _check_request(network: Network, behaviour: str, question: Question, over: f
     if over is not None:
         raise ModelError(
             f"A length of time goes with an output, not with {behaviour}, which is a matter of the long run."
+        )
+
+
+def _check_output(network: Network, gauge: "_Gauge", reversible: Trial, key: str) -> None:
+    """Reverse rates leave a trace of what had run out, and the fate of that trace says nothing."""
+    if gauge.read(network).high < _TRACE * reversible.high:
+        raise ModelError(
+            f"In the model itself, the mean of {key} is all but zero, so there is nothing to lose. "
+            f"For a response that dies away, give {option('over', 'T')}."
         )
 
 

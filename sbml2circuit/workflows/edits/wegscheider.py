@@ -17,7 +17,7 @@ import sympy
 from sbml2circuit.circuit.symbolic.translate import Translator
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.exact import Echelon, Rational, combine
-from sbml2circuit.network.expression import Apply, Expression, call, chosen_piece, evaluate, keys_in
+from sbml2circuit.network.expression import TIME, Apply, Expression, call, chosen_piece, evaluate, keys_in
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.thermo.cycles import Cycle, constrained
@@ -81,9 +81,12 @@ class Conditions:
         """Of the steps' constants. For a cycle that moves compounds, it is that with no gradient and no voltage."""
         terms: list[tuple[Rational, Product]] = [(c, self.constants[name]) for name, c in cycle.transitions.items()]
         terms += [(c, _factors(self.symbols.whole(level_key(self._network, s)))) for s, c in cycle.converts.items()]
-        if voltage and not cycle.closed:
-            return _factors(_formula(combine(terms)).subs(self.symbols.whole(voltage), 0))
-        return combine(terms)
+        if cycle.closed:
+            return combine(terms)
+        # A level that is a parameter may have a symbol as its order, and a voltage may be a ramp.
+        resting = {self.symbols.whole(s): 1 for s in cycle.converts if s in self._network.parameters}
+        resting |= {self.symbols.whole(key): 0 for key in (voltage, TIME) if voltage and key}
+        return _factors(_formula(combine(terms)).subs(resting))
 
     def equations(self) -> list[Any]:
         """Each cycle's condition, unless it holds whatever the parameters are."""
