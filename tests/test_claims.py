@@ -342,3 +342,10 @@ def test_a_ratio_of_volumes_in_a_stoichiometry_is_pointed_out():
     model = "compartment u, w; species X in u, Xp in u, Y in w, Yp in w; X => Xp; X; Xp => X; Xp; Y => Yp; Y; Yp => Y; Yp; X = 1; Xp = 0; Y = 0; Yp = 0; t: X -> "
     plain, scaled = (" ".join(str(analyze(f"{model}{n} Y; X - Y")).split()) for n in (1, 6))
     assert "t is X → 6 Y" in scaled and "ratio of volumes" not in plain
+
+
+def test_one_event_written_once_for_each_product_is_billed_once():
+    model = """a: => A; k*C; b: => Bp; k*C; bind: A + B => ; A*B; back: Bp => B; Bp; C := 1 - A; A = 0; B = 0; Bp = 0; k = 2
+    a is "phosphorylation of B in C, making A"; b is "phosphorylation of B in C, making Bp" """
+    analysis = analyze(model)
+    assert analysis.energy.fuels["ATP"].used == close(analysis.steady_state["back"], 1e-6)

@@ -147,13 +147,13 @@ def _more_about_fuels(result: Result) -> Iterator[str]:
         span = "Each period" if bill.regime == "oscillation" else "The whole response"
         yield f"{span} takes {_at_least(bill)}{listing(totals)}."
     for name, fuel in bill.fuels.items():
-        if fuel.made and used:
-            yield f"It also makes {fuel.made:.4g} {units.rate} of {name}."
         if fuel.made and abs(fuel.used - fuel.made) > 0.01 * fuel.made and _is_set_by_a_rule(result, name):
             yield (
-                f"A rule sets the level of {name}, and may count the steps otherwise: these rates use the numbers "
-                "that the reactions list, and they do not balance."
+                f"A rule sets the level of {name}, and may count the steps otherwise: by the numbers that the "
+                "reactions list, its making and its use do not balance."
             )
+        elif fuel.made and used:
+            yield f"It also makes {fuel.made:.4g} {units.rate} of {name}."
     assumed = {name for finding in result.findings if finding.code == "fuel-assumed" for name in finding.ids}
     if guessed := math.fsum(rate for f in used.values() for name, rate in f.steps.items() if name in assumed):
         share = guessed / math.fsum(fuel.used for fuel in used.values())

@@ -44,7 +44,15 @@ def implied_uses(
         if step.id not in paid and (use := evidence.weigh(step)):
             use = per_ion(step, use)
             uses[step.id] = use._replace(uptake=use.uptake * step.sign) if use.directed else use
-    return uses
+    return _once_for_each_event(steps, uses)
+
+
+def _once_for_each_event(steps: Steps, uses: Mapping[str, Use]) -> dict[str, Use]:
+    """Steps that make different species from nothing, by one and the same law, are the products of one event."""
+    inflows = sorted((s for s in steps.all if s.id in uses and not s.start), key=lambda s: sorted(s.end))
+    first: dict[object, Step] = {}
+    repeats = {s.id for s in inflows if first.setdefault((s.formula, uses[s.id].fuel), s).end != s.end}
+    return {name: use for name, use in uses.items() if name not in repeats}
 
 
 class _Evidence:
