@@ -294,7 +294,8 @@ def test_a_kinase_on_the_rest_of_a_total_that_is_a_species_is_not_split():
 
 def test_a_ligase_uses_atp():
     model = 'acs: Ac => AcCoA; Ac; back: AcCoA => Ac; AcCoA; acs identity "http://identifiers.org/ec-code/6.2.1.1"; Ac = 2; AcCoA = 0'
-    assert analyze(model).energy.fuels["ATP"].used == close(1)
+    assert analyze(model).energy.fuels["ATP"].used == close(2)
+    assert analyze(model.replace("6.2.1.1", "6.4.1.1")).energy.fuels["ATP"].used == close(1)
 
 
 def test_a_pool_of_a_fuel_with_its_spent_form_is_no_fuel():
@@ -349,3 +350,15 @@ def test_one_event_written_once_for_each_product_is_billed_once():
     a is "phosphorylation of B in C, making A"; b is "phosphorylation of B in C, making Bp" """
     analysis = analyze(model)
     assert analysis.energy.fuels["ATP"].used == close(analysis.steady_state["back"], 1e-6)
+
+
+@pytest.mark.parametrize("step", ["F -> B; k*Ca*F - B", "B -> F; B - k*Ca*F"])
+def test_binding_of_an_unlisted_ion_is_no_cycle_whichever_way_it_is_written(step):
+    model = f"J: {step}; s: => Ca; 1; d: Ca => ; Ca; F = 1; B = 0; Ca = 0; k = 2"
+    assert analyze(model).energy.unaccounted == 0
+
+
+def test_a_cycle_that_runs_against_the_flow_is_not_named_as_the_drive():
+    model = "a: $P -> X; 5*P - X; b: X -> $S; X - S; c: $S => Y; 10*S; d: Y => $P; Y; P = 1; S = 1; X = 0; Y = 0"
+    assert "P → S releases" not in " ".join(str(analyze(model)).split())
+    assert "P → S releases" in " ".join(str(analyze(model.replace("10*S", "S"))).split())

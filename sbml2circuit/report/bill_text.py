@@ -68,7 +68,7 @@ def bill_sentences(result: Result) -> Iterator[str]:
     yield from unaccounted_sentences(result)
     yield from _power_sentences(result)
     yield from work_sentences(result)
-    yield from frozen_sentences(result.bill)
+    yield from frozen_sentences(result)
 
 
 def no_bill(result: Result) -> tuple[str, str]:
@@ -106,13 +106,16 @@ def _reasons(bill: EnergyBill) -> str:
     return ", and ".join(list(dict.fromkeys(_GAPS[gap] for gap in bill.gaps if gap in _GAPS))[:2])
 
 
-def frozen_sentences(bill: EnergyBill) -> list[str]:
-    if "frozen" not in bill.gaps:
+def frozen_sentences(result: Result) -> list[str]:
+    if "frozen" not in result.bill.gaps:
         return []
-    return [
-        "This leaves out the model's events, and holds its timed inputs as they are at the start. With them the cost "
-        f"may be higher or lower, as {option('over', 'T')} shows."
-    ]
+    left_out = []
+    if result.network.events:
+        left_out.append("leaves out the model's events")
+    if result.network.depends_on_time:
+        left_out.append("holds what depends on time as it is at the start")
+    doubt = f"As the model really runs, the cost may be higher or lower, as {option('over', 'T')} shows."
+    return [f"This {', and '.join(left_out)}.", doubt]
 
 
 def spent_sentences(result: Result) -> list[str]:

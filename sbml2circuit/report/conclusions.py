@@ -235,6 +235,9 @@ def _drive(result: Result) -> Conclusion | None:
             parts.append(f"The constants imply that {fuel} releases {bill_text.energy_text(result, use.energy)}.")
     driving = [c for c in balance.cycles if not c.closed and c.affinity > balance.tolerance]
     driving = [cycle for cycle in driving if abs(cycle.excess or 0) <= balance.tolerance]
+    # A cycle whose held species go the other way on balance is not what drives the model.
+    net = result.bill.conversion
+    driving = [cycle for cycle in driving if all(c * net.get(s, 0.0) >= 0 for s, c in cycle.converts.items())]
     if driving and not heads:
         declared = any(e.cause == "declared" for e in elements)
         heads.append("declared sources" if declared else "held species")
@@ -287,6 +290,4 @@ def _dissipation(result: Result) -> Conclusion:
     parts += bill_text.spent_sentences(result)
     if production.paired:
         parts.append("If the reactions that were paired are separate processes, it is higher.")
-    return Conclusion(
-        topic, headline, " ".join([*parts, *bill_text.frozen_sentences(result.bill), *_units_note(result)])
-    )
+    return Conclusion(topic, headline, " ".join([*parts, *bill_text.frozen_sentences(result), *_units_note(result)]))

@@ -43,7 +43,7 @@ def lumped_laws(
             continue
         if step.law.two_way and not _catalysed_differently(network, step, halves):
             lumped = routes.lack(step) and not routes.split(_products(step))
-        elif step.law.open or species_in(network, halves.backward) - step.change.keys():
+        elif step.law.open or (step.coupling and species_in(network, halves.backward) - step.change.keys()):
             lumped = True
         elif step.coupling:
             # With no catalyst of its own, the second term of a step on an enzyme is that step running back.
@@ -133,8 +133,12 @@ def _catalysed_differently(network: Network, step: Transition, halves: Halves) -
 
 def _binds_a_modifier(network: Network, step: Transition, halves: Halves) -> bool:
     """A ligand in excess is often left out of the equation, as in CaM → CaMCa at k Ca CaM − r CaMCa."""
-    before, after = (network.species[s].name for s in sorted(step.stoichiometry, key=step.stoichiometry.__getitem__))
-    ligands = (network.species[name] for name in species_in(network, halves.forward) - step.change.keys())
+    names = [network.species[s].name for s in sorted(step.stoichiometry, key=step.stoichiometry.__getitem__)]
+    forward, backward = (species_in(network, half) - step.change.keys() for half in halves)
+    if forward and backward:
+        return False
+    before, after = names if forward else names[::-1]
+    ligands = (network.species[name] for name in forward or backward)
     return any(ion_of(ligand) or after.count(ligand.name) > before.count(ligand.name) for ligand in ligands)
 
 

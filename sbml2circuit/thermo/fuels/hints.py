@@ -17,6 +17,8 @@ class Hint(NamedTuple):
     annotated: bool = False
 
 
+# It takes two ATP to undo that.
+TO_AMP = "splits ATP to AMP"
 _ENZYME_CLASS = re.compile(r"(?:ec-code[/:]|[/:]ec[/:])(\d[\d.n-]*)", re.I)
 _ENZYMES: tuple[tuple[str, Process, str], ...] = (
     # These phosphotransferases draw on phosphoenolpyruvate or diphosphate.
@@ -26,7 +28,8 @@ _ENZYMES: tuple[tuple[str, Process, str], ...] = (
     (r"2\.7\.[1-46](\.|$)", "kinase", "a kinase"),
     (r"3\.6\.3\.14$|7\.1\.2\.2$", "synthase", "an ATP synthase"),
     (r"3\.6\.(1\.3$|[34]\.)|5\.6\.|7\.[1-6]\.2\.", "ATPase", "an ATPase"),
-    # Ligases, apart from those that use GTP or NAD, and those that only hand on a ubiquitin.
+    (r"6\.(1\.1\.\d+|2\.1\.[1-3]|3\.4\.5|3\.5\.[24])$", "ATPase", f"a ligase, which {TO_AMP}"),
+    # Other ligases, apart from those that use GTP or NAD, and those that only hand on a ubiquitin.
     (r"6\.(?!2\.1\.[45]$|3\.4\.4$|3\.2\.19$|5\.)[1-4]\.\d+\.\d+$", "ATPase", "a ligase, which uses ATP"),
     (r"3\.6\.5\.", "GTPase", "a GTPase"),
     (r"3\.1\.3\.", "phosphatase", "a phosphatase"),

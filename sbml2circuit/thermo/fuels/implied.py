@@ -9,7 +9,7 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import UNNAMED_REST, bare_id
 from sbml2circuit.thermo.fuels.complexes import Complexes
 from sbml2circuit.thermo.fuels.compounds import SPENT, Identity, is_macromolecule
-from sbml2circuit.thermo.fuels.hints import Hint, annotated_as, named_as, words_of
+from sbml2circuit.thermo.fuels.hints import TO_AMP, Hint, annotated_as, named_as, words_of
 from sbml2circuit.thermo.fuels.hydrolysis import Nucleotides
 from sbml2circuit.thermo.fuels.metabolites import (
     abbreviates_a_kinase,
@@ -50,8 +50,8 @@ def implied_uses(
 def _once_for_each_event(steps: Steps, uses: Mapping[str, Use]) -> dict[str, Use]:
     """Steps that make different species from nothing, by one and the same law, are the products of one event."""
     inflows = sorted((s for s in steps.all if s.id in uses and not s.start), key=lambda s: sorted(s.end))
-    first: dict[object, Step] = {}
-    repeats = {s.id for s in inflows if first.setdefault((s.formula, uses[s.id].fuel), s).end != s.end}
+    laws, first = steps.network.rules, dict[object, Step]()
+    repeats = {s.id for s in inflows if first.setdefault((laws[s.id], uses[s.id].fuel), s).end != s.end}
     return {name: use for name, use in uses.items() if name not in repeats}
 
 
@@ -200,7 +200,8 @@ class _Evidence:
         directed = not (rivals and step.start and step.end)
         if directed and not hydrolase and _phosphatase_comes_first(step):
             return Use(fuel, -1, f"{hint.evidence}, on its second term, since the first needs a phosphatase")
-        return Use(fuel, 1, hint.evidence, directed, regenerates=hint.kind == "ATPase" or not directed)
+        uptake = 2 if TO_AMP in hint.evidence else 1
+        return Use(fuel, uptake, hint.evidence, directed, regenerates=hint.kind == "ATPase" or not directed)
 
     def _only_binds(self, step: Step) -> bool:
         """Curators annotate an enzyme's binding and release too, but those burn nothing."""

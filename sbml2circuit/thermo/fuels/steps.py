@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from sbml2circuit.network.exact import Rational, combine, used_and_made
-from sbml2circuit.network.expression import Expression, evaluate, keys_in
+from sbml2circuit.network.expression import Expression, evaluate, keys_in, substituted
 from sbml2circuit.network.network import Network, net_change
 from sbml2circuit.network.records import Reaction, bare_id
 from sbml2circuit.thermo.fuels.compounds import SPENT
@@ -64,13 +64,14 @@ class Step:
         """Whether it cannot run without `key`, which an inhibitor or activator would allow."""
         return self._rate(self.end, {key: 0.0}) <= 0 < self._rate(self.end, {key: 1.0})
 
-    @property
+    @cached_property
     def formula(self) -> Expression:
-        """Its rate law, or the rule that the law only names."""
-        law = self.network.rules[self.id]
-        if isinstance(law, str) and law in self.network.parameters and law not in (*SPENT, *SPENT.values()):
-            return self.network.rules.get(law, law)
-        return law
+        """Its rate law, with the parameters written out that hold one of its own species, as a named flux does."""
+        network, own = self.network, {*self.start, *self.end}
+        named = (key for key in network.uses[self.id] if key in network.parameters and key in network.rules)
+        fluxes = [key for key in named if own.intersection(map(bare_id, network.uses[key]))]
+        rules = {key: network.rules[key] for key in fluxes if key not in (*SPENT, *SPENT.values())}
+        return substituted(network.rules[self.id], rules) if rules else network.rules[self.id]
 
     def _rate(self, absent: Collection[str], levels: dict[str, float]) -> float:
         network = self.network

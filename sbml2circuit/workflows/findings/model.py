@@ -140,7 +140,8 @@ def of_state(
     elif state.stable is None:
         message = "The stability of the steady state cannot be told. Where the model settles may depend on its start."
         yield Finding("neutral-state", message)
-    if below := tuple(name for name in network.species if network.values[name] < 0):
+    rounding = 1e-15 * max((abs(network.values[name]) for name in network.species), default=0)
+    if below := tuple(name for name in network.species if network.values[name] < -rounding):
         yield Finding("negative-amount", f"The initial level of {listing(below)} is negative.", below)
     dynamic = [name for name, role in network.roles.items() if role == "dynamic"]
     noise = 1e-15 * max((abs(state[name]) for name in dynamic), default=0)
