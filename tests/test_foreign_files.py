@@ -287,6 +287,14 @@ def with_units(text):
     return text.replace('level2/version4" level="2" version="4"', 'level2" level="2" version="1"')
 
 
+def test_what_an_annotation_holds_is_no_part_of_the_model():
+    text = written_in((2, 4), "unit per_second = 1/second; J: A => ; k*A; A = 1; k = 2")
+    note = '<annotation><x xmlns="urn:x"><kineticLaw timeUnits="x"/><parameter units="per_second"/></x></annotation>'
+    annotated = text.replace("<listOfUnitDefinitions>", note + "<listOfUnitDefinitions>")
+    assert note in annotated
+    assert s2c.load(annotated).units == s2c.load(text).units
+
+
 def test_a_membrane_is_not_per_litre():
     text = with_units(level_2())
     assert s2c.load(text).units.molar == close(1e-6)

@@ -142,9 +142,16 @@ def sparse_rows(vectors: Sequence[Mapping[Key, Any]], keys: Iterable[Key]) -> An
     from scipy import sparse
 
     index = {key: j for j, key in enumerate(keys)}
-    entries = [(float(c), i, index[key]) for i, v in enumerate(vectors) for key, c in v.items() if key in index]
-    data, rows, columns = zip(*entries) if entries else ((), (), ())
-    return sparse.csr_array((data, (rows, columns)), shape=(len(vectors), len(index)), dtype=float)
+    data, columns, ends = [], [], [0]
+    for vector in vectors:
+        for key, c in vector.items():
+            if key in index:
+                data.append(float(c))
+                columns.append(index[key])
+        ends.append(len(data))
+    matrix = sparse.csr_array((data, columns, ends), shape=(len(vectors), len(index)), dtype=float)
+    matrix.sort_indices()
+    return matrix
 
 
 def reached_from(starts: Iterable[Key], neighbours: Callable[[Key], Iterable[Key]]) -> list[Key]:

@@ -102,9 +102,12 @@ def parse(text: str) -> tuple[Any, list[Flaw]]:
 
 
 def judge(document: Any, flaws: list[Flaw]) -> tuple[Finding, ...]:
-    """Refuse a model whose contradictions change its equations. Other errors, with `flaws`, make one finding."""
+    """Refuse a model whose contradictions change its equations. Other errors, with `flaws`, make one finding.
+
+    `document` is changed.
+    """
     _check_twice_given(document.getModel())
-    flaws = list(dict.fromkeys([*flaws, *_inconsistencies(document.clone())]))
+    flaws = list(dict.fromkeys([*flaws, *_inconsistencies(document)]))
     for flaw in flaws:
         if flaw.code in _CONTRADICTIONS:
             raise ModelError(f"The SBML contradicts itself at line {flaw.line}: {flaw.description}")
@@ -118,7 +121,7 @@ def judge(document: Any, flaws: list[Flaw]) -> tuple[Finding, ...]:
 
 
 def _inconsistencies(document: Any) -> list[Flaw]:
-    """What libSBML's checks of ids and general rules find. `document` is changed."""
+    """What libSBML's checks of ids and general rules find."""
     # The checks of comp would open any file that the model names.
     plugins = [document.getPlugin(i) for i in range(document.getNumPlugins())]
     for uri, prefix in [(p.getURI(), p.getPrefix()) for p in plugins if p.getPackageName() != "l3v2extendedmath"]:
@@ -249,22 +252,21 @@ def open_model(text: str, path: str | None = None) -> Opened:
     from sbml2circuit.sbml.read.submodels import flatten, has_submodels
 
     outline = Outline(text)
-    written = outline.without_remarks()
-    document, flaws = parse(written)
+    bare = outline.without_remarks()
+    document, flaws = parse(bare)
     flattened = flatten(document, path) if has_submodels(document) else None
     check_formulas(document.getModel())
-    findings = judge(document, flaws)
-    if flattened:
-        written = flattened
-    elif document.getLevel() == 1 or outline.has_strays or not all(flaw.read_as_written for flaw in flaws):
-        written = rewritten(document)
-    root = _root_of(with_standard_calls(written).encode())
+    must_rewrite = document.getLevel() == 1 or outline.has_strays or not all(flaw.read_as_written for flaw in flaws)
+    findings = judge(document.clone() if must_rewrite else document, flaws)
+    written = flattened or (rewritten(document) if must_rewrite else bare)
+    standard, own = with_standard_calls(written), _root_of(outline.data)
+    root = own if standard == bare else _root_of(standard.encode())
     if (model := child(root, "model")) is None:
         raise ModelError("The SBML document contains no model.")
     return Opened(
         model,
         int(root.attrib["level"]),
-        statements_in(_root_of(outline.data), model),
+        statements_in(own, model),
         random_functions(Tree(written)) if STAND_IN in written else set(),
         Origin(outline.data.decode(), path, flattened),
         findings,

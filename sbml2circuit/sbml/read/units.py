@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from xml.etree.ElementTree import Element
 
 from sbml2circuit.network.records import PREFIXES, Units
-from sbml2circuit.sbml.read.elements import members, number_in
+from sbml2circuit.sbml.read.elements import child, members, number_in
 
 _SYMBOLS = {"mole": "mol", "second": "s", "litre": "L", "liter": "L", "metre": "m", "meter": "m", "gram": "g"}
 _QUANTITIES = {3.0: "volume", 2.0: "area", 1.0: "length"}
@@ -25,7 +25,7 @@ def read_units(model: Element, level: int) -> Units:
         substance, extent, time = "substance", "substance", "time"
     species = members(model, "listOfSpecies", "species")
     # Up to Level 2 Version 1, a rate law can have units of its own.
-    laws = model.findall("*/*/{*}kineticLaw")
+    laws = [law for r in members(model, "listOfReactions", "reaction") if (law := child(r, "kineticLaw")) is not None]
 
     def common(names: set[str]) -> str | None:
         labels = {_label(defined, name, level) for name in names}
@@ -38,7 +38,7 @@ def read_units(model: Element, level: int) -> Units:
         sizes.pop() if len(sizes) == 1 else None,
         # It labels the time axis as well as the rates, so it is known only if the two agree.
         common({time, *(law.get("timeUnits") or time for law in laws)}),
-        _time_of_constants(model, defined, level),
+        _time_of_constants(model, laws, defined, level),
     )
 
 
@@ -59,8 +59,11 @@ def _size_labels(model: Element, defined: Mapping[str, Element], level: int) -> 
     return labels
 
 
-def _time_of_constants(model: Element, defined: Mapping[str, Element], level: int) -> str | None:
-    parameters = (e for e in model.iter() if e.tag.endswith(("}parameter", "}localParameter")))
+def _time_of_constants(model: Element, laws: list[Element], defined: Mapping[str, Element], level: int) -> str | None:
+    parameters = members(model, "listOfParameters", "parameter")
+    for law in laws:
+        parameters += members(law, "listOfParameters", "parameter")
+        parameters += members(law, "listOfLocalParameters", "localParameter")
     labels = set()
     for name in {parameter.get("units", "") for parameter in parameters} & defined.keys():
         for unit in members(defined[name], "listOfUnits", "unit"):

@@ -56,9 +56,9 @@ class Dynamics:
                 combine([(rational(evaluate(c, values)), {state: 1}) for state, c in column])
                 for column in self._entries
             ]
-            self._sparse = sparse_rows(self.columns, range(self.size)).T
+            transposed = sparse_rows(self.columns, range(self.size))
             is_small = self.size * len(self.columns) <= _DENSE_ENTRIES
-            self.stoichiometry = self._sparse.toarray(order="C") if is_small else self._sparse.tocsr()
+            self.stoichiometry = transposed.toarray(order="F").T if is_small else transposed.T.tocsr()
             # Conservation laws by which fluxes run; see `totals.py`.
             self.laws: dict[bytes, np.ndarray] = {}
             vars(self).pop("_scatter", None)
@@ -108,9 +108,13 @@ class Dynamics:
     @cached_property
     def _scatter(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """For each term of the Jacobian: its row and column, which elasticity it has, and its entry of N."""
-        flux, state = self.positions
-        terms = self._sparse[:, flux].tocoo()
-        return terms.row.astype(int), state[terms.col], terms.col.astype(int), terms.data
+        places, weights = [], []
+        for entry, (flux, state) in enumerate(self._derivatives[1]):
+            for row, coefficient in self.columns[flux].items():
+                places.append((row, state, entry))
+                weights.append(coefficient)
+        rows, columns, entries = np.array(places, dtype=int).reshape(-1, 3).T.copy()
+        return rows, columns, entries, np.array(weights, dtype=float)
 
     def jacobian(self, elasticities: np.ndarray, dense: bool = True) -> Any:
         rows, columns, entry, weight = self._scatter
