@@ -234,10 +234,12 @@ def test_lumping_leaves_no_glyph_of_a_removed_reaction():
     text = sbml(
         "on: E + $S -> C; a*E*S - r*C; off: C => E + $P; b*C; E = 1; C = 0; S = 1; P = 0; a = 2; b = 3; r = 1\nmodel.layout = on"
     )
-    assert not errors(text) and not errors(s2c.lump(text, "E").to_sbml())
+    # The oldest libSBML already objects to the layout that Antimony writes.
+    assert errors(s2c.lump(text, "E").to_sbml()) <= errors(text) <= {10102}
 
 
 def test_chemistry_does_not_blame_a_pump():
+    pytest.importorskip("equilibrator_api")
     identities = {"ATP": "C00002", "ADP": "C00008", "Pi": "C00009", "H": "C00080", "He": "C00080"}
     model = "compartment c = 1, e = 1; species ATP in c = 1, ADP in c = 1, Pi in c = 1, H in c = 1, He in e = 1; J: ADP + Pi + 4 He -> ATP + 4 H; 1"
     assert s2c.chemical_energies(model, identities=identities).at["J", "reason"]
