@@ -248,6 +248,27 @@ def test_units_that_cannot_be_meant_are_named(changes, more, reason):
     assert [f["code"] for f in result["findings"] if reason in f["message"]] == ["units-implausible"]
 
 
+@pytest.mark.parametrize("name, believed", [("hours (default)", True), ("tick", True), ("Minutes", False)])
+def test_a_unit_that_contradicts_its_name_is_unknown(name, believed):
+    model = UNITS.format(extent=1e-6, c=1, S=2, r=1).replace("= second", "= 3600 second")
+    result = found(model + f'time_unit is "{name}"')
+    assert result["energy"]["watts"] == (approx(20 * 2579 * 1e-6 / 3600, rel=1e-3) if believed else None)
+    assert ("units-implausible" in codes(result)) != believed
+
+
+@pytest.mark.parametrize("total, is_fraction", [("1", True), ("total", False)])
+def test_a_fraction_is_not_counted_in_molecules(total, is_fraction):
+    model = UNITS.format(extent=1e-6, c=1, S=2, r=1).replace(
+        "k: S => Sp; c*r*S; p: Sp => S;", "k: => pERK; LAW; p: pERK => ;"
+    )
+    model = model.replace("LAW", f"c*r*({total} - pERK)").replace("Sp", "pERK") + "total = 1"
+    analysis = s2c.analyze(model, check=False)
+    fuel = analysis.energy.fuels["ATP"]
+    assert fuel.used == approx(0.5)
+    assert fuel.molecules_per_second == (None if is_fraction else approx(3.011e17, rel=1e-3))
+    assert ("multiply by the true total" in " ".join(str(analysis).split())) == is_fraction
+
+
 def test_what_is_only_made_and_lost_is_no_conversion():
     model = (
         KINASE.format(by=1)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from sbml2circuit.bill.records import EnergyBill
+from sbml2circuit.network.differences import subtracted_from_totals
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import AVOGADRO, concentration_key
 from sbml2circuit.network.samples import Samples
@@ -29,10 +30,22 @@ def in_physical_units(
     watts = bill.power * scale * 1e3 / kt_per("kJ/mol", temperature)
     if bill.kind != "none":
         doubt = _contradiction(network) or _impossible_level(network, structure, samples) or _too_hot(network, watts)
+        if not doubt and (fractions := fuelled_fractions(bill, network, structure)):
+            doubt = f"{fractions[0]} is an amount, but its rate law treats it as a fraction"
         if doubt:
             return bill, doubt
     fuels = {name: replace(f, molecules_per_second=f.used * scale * AVOGADRO) for name, f in bill.fuels.items()}
     return replace(bill, fuels=fuels, watts=watts if bill.power or bill.exact else None), None
+
+
+def fuelled_fractions(bill: EnergyBill, network: Network, structure: Structure) -> list[str]:
+    """The species X that a fuelled step makes from 1 − X. Such a rate is for one unit of an unknown total."""
+    names = {name for fuel in bill.fuels.values() for name, rate in fuel.steps.items() if rate}
+    found = set()
+    for name in names & structure.transitions.keys() & network.rules.keys():
+        subtracted = subtracted_from_totals(network, network.rules[name], only_from_one=True)
+        found |= subtracted & structure.transitions[name].change.keys()
+    return sorted(found)
 
 
 def _contradiction(network: Network) -> str | None:

@@ -54,7 +54,7 @@ def species_in(network: Network, formula: Expression) -> set[str]:
     return {bare_id(key) for key in network.ingredients(keys_in(formula))} & network.species.keys()
 
 
-def subtracted_from_totals(network: Network, formula: Expression) -> set[str]:
+def subtracted_from_totals(network: Network, formula: Expression, only_from_one: bool = False) -> set[str]:
     """The species that a formula takes from a total, as in `total − X − Y`. The rest is a form of its own.
 
     A total is fixed, or is called one.
@@ -64,6 +64,8 @@ def subtracted_from_totals(network: Network, formula: Expression) -> set[str]:
     for node in subexpressions([formula, *rules]):
         terms = list(signed_terms(node)) if node.op == "plus" else []
         total = [term for sign, term in terms if sign > 0]
+        if only_from_one and total != [1.0]:
+            continue
         if total and all(key not in network.varying or "tot" in key.lower() for term in total for key in keys_in(term)):
             found.update(name for sign, term in terms if sign < 0 and (name := _plain_level(network, term)))
     return found

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from sbml2circuit.bill.physical import fuelled_fractions
 from sbml2circuit.bill.records import EnergyBill, FuelBill, Gap, UnpaidCycle
 from sbml2circuit.network.exact import used_and_made
 from sbml2circuit.thermo.assumptions import kt_per
@@ -144,7 +145,7 @@ def _more_about_fuels(result: Result) -> Iterator[str]:
     used = {name: fuel for name, fuel in bill.fuels.items() if fuel.used}
     molecules = [f"{fuel.molecules_per_second:.3g}" for fuel in used.values() if fuel.molecules_per_second]
     if molecules:
-        yield f"That is {listing(molecules)} molecules a second."
+        yield f"That is {listing(molecules)} molecules a second, in the model's own volume."
     amount = units.extent or "amount"
     if totals := [f"{f.total_used:.4g} {amount} of {name}" for name, f in used.items() if f.total_used]:
         span = "Each period" if bill.regime == "oscillation" else "The whole response"
@@ -161,6 +162,11 @@ def _more_about_fuels(result: Result) -> Iterator[str]:
     if guessed := math.fsum(rate for f in used.values() for name, rate in f.steps.items() if name in assumed):
         share = guessed / math.fsum(fuel.used for fuel in used.values())
         yield f"{100 * share:.3g}% of the fuel is assumed, to pay for the cycles that have no known one."
+    if fractions := fuelled_fractions(bill, result.network, result.structure):
+        yield (
+            f"The fuel spent on {listing(fractions, 3)} is for a total of 1, as the rate laws have it. If that stands "
+            "for a fraction, multiply by the true total before you quote the rate or compare it with another."
+        )
     yield from _scale_sentences(result)
     yield from _undirected_sentences(bill)
 

@@ -27,7 +27,7 @@ from sbml2circuit.network.records import (
 from sbml2circuit.sbml.read.document import Opened, open_model
 from sbml2circuit.sbml.read.elements import MATHML_TAG, child, flag, math_in, members, number_in
 from sbml2circuit.sbml.read.mathml import MathReader
-from sbml2circuit.sbml.read.units import read_units
+from sbml2circuit.sbml.read.units import misnamed_units, read_units
 from sbml2circuit.wording import listing
 
 _RULES = "algebraicRule", "assignmentRule", "rateRule"
@@ -87,6 +87,9 @@ class _Reader:
         if self.sizes_assumed:
             message = f"No size is given for compartment {listing(self.sizes_assumed)}, so 1 is used."
             findings += (Finding("value-assumed", message, tuple(self.sizes_assumed)),)
+        for name, label in misnamed_units(model, self.level).values():
+            message = f'The unit called "{name}" is defined as {label}, so it is taken as unknown.'
+            findings += (Finding("units-implausible", message),)
         if all_fast:
             message = "Every reaction is marked fast, so none is faster than another. The rates are those of the laws."
             findings += (Finding("all-fast", message),)

@@ -1,6 +1,7 @@
 """Labels for the units that a model declares."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element
@@ -11,13 +12,18 @@ from sbml2circuit.sbml.read.elements import child, members, number_in
 _SYMBOLS = {"mole": "mol", "second": "s", "litre": "L", "liter": "L", "metre": "m", "meter": "m", "gram": "g"}
 _QUANTITIES = {3.0: "volume", 2.0: "area", 1.0: "length"}
 _PERIODS = {60: "min", 3600: "h", 86400: "day"}
+_WORDS = _SYMBOLS | {"minute": "min", "hour": "h", "day": "day"}
+_SPOKEN_PREFIXES = {"": "", "milli": "m", "micro": "µ", "nano": "n", "pico": "p", "femto": "f"}
+# As in "minutes" or "nano mole (default)".
+_SPOKEN = re.compile(rf"({'|'.join(_SPOKEN_PREFIXES)}) ?({'|'.join(_WORDS)})s?( \(.*\))?")
 
 
 def read_units(model: Element, level: int) -> Units:
     definitions = members(model, "listOfUnitDefinitions", "unitDefinition")
     times = Counter(d.get("id") for d in definitions)
-    # A unit that is defined twice is not known.
-    defined = {d.get("id", ""): d if times[d.get("id")] == 1 else Element(d.tag) for d in definitions}
+    # A unit that is defined twice, or against its own name, is not known.
+    doubtful = {name for name in times if times[name] > 1} | misnamed_units(model, level).keys()
+    defined = {d.get("id", ""): Element(d.tag) if d.get("id") in doubtful else d for d in definitions}
     if level == 3:
         substance, extent, time = (model.get(f"{q}Units", "") for q in ("substance", "extent", "time"))
     else:
@@ -40,6 +46,18 @@ def read_units(model: Element, level: int) -> Units:
         common({time, *(law.get("timeUnits") or time for law in laws)}),
         _time_of_constants(model, laws, defined, level),
     )
+
+
+def misnamed_units(model: Element, level: int) -> dict[str, tuple[str, str]]:
+    """By id, the name and the label of each unit whose name says another size than its definition."""
+    found = {}
+    for definition in members(model, "listOfUnitDefinitions", "unitDefinition"):
+        key = definition.get("id", "")
+        if spoken := _SPOKEN.fullmatch(definition.get("name", key).lower()):
+            label = _label({key: definition}, key, level)
+            if label and label != _SPOKEN_PREFIXES[spoken[1]] + _WORDS[spoken[2]]:
+                found[key] = spoken[0], label
+    return found
 
 
 def _size_labels(model: Element, defined: Mapping[str, Element], level: int) -> set[str | None]:
