@@ -236,6 +236,7 @@ UNITS = "unit substance = 1e-6 mole; unit extent = {extent} mole; unit time_unit
     "changes, more, reason",
     [
         ({"S": 1e5}, "", "S would be at 0.1 mol/L"),
+        ({}, 'species E in c = 1e5; E identity "http://identifiers.org/uniprot/P25054"', "E would be at 0.1 mol/L"),
         ({"c": 1e-20}, "", "even one molecule"),
         ({"r": 1e7}, "", "W in each litre"),
         ({"extent": 1e-3}, "", "count in mmol"),
@@ -267,6 +268,36 @@ def test_a_fraction_is_not_counted_in_molecules(total, is_fraction):
     assert fuel.used == approx(0.5)
     assert fuel.molecules_per_second == (None if is_fraction else approx(3.011e17, rel=1e-3))
     assert ("multiply by the true total" in " ".join(str(analysis).split())) == is_fraction
+
+
+@pytest.mark.parametrize(
+    "total", ["$All = 3", "species All = 3", 'make: => All; 3; out: All => ; All; All = 3; All is "X total"']
+)
+def test_the_rest_of_a_total_may_be_a_species(total):
+    model = f"on: => Xa; Xi; off: Xa => ; 2*Xa; species $Xi; Xi := All - Xa; Xa = 0; {total}"
+    assert found(model)["energy"]["unaccounted"] == approx(2)
+
+
+@pytest.mark.parametrize("first, second, busiest", [(0.01, 2, "b"), (2, 0.01, "a")])
+def test_of_steps_in_parallel_the_busiest_is_named(first, second, busiest):
+    model = f"a: X -> Y; {first}*(X - Y); b: X -> Y; {second}*(X - Y); up: Y => X; Y; X = 1; Y = 1"
+    [cycle] = s2c.analyze(model, check=False).energy.unpaid_cycles
+    assert set(cycle.transitions) == {"up", busiest}
+
+
+def test_a_bill_with_assumed_steps_is_not_called_exact():
+    text = " ".join(str(s2c.analyze("on: A => B; A; off: B => A; B; A = 2; B = 0", fuels={"*": "ATP"})).split())
+    assert "where it costs least" in text and "is exact" not in text
+
+
+def test_a_supply_that_has_run_out_is_named():
+    model = "eat: Glc => Eth; Glc; k: A => Ap; A; p: Ap => A; Ap; Glc = 1; Eth = 0; A = 2; Ap = 0"
+    assert "This is the cost after Glc has run out" in " ".join(str(s2c.analyze(model, check=False)).split())
+
+
+def test_a_fuelled_step_that_runs_backwards_says_so():
+    model = "J: $ATP + $S -> $ADP + P; ATP*S - ADP*P; make: => P; 1; ATP = 1; ADP = 1; S = 1; P = 1"
+    assert re.search(r"J +makes ATP +1 +100% +runs backwards", str(s2c.analyze(model, check=False)))
 
 
 def test_what_is_only_made_and_lost_is_no_conversion():

@@ -58,11 +58,16 @@ class Potentials:
     """The equations column · u = −ln(k⁺/k⁻), solved for as many u as they fix, with the fuels' energies kept open.
 
     u is G for a varying species and the chemical potential for a held one. An equation that the others
-    contradict has a hidden battery, and is left out.
+    contradict has a hidden battery, and is left out. Of steps in parallel, cycles take the one with most `currents`.
     """
 
     def __init__(
-        self, structure: Structure, energies: Energies, log_ratios: Mapping[str, float], fuels: Collection[str]
+        self,
+        structure: Structure,
+        energies: Energies,
+        log_ratios: Mapping[str, float],
+        fuels: Collection[str],
+        currents: Mapping[str, float],
     ) -> None:
         # The fuel of each key. A fuel that is a species has a key of its own, since its level is not in u.
         self.fuel_of = {declared_source(fuel): fuel for fuel in fuels}
@@ -78,7 +83,8 @@ class Potentials:
         self.leftover: dict[str, LinearAffinity] = {}
         steps = [structure.transitions[name] for name in log_ratios]
         trusted = {t.id for t in steps if t.law.two_way and t.id not in energies.hidden and not t.implied_fuel}
-        for t in sorted((t for t in steps if t.id in trusted), key=lambda t: len(t.column)):
+        busiest_first = sorted((t for t in steps if t.id in trusted), key=lambda t: -abs(currents.get(t.id, 0.0)))
+        for t in sorted(busiest_first, key=lambda t: len(t.column)):
             self._add(t.id, t.column, -log_ratios[t.id])
         for i, anchor in enumerate(a for a in energies.anchors if a.id not in fuels):
             if estimate := energies.estimate(anchor.vector):
@@ -174,9 +180,8 @@ class Affinities:
         )
         # One law may hold a kinase and its phosphatase. Its two terms are then no equation for the fuel.
         self.opposed = {name for name in known if self._undoes_its_fuel(transitions[name], point)}
-        self.potentials = Potentials(
-            structure, point.energies, {n: r for n, r in log_ratios.items() if n not in self.opposed}, fuels
-        )
+        equations = {name: ratio for name, ratio in log_ratios.items() if name not in self.opposed}
+        self.potentials = Potentials(structure, point.energies, equations, fuels, self.means)
         self.open = [t.id for t in running if t.id not in known and t.law.open]
         self._two_way = [t for t in running if t.id in known]
         self.bounded = [t for t in running if t.id not in known and not t.law.open]

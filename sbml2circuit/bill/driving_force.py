@@ -42,7 +42,7 @@ class DrivingForces:
         self._network, self._samples, self._steps, self._fuels = network, samples, steps, fuels
         two_way = (t for name, t in structure.transitions.items() if t.law.two_way and name not in structure.lumped)
         log_ratios = {t.id: t.law.log_ratio for t in two_way}
-        self.potentials = Potentials(structure, point.energies, log_ratios, fuels)
+        self.potentials = Potentials(structure, point.energies, log_ratios, fuels, {})
         levels = [samples.mean(concentration_key(s)) for s in network.species]
         self._trace = _TRACE * float(np.median([level for level in levels if level > 0] or [1.0]))
         means = np.array([samples.mean(t.id) for t in steps])

@@ -9,6 +9,7 @@ from sbml2circuit.network.records import AVOGADRO, concentration_key
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.thermo.assumptions import kt_per
 from sbml2circuit.thermo.energies.anchors import is_possible_level
+from sbml2circuit.thermo.fuels.compounds import is_macromolecule
 from sbml2circuit.thermo.fuels.metabolites import ion_of
 from sbml2circuit.thermo.structure import Structure
 
@@ -70,6 +71,7 @@ def _impossible_level(network: Network, structure: Structure, samples: Samples) 
         return None
     modified = (t for t in structure.transitions.values() if t.implied_fuel and not t.implied_fuel.regenerates)
     proteins = {name for step in modified for name in step.change}
+    proteins.update(name for name in dynamic if is_macromolecule(network.species[name]))
     for name in dynamic:
         key = concentration_key(name)
         level = molar * max(values[key], network.values[key])

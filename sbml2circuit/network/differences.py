@@ -66,9 +66,16 @@ def subtracted_from_totals(network: Network, formula: Expression, only_from_one:
         total = [term for sign, term in terms if sign > 0]
         if only_from_one and total != [1.0]:
             continue
-        if total and all(key not in network.varying or "tot" in key.lower() for term in total for key in keys_in(term)):
+        if total and all(_may_be_a_total(network, key) for term in total for key in keys_in(term)):
             found.update(name for sign, term in terms if sign < 0 and (name := _plain_level(network, term)))
     return found
+
+
+def _may_be_a_total(network: Network, key: str) -> bool:
+    species = network.species.get(bare_id(key))
+    if key not in network.varying or "tot" in key.lower():
+        return True
+    return species is not None and ("total" in species.name.lower() or species.id in network.untouched)
 
 
 def _plain_level(network: Network, term: Expression) -> str | None:

@@ -129,6 +129,12 @@ class Network:
         return self.dependents(self.states)
 
     @cached_property
+    def untouched(self) -> frozenset[str]:
+        """The species that are free to react, but that no reaction uses or makes."""
+        listed = {name for r in self.reactions.values() for name, _ in (*r.reactants, *r.products)}
+        return frozenset(s.id for s in self.species.values() if s.reacts) - listed
+
+    @cached_property
     def timed(self) -> frozenset[str]:
         """Time, and every key whose rule depends on it."""
         return self.dependents([TIME])

@@ -215,7 +215,7 @@ def unaccounted_sentences(result: Result) -> Iterator[str]:
     yield (
         f"{another} {bill.unaccounted:.4g} {result.network.units.rate} ({size} that fuel) is unaccounted: "
         f"it turns over with no known fuel {where} {listing(cycles[0].transitions, 3)}. "
-        f"To pay for it with ATP, say {PAY_FOR_ALL}."
+        f"A turn may take more than one ATP. To add the least ATP that pays for this, say {PAY_FOR_ALL}."
     )
 
 
@@ -261,6 +261,8 @@ def _power_sentences(result: Result) -> Iterator[str]:
         yield f"That is {'at least ' if reasons else ''}{watts}."
     if reasons and bill.power:
         yield f"It may be higher: {reasons}."
+    elif any(finding.code == "fuel-assumed" for finding in result.findings):
+        yield "The assumed fuel was put where it costs least. On the steps that really take it, it may be more."
     elif bill.exact and bill.kind == "fuel":
         yield "Every running cycle has its fuel, so the bill is exact" + (" at that energy." if bill.assumed else ".")
         if steps := _taken_as_two_way(result):

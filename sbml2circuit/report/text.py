@@ -113,7 +113,10 @@ def _fuel_steps(result: Result) -> list[str]:
         whole = sum(other for other in use.steps.values() if other * rate > 0)
         verb = "uses" if rate > 0 else "makes" if use.made else "returns"
         share = f"{100 * rate / whole:.3g}%" + (f" of {fuel}" if len({step[2] for step in steps}) > 1 else "")
-        rows.append([name, f"{verb} {fuel}", number(abs(rate)), share, result.reactions[name].evidence or ""])
+        evidence, coupling = result.reactions[name].evidence or "", result.structure.fuels.couplings.get(name)
+        if coupling and coupling.uptake * rate < 0:
+            evidence = f"runs backwards; as written: {evidence}"
+        rows.append([name, f"{verb} {fuel}", number(abs(rate)), share, evidence])
     return table("Where the fuel goes", ["step", "", result.network.units.rate, "share", "evidence"], rows, len(steps))
 
 

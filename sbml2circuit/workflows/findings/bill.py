@@ -83,7 +83,7 @@ def _spent_stimulus(billed: Billed, bill: EnergyBill) -> Iterator[Finding]:
     stopped = [name for name in fuelled if abs(samples.mean(name)) <= _SPENT * fastest]
     dynamic = (name for name, role in network.roles.items() if role != "ground")
     gone = {name for name in dynamic if 0 <= samples.mean(name) < _SPENT * network.values[name]}
-    if not (stopped and gone):
+    if not gone:
         return
     affected = _set_going_by(billed, gone)
     if stopped := [reaction_of(name) for name in stopped if name in affected]:
@@ -95,6 +95,22 @@ def _spent_stimulus(billed: Billed, bill: EnergyBill) -> Iterator[Finding]:
             f"to {listing(stopped, 3)}. For the cost of the response, give {option('over', 'T')}."
         )
         yield Finding("stimulus-spent", message, (*spent, *stopped))
+    elif fastest and (supplies := _only_used(billed, gone)):
+        names = [network.species[name].name for name in supplies]
+        message = (
+            f"This is the cost after {listing(names, 3)} {'has' if len(names) == 1 else 'have'} run out. "
+            f"For the cost until then, give {option('over', 'T')}."
+        )
+        yield Finding("stimulus-spent", message, tuple(supplies))
+
+
+def _only_used(billed: Billed, species: set[str]) -> list[str]:
+    """Those that one-way steps use and no step makes, as with a medium's glucose."""
+    used, made = set[str](), set[str]()
+    for step in billed.structure.transitions.values():
+        for name in species.intersection(step.change):
+            (made if step.change[name] > 0 or step.law.two_way else used).add(name)
+    return sorted(used - made)
 
 
 def _inputs(billed: Billed) -> dict[str, dict[str, int]]:
