@@ -290,6 +290,22 @@ def test_a_bill_with_assumed_steps_is_not_called_exact():
     assert "where it costs least" in text and "is exact" not in text
 
 
+def test_opposite_reactions_are_not_said_to_need_fuel():
+    model = "k: A => Ap; A*E; p: Ap => A; Ap; go: B => C; B; back: C => B; C; A = 2; Ap = 0; B = 2; C = 0; $E = 1"
+    text = " ".join(str(s2c.analyze(model, check=False)).split())
+    assert "All of that is in opposite reactions, which need no fuel if" in text
+
+
+def test_a_complex_holds_the_nucleotides_of_all_its_parts():
+    model = """
+    a: F_GDP => F_GTP; F_GDP; b: G_GDP => G_GTP; G_GDP; join: F_GTP + R => Early; F_GTP*R
+    more: Early + G_GTP => Late_G_GTP; Early*G_GTP; fire: Late_G_GTP => R + F_GDP + G_GDP; Late_G_GTP
+    F_GDP = 1; G_GDP = 1; R = 1; F_GTP = 0; G_GTP = 0; Early = 0; Late_G_GTP = 0
+    """
+    result = found(model)
+    assert result["energy"]["fuels"]["GTP"]["used"] == approx(2 * result["reactions"]["fire"]["rate"])
+
+
 def test_a_supply_that_has_run_out_is_named():
     model = "eat: Glc => Eth; Glc; k: A => Ap; A; p: Ap => A; Ap; Glc = 1; Eth = 0; A = 2; Ap = 0"
     assert "This is the cost after Glc has run out" in " ".join(str(s2c.analyze(model, check=False)).split())

@@ -214,9 +214,13 @@ def unaccounted_sentences(result: Result) -> Iterator[str]:
     where = "in" if len(cycles) == 1 else f"in {len(cycles)} cycles, led by"
     yield (
         f"{another} {bill.unaccounted:.4g} {result.network.units.rate} ({size} that fuel) is unaccounted: "
-        f"it turns over with no known fuel {where} {listing(cycles[0].transitions, 3)}. "
-        f"A turn may take more than one ATP. To add the least ATP that pays for this, say {PAY_FOR_ALL}."
+        f"it turns over with no known fuel {where} {listing(cycles[0].transitions, 3)}."
     )
+    if bill.unpaid_pairs:
+        paired = math.fsum(pair.current for pair in bill.unpaid_pairs) / bill.unaccounted
+        share = f"Of that, {percent(paired)}" if bill.unpaid_cycles else "All of that"
+        yield f"{share} is in opposite reactions, which need no fuel if they are one two-way step."
+    yield f"If ATP drives it, say {PAY_FOR_ALL}. That adds the least that would do; a turn may take more."
 
 
 def _energy_each(result: Result, fuel: FuelBill) -> str:
@@ -262,7 +266,7 @@ def _power_sentences(result: Result) -> Iterator[str]:
     if reasons and bill.power:
         yield f"It may be higher: {reasons}."
     elif any(finding.code == "fuel-assumed" for finding in result.findings):
-        yield "The assumed fuel was put where it costs least. On the steps that really take it, it may be more."
+        yield "The assumed fuel was put where it costs least. A cycle may really take more, or none at all."
     elif bill.exact and bill.kind == "fuel":
         yield "Every running cycle has its fuel, so the bill is exact" + (" at that energy." if bill.assumed else ".")
         if steps := _taken_as_two_way(result):

@@ -18,7 +18,7 @@ class Hint(NamedTuple):
 
 
 # It takes two ATP to undo that.
-TO_AMP = "splits ATP to AMP"
+TO_AMP = "splits ATP to AMP and so counts as two"
 _ENZYME_CLASS = re.compile(r"(?:ec-code[/:]|[/:]ec[/:])(\d[\d.n-]*)", re.I)
 _ENZYMES: tuple[tuple[str, Process, str], ...] = (
     # These phosphotransferases draw on phosphoenolpyruvate or diphosphate.

@@ -19,8 +19,8 @@ class Nucleotides:
         named |= {name: {identity.compound: 1} for name, identity in compounds.items()}
         self._held = {name: held for name, held in named.items() if held}
         for whole, sources in complexes.sources.items() if self._held else ():
+            options = [combine((c, named[s]) for s, c in complexes.parts(p).items()) for p in sources]
             if not named[whole]:
-                options = [combine((c, named[s]) for s, c in complexes.parts(p).items()) for p in sources]
                 # A heterotrimer that forms from either Gα has GDP: the other route includes the hydrolysis.
                 spent = (
                     o
@@ -28,6 +28,9 @@ class Nucleotides:
                     if o.keys() & {*SPENT.values()} and self._joins_for_good(p, whole)
                 )
                 self._held[whole] = next(spent, options[0])
+            elif len(options) == 1 and options[0].keys() == named[whole].keys():
+                # A large complex may be named for only one of its nucleotides.
+                self._held[whole] = {key: max(c, options[0][key]) for key, c in named[whole].items()}
         self._held |= {name: held for name in steps.network.species if (held := self._carried(name, complexes))}
 
     def _joins_for_good(self, partners: Side, whole: str) -> bool:
