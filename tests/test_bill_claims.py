@@ -306,6 +306,27 @@ def test_a_complex_holds_the_nucleotides_of_all_its_parts():
     assert result["energy"]["fuels"]["GTP"]["used"] == approx(2 * result["reactions"]["fire"]["rate"])
 
 
+def test_the_only_cycle_carries_all_the_fuel_even_if_it_makes_some():
+    model = """
+    up: A + 2 $ATP => B + 2 $ADP; A; on: B -> C; 2*B - C; down: C + $ADP => D + $ATP; C; back: D -> A; 20*D - A
+    A = 4; B = 0; C = 0; D = 0; ATP = 1; ADP = 1
+    """
+    energy = s2c.analyze(model, check=False).energy
+    assert energy.fuels["ATP"].made == approx(energy.fuels["ATP"].used / 2)
+    assert energy.limiting_share == approx(1)
+
+
+def test_other_steps_do_not_price_a_law_that_has_its_own_reverse():
+    model = """
+    feed: $S -> A; S - A; short: A -> B; 1e-3*(A - 1e-30*B); drain: B -> $P; B - P
+    odd: A -> B; A^2/(1 + A^2)*(A/(1 + A) - 0.1*B/(1 + B)); S = 1; P = 0.01; A = 1; B = 1
+    """
+    analysis = s2c.analyze(model, check=False)
+    a, b = (analysis.steady_state.values[name] for name in "AB")
+    two_way = (1, a), (1e-3 * a, 1e-33 * b), (b, 0.01)
+    assert analysis.energy.power == approx(sum((forth - back) * math.log(forth / back) for forth, back in two_way))
+
+
 def test_a_supply_that_has_run_out_is_named():
     model = "eat: Glc => Eth; Glc; k: A => Ap; A; p: Ap => A; Ap; Glc = 1; Eth = 0; A = 2; Ap = 0"
     assert "This is the cost after Glc has run out" in " ".join(str(s2c.analyze(model, check=False)).split())

@@ -18,6 +18,7 @@ from sbml2circuit.network.samples import Samples
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.energies.dissipation import fuel_energy, fuel_flows, opposed_processes, ruled_turnover
 from sbml2circuit.thermo.kinetics.composition import stands_for_nothing
+from sbml2circuit.thermo.lumped import has_unread_reverse
 from sbml2circuit.thermo.structure import Structure
 
 # Currents that cancel to this share of their sizes are balanced. Means over a period are the less precise.
@@ -64,8 +65,9 @@ def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, l
         gaps += _gaps_of_loops(loops, remade, all_found)
         rows = affinities.rows() if samples.regime in ("oscillation", "transient") else whole
         gaps += _gaps_of_potentials(bill, gaps, affinities, whole, rows)
-        bill = _with_bounded_steps(bill, not gaps, affinities, rows)
-        bill = _with_limiting_cycle(bill, affinities, rows.where(rows.busy), fixed)
+        counted = _without_unread_reverses(rows, network, affinities) if "form" in gaps else rows
+        bill = _with_bounded_steps(bill, not gaps, affinities, counted)
+        bill = _with_limiting_cycle(bill, structure, affinities, rows.where(rows.busy), fixed)
     if pairs:
         gaps.append("paired")
     moves_on = network.events or network.depends_on_time
@@ -204,6 +206,13 @@ def _gaps_of_potentials(
             yield "fuel"
 
 
+def _without_unread_reverses(rows: Rows, network: Network, affinities: Affinities) -> Rows:
+    """Such a law has an equilibrium of its own, which an affinity that two-way steps fix may contradict."""
+    unread = np.array([not t.implied_fuel and has_unread_reverse(network, t) for t in affinities.bounded])
+    is_fixed = np.diff(rows.free.indptr) == 0
+    return rows.where(~(unread[rows.step] & is_fixed))
+
+
 def _with_bounded_steps(bill: EnergyBill, exact: bool, affinities: Affinities, rows: Rows) -> EnergyBill:
     """Adds what the steps with only a sign must dissipate."""
     assert bill.regime and bill.power is not None
@@ -221,7 +230,7 @@ def _with_bounded_steps(bill: EnergyBill, exact: bool, affinities: Affinities, r
 
 
 def _with_limiting_cycle(
-    bill: EnergyBill, affinities: Affinities, busy: Rows, fixed: Mapping[str, float]
+    bill: EnergyBill, structure: Structure, affinities: Affinities, busy: Rows, fixed: Mapping[str, float]
 ) -> EnergyBill:
     """Adds what the steps with only a sign ask of the fuels whose energy is not `fixed`."""
     is_open = np.array([fuel not in fixed for fuel in affinities.fuels], dtype=bool)
@@ -233,7 +242,11 @@ def _with_limiting_cycle(
     if least <= max(bill.least_fuel_energy, programs.NO_AFFINITY):
         return bill
     turns = affinities.cycle_through(busy, weights)
-    carried = affinities.capacity(turns) * float(weights @ uptakes)
+    # `used` is not reduced by what other steps make, so neither is this.
+    makers = {name for fuel in bill.fuels.values() for name, rate in fuel.steps.items() if fuel.made and rate < 0}
+    couplings = ((structure.transitions[name].coupling, count) for name, count in turns.items() if name not in makers)
+    taken = math.fsum(count * float(coupling.uptake) for coupling, count in couplings if coupling)
+    carried = affinities.capacity(turns) * taken
     share = min(1.0, carried / math.fsum(fuel.used for fuel in bill.fuels.values()))
     return replace(bill, least_fuel_energy=least, limiting=_reactions(turns), limiting_share=share)
 

@@ -63,6 +63,15 @@ def changes_form(network: Network, step: Transition) -> bool:
     return first.compartment == second.compartment
 
 
+def has_unread_reverse(network: Network, step: Transition) -> bool:
+    """Whether a law of unknown form has a second term that takes the products back."""
+    if step.law.form != "other":
+        return False
+    made = used_and_made(step.change)[1]
+    seconds = (second for _, _, second in differences(network, network.rules[step.id]))
+    return any(species_in(network, term) & made.keys() and value_without(network, term, made) == 0 for term in seconds)
+
+
 def _may_be_lumped(network: Network, step: Transition) -> bool:
     law, coupling = step.law, step.coupling
     if step.paired or not (law.form == "other" or (law.forward and law.backward)):
