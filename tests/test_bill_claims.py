@@ -327,6 +327,18 @@ def test_other_steps_do_not_price_a_law_that_has_its_own_reverse():
     assert analysis.energy.power == approx(sum((forth - back) * math.log(forth / back) for forth, back in two_way))
 
 
+def test_a_gate_is_not_compared_with_the_fuel_unhedged():
+    model = "k: A => Ap; A; p: Ap => A; Ap; open: => G; 1 - G; shut: G => ; G; A = 2; Ap = 0; G = 0"
+    analysis = s2c.analyze(model, check=False)
+    assert analysis.energy.unaccounted == approx(0.5)
+    assert "The turnover of G is for a total of 1" in " ".join(str(analysis).split())
+
+
+def test_impossible_levels_are_named_without_a_unit_of_time():
+    model = UNITS.format(extent=1e-6, c=1, S=1e5, r=1).replace("unit time_unit = second; ", "")
+    assert "units-implausible" in codes(found(model))
+
+
 def test_a_supply_that_has_run_out_is_named():
     model = "eat: Glc => Eth; Glc; k: A => Ap; A; p: Ap => A; Ap; Glc = 1; Eth = 0; A = 2; Ap = 0"
     assert "This is the cost after Glc has run out" in " ".join(str(s2c.analyze(model, check=False)).split())

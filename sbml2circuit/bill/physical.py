@@ -26,8 +26,10 @@ def in_physical_units(
 ) -> tuple[EnergyBill, str | None]:
     """The bill with its watts and molecules, or as it is with the reason why the units cannot be meant."""
     scale = network.units.moles_per_second
-    if scale is None or bill.power is None or (bill.kind == "none" and not bill.exact):
+    if bill.power is None or (bill.kind == "none" and not bill.exact):
         return bill, None
+    if scale is None:
+        return bill, None if bill.kind == "none" else _impossible_level(network, structure, samples)
     watts = bill.power * scale * 1e3 / kt_per("kJ/mol", temperature)
     if bill.kind != "none":
         doubt = _contradiction(network) or _impossible_level(network, structure, samples) or _too_hot(network, watts)
@@ -40,10 +42,14 @@ def in_physical_units(
 
 
 def fuelled_fractions(bill: EnergyBill, network: Network, structure: Structure) -> list[str]:
-    """The species X that a fuelled step makes from 1 − X. Such a rate is for one unit of an unknown total."""
-    names = {name for fuel in bill.fuels.values() for name, rate in fuel.steps.items() if rate}
+    steps = {name for fuel in bill.fuels.values() for name, rate in fuel.steps.items() if rate}
+    return fractions_in(steps, network, structure)
+
+
+def fractions_in(steps: set[str], network: Network, structure: Structure) -> list[str]:
+    """The species X that one of the steps makes from 1 − X. Such a rate is for one unit of an unknown total."""
     found = set()
-    for name in names & structure.transitions.keys() & network.rules.keys():
+    for name in steps & structure.transitions.keys() & network.rules.keys():
         subtracted = subtracted_from_totals(network, network.rules[name], only_from_one=True)
         found |= subtracted & structure.transitions[name].change.keys()
     return sorted(found)

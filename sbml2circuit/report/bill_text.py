@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from sbml2circuit.bill.physical import fuelled_fractions
+from sbml2circuit.bill.physical import fractions_in, fuelled_fractions
 from sbml2circuit.bill.records import EnergyBill, FuelBill, Gap, UnpaidCycle
 from sbml2circuit.network.exact import used_and_made
 from sbml2circuit.thermo.assumptions import kt_per
@@ -216,6 +216,12 @@ def unaccounted_sentences(result: Result) -> Iterator[str]:
         f"{another} {bill.unaccounted:.4g} {result.network.units.rate} ({size} that fuel) is unaccounted: "
         f"it turns over with no known fuel {where} {listing(cycles[0].transitions, 3)}."
     )
+    turning = {name for cycle in cycles for name in cycle.transitions}
+    if fractions := fractions_in(turning, result.network, result.structure):
+        yield (
+            f"The turnover of {listing(fractions, 3)} is for a total of 1. If that stands for a fraction, it cannot "
+            "be compared with the fuel, or added to it, without the true total."
+        )
     if bill.unpaid_pairs:
         paired = math.fsum(pair.current for pair in bill.unpaid_pairs) / bill.unaccounted
         share = f"Of that, {percent(paired)}" if bill.unpaid_cycles else "All of that"
