@@ -257,6 +257,14 @@ def test_a_unit_that_contradicts_its_name_is_unknown(name, believed):
     assert ("units-implausible" in codes(result)) != believed
 
 
+def test_a_litre_defined_in_metres_contradicts_nothing():
+    network = s2c.load(
+        'unit volume = (1e-6 metre)^3; volume is "femtolitre"; compartment c = 1; species A in c = 1; J: A => ; A'
+    )
+    assert network.units.litres == approx(1e-15, rel=1e-9, abs=0)
+    assert "units-implausible" not in [finding.code for finding in network.findings]
+
+
 @pytest.mark.parametrize("total, is_fraction", [("1", True), ("total", False)])
 def test_a_fraction_is_not_counted_in_molecules(total, is_fraction):
     model = UNITS.format(extent=1e-6, c=1, S=2, r=1).replace(

@@ -55,7 +55,10 @@ def misnamed_units(model: Element, level: int) -> dict[str, tuple[str, str]]:
         key = definition.get("id", "")
         if spoken := _SPOKEN.fullmatch(definition.get("name", key).lower()):
             label = _label({key: definition}, key, level)
-            if label and label != _SPOKEN_PREFIXES[spoken[1]] + _WORDS[spoken[2]]:
+            # A femtolitre may rightly be defined in metres, so only sizes of one kind are compared.
+            kinds = {_SYMBOLS.get(unit.get("kind", "")) for unit in members(definition, "listOfUnits", "unit")}
+            same_kind = kinds == {_SYMBOLS.get(spoken[2], "s")}
+            if label and same_kind and label != _SPOKEN_PREFIXES[spoken[1]] + _WORDS[spoken[2]]:
                 found[key] = spoken[0], label
     return found
 
