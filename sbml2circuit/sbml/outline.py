@@ -1,10 +1,12 @@
-"""One pass over the XML before libSBML sees it: its limits, and where its notes and annotations are."""
+"""One pass over the XML before libSBML sees it: its limits, where its remarks are, and what they link to."""
 
 import re
+from typing import NamedTuple
 from xml.parsers import expat
 
 from sbml2circuit import limits
 from sbml2circuit.errors import ModelError
+from sbml2circuit.network.records import Annotation
 
 _MATHML = "http://www.w3.org/1998/Math/MathML}"
 _DECLARATION = re.compile(r"<\?xml\s[^>]*\?>")
@@ -19,6 +21,10 @@ _NAMESPACES = {
     **{("3", version): f"{_SBML}level3/version{version}/core" for version in "12"},
 }
 _REMARKS = frozenset(("notes", "annotation", "listOfLayouts"))
+_QUALIFIERS = "http://biomodels.net/biology-qualifiers/}"
+_RESOURCE = "http://www.w3.org/1999/02/22-rdf-syntax-ns#}resource"
+# Below an annotation come rdf:RDF, rdf:Description, the qualifier, rdf:Bag, and the item that has the link.
+_QUALIFIER_LEVEL, _LINK_LEVEL = 3, 5
 # How the namespaces start of the annotations that give a function definition another meaning than its body.
 STAND_IN = "http://sbml.org/annotations/"
 
@@ -34,6 +40,15 @@ def as_utf8(text: str) -> bytes:
     return text.encode("utf-8", errors="replace")
 
 
+class Described(NamedTuple):
+    """A species or a reaction, and its MIRIAM statements."""
+
+    id: str
+    metaid: str
+    in_submodel: bool
+    statements: list[Annotation]
+
+
 class Outline:
     """An SBML document's remarks, apart from the rest. Raises `ModelError` for XML that is not safe to hand on."""
 
@@ -42,6 +57,7 @@ class Outline:
         self._remarks: list[tuple[int, int]] = []
         # Whether some element is in a namespace that is not the model's, MathML's or a package's. libSBML may read it.
         self.has_strays = False
+        self.described: list[Described] = []
         self._namespace = ""
         self._open: list[str] = []
         # For each open element, its children so far, plus the depth at which libSBML will nest it.
@@ -98,6 +114,9 @@ class Outline:
             nesting.append(nesting[-1])
             return
         nesting.append(0)
+        self._start_outside_formula(name, attributes)
+
+    def _start_outside_formula(self, name: str, attributes: dict[str, str]) -> None:
         namespace, _, tag = name.rpartition("}")
         if len(self._open) == 1:
             _check_root(tag, namespace, attributes)
@@ -105,24 +124,39 @@ class Outline:
         if namespace != self._namespace and tag not in _REMARKS and not _PACKAGE.fullmatch(namespace):
             self.has_strays = True
         if tag in _REMARKS:
-            self._enter_remark()
-        elif "formula" in attributes:
+            self._enter_remark(linked=name == f"{self._namespace}}}annotation" and self._is_described(self._open[:-1]))
+        elif self._is_described(self._open):
+            name = attributes.get("id") or attributes.get("name", "")
+            self.described.append(Described(name, attributes.get("metaid", ""), len(self._open) > 4, []))
+        if "formula" in attributes:
             _check_formula_text(attributes["formula"])
 
     def _end(self, name: str) -> None:
         self._open.pop()
         self._nesting.pop()
 
-    def _enter_remark(self) -> None:
-        """Most of a curated file is notes and annotations, so they get lighter handlers."""
-        parser, level = self._parser, 0
+    def _is_described(self, path: list[str]) -> bool:
+        """Whether this is the path of a species or a reaction, in the model or in the definition of a submodel."""
+        namespace, _, tag = path[-1].rpartition("}")
+        if namespace != self._namespace or tag not in ("species", "reaction"):
+            return False
+        return len(path) > 3 and path[-3].endswith(("}model", "}modelDefinition"))
+
+    def _enter_remark(self, linked: bool) -> None:
+        """Most of a curated file is notes and annotations, so they get lighter handlers, and no tree."""
+        parser, level, qualifier = self._parser, 0, ""
         begin, deepest = parser.CurrentByteIndex, limits.XML_DEPTH - len(self._open)
 
         def start(name: str, attributes: dict[str, str]) -> None:
-            nonlocal level
+            nonlocal level, qualifier
             level += 1
             if level > deepest:
                 raise limits.exceeded("The XML depth", limits.XML_DEPTH, "levels")
+            if level == _QUALIFIER_LEVEL:
+                qualifier = name
+            elif linked and level == _LINK_LEVEL and qualifier.startswith(_QUALIFIERS) and _RESOURCE in attributes:
+                statement = Annotation(qualifier.removeprefix(_QUALIFIERS), attributes[_RESOURCE])
+                self.described[-1].statements.append(statement)
 
         def end(name: str) -> None:
             nonlocal level

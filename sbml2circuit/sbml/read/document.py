@@ -259,15 +259,14 @@ def open_model(text: str, path: str | None = None) -> Opened:
     must_rewrite = document.getLevel() == 1 or outline.has_strays or not all(flaw.read_as_written for flaw in flaws)
     findings = judge(document.clone() if must_rewrite else document, flaws)
     written = flattened or (rewritten(document) if must_rewrite else bare)
-    standard, own = with_standard_calls(written), _root_of(outline.data)
-    root = own if standard == bare else _root_of(standard.encode())
+    root = _root_of(with_standard_calls(written).encode())
     if (model := child(root, "model")) is None:
         raise ModelError("The SBML document contains no model.")
     return Opened(
         model,
         int(root.attrib["level"]),
-        statements_in(own, model),
-        random_functions(Tree(written)) if STAND_IN in written else set(),
+        statements_in(outline.described, model),
+        random_functions(Tree(written)) if STAND_IN in written and "distribution" in written.lower() else set(),
         Origin(outline.data.decode(), path, flattened),
         findings,
     )

@@ -6,12 +6,11 @@ from xml.etree.ElementTree import Element
 
 from sbml2circuit.errors import ModelError
 from sbml2circuit.network.records import Annotation
+from sbml2circuit.sbml.outline import Described
 
 MATHML_TAG = "{http://www.w3.org/1998/Math/MathML}"
 SYMBOLS = "http://www.sbml.org/sbml/symbols/"
 _NUMBER = re.compile(r"\s*[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)\s*", re.ASCII | re.I)
-_RESOURCE = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}resource"
-_QUALIFIERS = "{http://biomodels.net/biology-qualifiers/}"
 
 
 def namespace_of(element: Element) -> str:
@@ -55,41 +54,17 @@ def flag(element: Element, attribute: str, default: bool = False) -> bool:
     return text in ("true", "1") if text else default
 
 
-def statements_in(root: Element, model: Element) -> dict[str, list[Annotation]]:
-    """The MIRIAM statements that the user's document, `root`, has for each species and reaction of `model`, by id."""
-    main, parts = child(root, "model"), {}
-    own = {owner.get("id") or owner.get("name"): owner for owner in _owners(main)}
-    for definition in root.iterfind("*/{*}modelDefinition"):
-        for owner in _owners(definition, namespace_of(root)):
-            parts[owner.get("id"), owner.get("metaid")] = owner
+def statements_in(described: list[Described], model: Element) -> dict[str, list[Annotation]]:
+    """The MIRIAM statements that the user's document has for each species and reaction of `model`, by id."""
+    own = {part.id: part for part in described if not part.in_submodel}
+    inner = {(part.id, part.metaid): part for part in described if part.in_submodel}
     found = {}
-    for element in _owners(model):
+    for element in (*members(model, "listOfSpecies", "species"), *members(model, "listOfReactions", "reaction")):
         name, metaid = element.get("id", ""), element.get("metaid", "")
         source = own.get(name)
         # Flattening puts one prefix, such as `first__`, before both the id and the metaid of a submodel's element.
         for cut in (match.end() + 2 for match in re.finditer("(?=__)", name)):
             if source is None and metaid.startswith(name[:cut]):
-                source = parts.get((name[cut:], metaid[cut:]))
-        found[name] = [] if source is None else _statements(source)
+                source = inner.get((name[cut:], metaid[cut:]))
+        found[name] = source.statements if source else []
     return found
-
-
-def _owners(model: Element | None, namespace: str = "") -> list[Element]:
-    if model is None:
-        return []
-    namespace = namespace or namespace_of(model)
-    return [*model.iterfind(f"*/{namespace}species"), *model.iterfind(f"*/{namespace}reaction")]
-
-
-def _statements(owner: Element) -> list[Annotation]:
-    return [
-        Annotation(qualifier.tag.removeprefix(_QUALIFIERS), item.attrib[_RESOURCE])
-        for annotation in owner.findall(namespace_of(owner) + "annotation")
-        for rdf in annotation
-        for description in rdf
-        for qualifier in description
-        if qualifier.tag.startswith(_QUALIFIERS)
-        for bag in qualifier
-        for item in bag
-        if _RESOURCE in item.attrib
-    ]

@@ -67,7 +67,8 @@ class Dynamics:
         return self._values.run(time, state)
 
     def rates_of_change(self, time: float, state: np.ndarray) -> np.ndarray:
-        return self.stoichiometry.dot(self.fluxes(time, state))
+        # Told the type and the length, NumPy converts a list twice as fast.
+        return self.stoichiometry.dot(np.fromiter(self._values.run(time, state), float, len(self.formulas)))
 
     @property
     def has_jumps(self) -> bool:
@@ -95,7 +96,8 @@ class Dynamics:
 
     def elasticities(self, time: float, state: np.ndarray) -> np.ndarray:
         """The nonzero entries of dv/dy, at `positions`. One that is undefined counts as zero."""
-        entries = np.array(self._derivatives[0].run(time, state), dtype=float)
+        program, positions = self._derivatives
+        entries = np.fromiter(program.run(time, state), float, len(positions))
         entries[~np.isfinite(entries)] = 0
         return entries
 

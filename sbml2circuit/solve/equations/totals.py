@@ -94,7 +94,7 @@ class ExactSums:
     def __call__(self, time: float, state: np.ndarray) -> np.ndarray:
         fluxes = self._dynamics.fluxes(time, state)
         try:
-            return np.array(self._sums(fluxes))
+            return np.fromiter(self._sums(fluxes), float, len(state))
         except (OverflowError, ValueError):
             return self._dynamics.rates_of_change(time, state)
 

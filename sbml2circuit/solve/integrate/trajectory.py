@@ -110,7 +110,7 @@ class Integration:
             if failure := take_step(solver):
                 self.failure = failure
                 break
-            if (solver.y < floor).any() and np.isfinite(solver.y).all():
+            if np.count_nonzero(solver.y < floor) and np.isfinite(solver.y).all():
                 cut = self._overshoots.cut_short(solver, states[-1], self.tolerance.absolute)
                 floor = self._overshoots.floor(self.tolerance.absolute)
             if cut:
