@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
+from scipy.linalg import qr
 
 from sbml2circuit.network.expression import TIME, evaluate
 from sbml2circuit.network.network import Network
@@ -116,8 +117,9 @@ def _fewer_weights(features: np.ndarray, weights: np.ndarray) -> np.ndarray:
     position = 2 * np.cumsum(root**2) - root**2 - 1
     columns = np.column_stack([legendre.legvander(position, _DEGREE), features.T]) * root[:, None]
     size = root @ np.abs(columns)
-    basis, strength, _ = np.linalg.svd(columns[:, size > 0] / size[size > 0], full_matrices=False)
-    basis = basis[:, strength > _NEGLIGIBLE].T
+    # With pivoting, QR finds the independent sums as the SVD would, in a fraction of its time.
+    basis, triangle, _ = qr(columns[:, size > 0] / size[size > 0], mode="economic", pivoting=True)
+    basis = basis[:, np.abs(triangle.diagonal()) > _NEGLIGIBLE].T
     try:
         solution, residual = nnls(basis, basis @ root)
     except RuntimeError:

@@ -1,6 +1,7 @@
 """SciPy's stiff integrators set up for a network, with their tolerance, and the steps that must be cut short."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -110,7 +111,7 @@ def solver_steps(
         if not failure:
             yield solver
             # The size of a tiny step is known only to the last digits of the time.
-            same = abs(solver.step_size - size) <= 4 * np.spacing(solver.t) and size < max_step / 2
+            same = abs(solver.step_size - size) <= 4 * math.ulp(solver.t) and size < max_step / 2
             equal, size = equal + 1 if same else 0, solver.step_size
         if solver.status == "running" and (failure or equal >= patience):
             solver, equal = start(solver.t, solver.y, end), 0
