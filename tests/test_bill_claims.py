@@ -296,6 +296,33 @@ def test_of_steps_in_parallel_the_busiest_is_named(first, second, busiest):
 def test_a_bill_with_assumed_steps_is_not_called_exact():
     text = " ".join(str(s2c.analyze("on: A => B; A; off: B => A; B; A = 2; B = 0", fuels={"*": "ATP"})).split())
     assert "where it costs least" in text and "is exact" not in text
+    energy = found("on: A => B; A; off: B => A; B; A = 2; B = 0", fuels={"*": "ATP"})["energy"]
+    assert (energy["power"], energy["exact"], energy["gaps"]) == (approx(20), False, ["guessed"])
+
+
+@pytest.mark.parametrize("speed, said", [(1e6, True), (10, False)])
+def test_a_cycle_that_dwarfs_the_others_is_named(speed, said):
+    model = KINASE.format(by=1) + f"; fast: Y => Yp; {speed}*Y; back: Yp => Y; {speed}*Yp; Y = 2; Yp = 0"
+    assert ("goes to fast, and 1 amount/time to the other" in words(s2c.analyze(model, check=False))) == said
+
+
+@pytest.mark.parametrize("left, said", [("$AMP + $PPi", True), ("$ADP", False)])
+def test_an_atp_that_leaves_amp_is_said_to_count_once(left, said):
+    result = s2c.analyze(f"ligase: A + $ATP => B + {left}; A; back: B => A; B; A = 2; B = 0; ATP = 1", check=False)
+    assert result.to_dict()["energy"]["fuels"]["ATP"]["used"] == approx(1)
+    assert ("takes two to remake" in words(result)) == said
+
+
+def test_a_conversion_is_given_by_names_that_tell_its_species_apart():
+    model = KINASE.format(by=1) + '; J: $s1 => $s2; s1; s1 = 1; s2 = 0; s1 is "glucose"; s2 is "{}"'
+    assert "converts glucose → lactate" in words(s2c.analyze(model.format("lactate"), check=False))
+    assert "converts s1 → s2" in words(s2c.analyze(model.format("glucose"), check=False))
+
+
+def test_growth_is_no_conversion():
+    parts = [f"A{i}" for i in range(20)]
+    growth = f"; growth: ${' + $'.join(parts)} => $CO2; A0; CO2 = 0; " + "; ".join(f"{name} = 1" for name in parts)
+    assert "converts" not in words(s2c.analyze(KINASE.format(by=1) + growth, check=False)).replace("it converts is", "")
 
 
 def test_opposite_reactions_are_not_said_to_need_fuel():

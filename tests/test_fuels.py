@@ -83,6 +83,7 @@ def annotated(number, *reactions):
         ("STAT3", "STAT3p", 1),
         ("STAT1", "STAT1_pY701", 1),
         ("Akt_pT308", "Akt_pT308_pS473", 1),
+        ("PKB473p", "PKB308p473p", 1),
         ("Tau_P1", "Tau_P2", 1),
         ("p38", "p38p", 1),
         ("p53", "p53_P", 1),

@@ -17,6 +17,7 @@ from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.thermo.assumptions import Assumptions
 from sbml2circuit.thermo.energies.dissipation import fuel_energy, fuel_flows, opposed_processes, ruled_turnover
+from sbml2circuit.thermo.fuels.couplings import AssumedFuel
 from sbml2circuit.thermo.kinetics.composition import stands_for_nothing
 from sbml2circuit.thermo.lumped import has_unread_reverse
 from sbml2circuit.thermo.structure import Structure
@@ -70,6 +71,8 @@ def energy_bill(billed: Billed, assumptions: Assumptions) -> tuple[EnergyBill, l
         bill = _with_limiting_cycle(bill, structure, affinities, rows.where(rows.busy), fixed)
     if pairs:
         gaps.append("paired")
+    if any(isinstance(entry, AssumedFuel) for entry in assumptions.fuels.values()):
+        gaps.append("guessed")
     moves_on = network.events or network.depends_on_time
     if moves_on and samples.regime != "transient" and all(f.code != "run-to-time" for f in network.findings):
         gaps.append("frozen")
@@ -102,7 +105,7 @@ def _reactions(steps: Iterable[str]) -> tuple[str, ...]:
 
 def _kind(bill: EnergyBill, billed: Billed, one_way: bool) -> BillKind:
     balance = billed.structure.balance
-    complete = set(bill.gaps) <= {"paired", "frozen"}
+    complete = set(bill.gaps) <= {"paired", "frozen", "guessed"}
     idling = bill.regime == "steady" and complete and not (one_way or bill.conversion)
     if bill.power and idling and balance.verdict == "balanced" and balance.rounding:
         return "rounding"

@@ -17,8 +17,8 @@ from sbml2circuit.thermo.structure import Structure
 _MOST_PROTEIN = 0.01
 # In mol/L: a hundred times the calcium of a cell's stores.
 _MOST_CALCIUM = 0.1
-# In W/L: about ten times what insect flight muscle spends.
-_MOST_POWER = 1e4
+# In W/L: about what insect flight muscle spends, which is the most of any tissue.
+_MOST_POWER = 1e3
 
 
 def in_physical_units(

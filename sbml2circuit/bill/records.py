@@ -20,6 +20,7 @@ Gap = Literal[
     "rules",
     "transient",
     "frozen",
+    "guessed",
 ]
 BillKind = Literal["fuel", "dissipation", "rounding", "none"]
 

@@ -1,6 +1,7 @@
 """The energy bill, in a biologist's words: the fuel, then what was not counted, then the power."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from sbml2circuit.bill.physical import fractions_in, fuelled_fractions
@@ -27,6 +28,12 @@ _GAPS: dict[Gap, str] = {
 }
 # With any of these, the model may use fuel that was not counted.
 _HIDE_FUEL = ("open", "unpaid", "unsearched", "paired", "fuel", "direction", "form", "unexplained", "rules")
+# A step dominates the bill if it uses this many times the fuel of all others.
+_DOMINANT = 1e3
+# In characters. A longer name of a species would swamp a net reaction.
+_LONGEST_NAME = 40
+# A reaction with more stands for growth, and what it makes is seldom listed.
+_MOST_REACTANTS = 12
 
 
 def energy_text(result: Result, energy: float) -> str:
@@ -167,8 +174,36 @@ def _more_about_fuels(result: Result) -> Iterator[str]:
             f"The fuel spent on {listing(fractions, 3)} is for a total of 1, as the rate laws have it. If that stands "
             "for a fraction, multiply by the true total before you quote the rate or compare it with another."
         )
+    yield from _dominance_sentences(result)
+    yield from _amp_sentences(result)
     yield from _scale_sentences(result)
     yield from _undirected_sentences(bill)
+
+
+def _dominance_sentences(result: Result) -> Iterator[str]:
+    """A cycle that is far faster than the rest of a pathway stays in balance, so its speed hardly shows in data."""
+    steps = result.structure.transitions
+    uses = sorted((rate, name) for f in result.bill.fuels.values() for name, rate in f.steps.items() if rate > 0)
+    if len(uses) < 2:
+        return
+    (largest, name), rest = uses[-1], math.fsum(rate for rate, _ in uses[:-1])
+    if largest > _DOMINANT * rest and name in steps and steps[name].implied_fuel:
+        yield (
+            f"Nearly all of it goes to {name}, and {rest:.4g} {result.network.units.rate} to the other steps. Check "
+            "that its speed was measured: a fit may fix only its ratio to the step that undoes it."
+        )
+
+
+def _amp_sentences(result: Result) -> Iterator[str]:
+    atp, structure = result.bill.fuels.get("ATP"), result.structure
+    # Where the model makes its ATP, the second one is spent by an adenylate kinase, and counted there.
+    if not atp or atp.made:
+        return
+    amp = {name for name, identity in structure.fuels.compounds.items() if identity.compound in ("AMP", "PPi")}
+    steps = (structure.transitions[name] for name, rate in atp.steps.items() if rate > 0)
+    leaving = [t.id for t in steps if not t.implied_fuel and any(t.stoichiometry.get(name, 0) > 0 for name in amp)]
+    if leaving:
+        yield f"An ATP that loses two phosphates, as in {listing(leaving, 2)}, counts once, but takes two to remake."
 
 
 def _scale_sentences(result: Result) -> Iterator[str]:
@@ -271,7 +306,7 @@ def _power_sentences(result: Result) -> Iterator[str]:
         yield f"That is {'at least ' if reasons else ''}{watts}."
     if reasons and bill.power:
         yield f"It may be higher: {reasons}."
-    elif any(finding.code == "fuel-assumed" for finding in result.findings):
+    elif "guessed" in bill.gaps:
         yield "The assumed fuel was put where it costs least. A cycle may really take more, or none at all."
     elif bill.exact and bill.kind == "fuel":
         yield "Every running cycle has its fuel, so the bill is exact" + (" at that energy." if bill.assumed else ".")
@@ -321,15 +356,22 @@ def work_sentences(result: Result) -> Iterator[str]:
         ]:
             yield f"That takes {listing(paired, 2)} as each other's reverse."
     # Where matter also comes from nothing or is stored, what is used does not become what is made.
-    if not {"open", "rules"} & set(bill.gaps) and bill.regime != "transient" and (conversion := _net_reaction(bill)):
+    if not {"open", "rules"} & set(bill.gaps) and bill.regime != "transient" and (conversion := _net_reaction(result)):
         yield f"On balance it converts {conversion}."
     if bill.efficiency:
         yield f"That stores {100 * bill.efficiency:.3g}% of the fuel's power."
 
 
-def _net_reaction(bill: EnergyBill, most: int = 4) -> str:
+def _net_reaction(result: Result, most: int = 4) -> str:
     """Such as `Glc → 1.8 EtOH`, for one molecule of what it uses most. Empty unless it has both sides."""
-    used, made = used_and_made(bill.conversion)
+    conversion = result.bill.conversion
+    if any(len(reaction.reactants) > _MOST_REACTANTS for reaction in result.network.reactions.values()):
+        return ""
+    names = {key: result.network.species[key].name for key in conversion}
+    # One compound in two places may have one name.
+    repeats = Counter(names.values())
+    labels = {key: name if repeats[name] == 1 and len(name) <= _LONGEST_NAME else key for key, name in names.items()}
+    used, made = used_and_made({labels[key]: rate for key, rate in conversion.items()})
     if not (used and made):
         return ""
 

@@ -105,7 +105,7 @@ def _units_note(result: Result) -> list[str]:
     units, bill = result.network.units, result.bill
     unnamed = [word for word, unit in (("amount", units.extent), ("time", units.time)) if not unit]
     shown = bill.power or any(fuel.used or fuel.made for fuel in bill.fuels.values())
-    return [f"The model does not name its unit of {' or '.join(unnamed)}."] if unnamed and shown else []
+    return [f"The model does not declare a usable unit of {' or '.join(unnamed)}."] if unnamed and shown else []
 
 
 def overview(result: Result) -> str:

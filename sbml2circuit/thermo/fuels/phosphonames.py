@@ -81,7 +81,9 @@ def _stems(word: str) -> dict[str, tuple[str, int]]:
             if len(head + tail) < 2 and mark[1:].isdigit():
                 continue
             inside = case(head[-1:]) and case(tail[:1])
-            if inside or tail[:1].isdigit() or (not head and "P" in mark and len(tail) < 2):
+            # In PKB308p473p the digits begin the next mark.
+            numbered = tail[:1].isdigit() and not (mark[0].isdigit() and _MARK.fullmatch(tail))
+            if inside or numbered or (not head and "P" in mark and len(tail) < 2):
                 continue
             clarity = PLAIN if _is_plain(mark) else LEADING if not head and mark == "p" and len(tail) > 1 else LONE
             found.setdefault(_folded(head + tail), (mark, clarity))

@@ -27,7 +27,7 @@ def of_bill(
     if doubt:
         message = (
             f"Watts and molecules a second are withheld: in the units that the model declares, {doubt}. "
-            "Its numbers are probably in other units, so check those before you quote a rate."
+            "Its numbers may be in other units, or not to scale, so check them before you quote a rate."
         )
         yield Finding("units-implausible", message)
     if assumed := tuple(name for name, entry in assumptions.fuels.items() if isinstance(entry, AssumedFuel)):
