@@ -1,7 +1,7 @@
 """Refusals. Each names its cause and, where there is one, the way out."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class ModelError(Exception):
@@ -34,3 +34,9 @@ def unknown_id(name: str, known: Iterable[str], what: str = "id") -> UnknownIdEr
     near = [c for key in difflib.get_close_matches(str(name).lower(), by_case, 3, 0.5) for c in by_case[key]]
     hint = f" Did you mean {' or '.join(map(repr, near[:3]))}?" if near else ""
     return UnknownIdError(f"There is no {what} {name!r}.{hint}")
+
+
+def check_ids(names: Iterable[str], known: Collection[str], what: str) -> None:
+    for name in names:
+        if name not in known:
+            raise unknown_id(name, known, what)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sbml2circuit.bill.records import EnergyBill
 from sbml2circuit.network.differences import subtracted_from_totals
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, dynamic_species
 from sbml2circuit.network.records import AVOGADRO, concentration_key
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.thermo.assumptions import kt_per
@@ -66,7 +66,7 @@ def _contradiction(network: Network) -> str | None:
 
 
 def _impossible_level(network: Network, structure: Structure, samples: Samples) -> str | None:
-    dynamic = [name for name, role in network.roles.items() if role == "dynamic"]
+    dynamic = dynamic_species(network)
     # What piles up has no mean level, and the start shows the unit as well.
     values = samples.at(0) if samples.regime == "steady" else network.values
     amounts = [max(values[name], network.values[name]) for name in dynamic]

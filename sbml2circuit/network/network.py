@@ -131,8 +131,7 @@ class Network:
     @cached_property
     def untouched(self) -> frozenset[str]:
         """The species that are free to react, but that no reaction uses or makes."""
-        listed = {name for r in self.reactions.values() for name, _ in (*r.reactants, *r.products)}
-        return frozenset(s.id for s in self.species.values() if s.reacts) - listed
+        return frozenset(s.id for s in self.species.values() if s.reacts) - participants_of(self)
 
     @cached_property
     def timed(self) -> frozenset[str]:
@@ -223,6 +222,20 @@ def in_dependency_order(formulas: Mapping[str, Expression]) -> list[str]:
     except CycleError as error:
         loop = dict.fromkeys(map(bare_id, reversed(error.args[1])))
         raise ModelError(f"The formulas for {listing(loop)} depend on themselves in a loop.") from None
+
+
+def participants_of(network: Network) -> set[str]:
+    """The species that some reaction uses or makes."""
+    return {name for r in network.reactions.values() for name, _ in (*r.reactants, *r.products)}
+
+
+def moving_keys(network: Network) -> frozenset[str]:
+    """Those that the states, the time or an event can change."""
+    return network.varying | network.timed | network.dependents(network.event_targets)
+
+
+def dynamic_species(network: Network) -> list[str]:
+    return [name for name, role in network.roles.items() if role == "dynamic"]
 
 
 def side_of(network: Network, participants: tuple[tuple[str, Expression], ...]) -> dict[str, Rational]:

@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from sbml2circuit.network.exact import Rational
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, participants_of
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.reference.runner import first_line, silent_roadrunner
 from sbml2circuit.sbml.write.edit import as_ordinary_equations, held_sbml, without_rules_for
@@ -54,7 +54,7 @@ class EnergyCheck:
 def check_energies(network: Network, claims: Mapping[str, Claim]) -> EnergyCheck:
     if not claims:
         return EnergyCheck("skipped", detail="There is no two-way step to check.")
-    taking_part = {s for r in network.reactions.values() for s, _ in (*r.reactants, *r.products)}
+    taking_part = participants_of(network)
     ruled = {s for s in network.species if s in network.rules and concentration_key(s) in network.rules}
     settable = [s for s in network.species if s in taking_part or s not in ruled]
     text = as_ordinary_equations(held_sbml(network)) if network.stand_ins else held_sbml(network)

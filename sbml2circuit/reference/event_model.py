@@ -155,8 +155,7 @@ class EventModel:
         )
         tree.insert_after(model.find("listOfEvents", "event")[-1], events)
         stop = f'<{prefix}parameter id="{STOP}" value="INF" constant="false"/>'
-        earlier = "listOfFunctionDefinitions", "listOfUnitDefinitions", "listOfCompartments", "listOfSpecies"
-        tree.append(model, "listOfParameters", [stop], after=earlier)
+        tree.append(model, "listOfParameters", [stop])
         return tree.text()
 
     def _condition(self, formula: Expression) -> str:

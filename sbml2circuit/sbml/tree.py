@@ -1,13 +1,20 @@
 """The user's XML as a tree of byte ranges, so that an edit leaves every other byte alone."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from sbml2circuit.sbml.outline import element_end, tag_end
 
 _ATTRIBUTE = re.compile(r"""\s+([^\s=]+)\s*=\s*(?:"[^"]*"|'[^']*')""")
+
+# The children of a model and of a reaction, in the order that Level 2 demands.
+_LISTS = (
+    "FunctionDefinitions UnitDefinitions CompartmentTypes SpeciesTypes Compartments Species Parameters "
+    "InitialAssignments Rules Constraints Reactions Reactants Products Modifiers"
+)
+_ORDER = ["notes", "annotation", *(f"listOf{name}" for name in _LISTS.split())]
 
 
 @dataclass
@@ -78,6 +85,11 @@ class Tree:
     def level(self) -> int:
         return int(self.root.attributes["level"])
 
+    @property
+    def edition(self) -> tuple[int, int]:
+        """The level and the version."""
+        return self.level, int(self.root.attributes["version"])
+
     def source(self, tag: Tag) -> str:
         return self._data[tag.start : tag.end].decode()
 
@@ -88,6 +100,15 @@ class Tree:
         """What a child in the same namespace has before its name."""
         match = re.match(r"<([^\s:/>]+:)", self._opening(tag))
         return match[1] if match else ""
+
+    def ids_used(self, parent: Tag) -> set[str]:
+        """By the formulas inside an element."""
+        return {self.content(tag).strip() for tag in parent.descendants() if tag.name == "ci"}
+
+    def rename_in_formulas(self, parent: Tag, old: str, new: str) -> None:
+        for tag in parent.descendants():
+            if tag.name == "ci" and old != new and self.content(tag).strip() == old:
+                self.replace(tag, self.source(tag).replace(f">{self.content(tag)}<", f"> {new} <"))
 
     def replace(self, tag: Tag, text: str) -> None:
         self._edits.append((tag.start, tag.end, text))
@@ -111,8 +132,8 @@ class Tree:
         else:
             self._edits.append((opened, opened, text))
 
-    def append(self, parent: Tag, group: str, elements: list[str], after: Iterable[str]) -> None:
-        """Add to a list, or start one behind whichever of the children named in `after` comes last."""
+    def append(self, parent: Tag, group: str, elements: list[str]) -> None:
+        """Add to a list of a model or a reaction, or start one in its proper place."""
         if not elements:
             return
         prefix, lists = self.prefix(parent), parent.find(group)
@@ -121,7 +142,7 @@ class Tree:
                 self.insert_after(lists[0].children[-1], element)
             return
         whole = f"<{prefix}{group}>{''.join(elements)}</{prefix}{group}>"
-        earlier = [tag for name in after for tag in parent.find(name)]
+        earlier = [tag for name in _ORDER[: _ORDER.index(group)] for tag in parent.find(name)]
         if lists:
             self.replace(lists[0], whole)
         elif earlier:

@@ -11,7 +11,7 @@ from sbml2circuit.errors import ModelError
 from sbml2circuit.network.calculus import gradient
 from sbml2circuit.network.exact import echelon_of
 from sbml2circuit.network.expression import evaluate
-from sbml2circuit.network.network import Network, net_change
+from sbml2circuit.network.network import Network, dynamic_species, net_change
 from sbml2circuit.network.numbers import check_numbers, unset_species
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.quiet import alone_and_quiet
@@ -154,7 +154,7 @@ def defined_state(network: Network, effort: float = 1.0) -> SteadyState:
 
 def _defined_with_traces(network: Network) -> bool:
     """Whether the formulas fail only because species begin at zero. The structure does not need a start."""
-    absent = [s for s, role in network.roles.items() if role == "dynamic" and network.values[s] == 0]
+    absent = [s for s in dynamic_species(network) if network.values[s] == 0]
     try:
         check_numbers(network.with_values({s: 1e-9 * (1 + i / len(absent)) for i, s in enumerate(absent)}), True)
     except ModelError:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sbml2circuit.network.exact import Echelon, Rational, combine, dependencies, shorten
+from sbml2circuit.network.exact import Echelon, Rational, combine, dependencies, shorten, sparse_rows
 from sbml2circuit.thermo.machines.gradients import Gradients
 from sbml2circuit.thermo.transitions import Transition, declared_source, in_canonical_order
 
@@ -186,12 +186,9 @@ def affinity_of(cycle: Mapping[str, int], log_ratios: Mapping[str, float]) -> fl
 
 def cycle_matrix(cycles: Iterable[Mapping[str, int]]) -> tuple[sparse.csr_array, list[str]]:
     """One row for each cycle, and the transition of each column."""
-    columns: dict[str, int] = {}
-    entries = [
-        (c, i, columns.setdefault(name, len(columns))) for i, cycle in enumerate(cycles) for name, c in cycle.items()
-    ]
-    data, rows, indices = zip(*entries)
-    return sparse.csr_array((np.array(data, dtype=float), (rows, indices))), list(columns)
+    rows = list(cycles)
+    names = list(dict.fromkeys(name for cycle in rows for name in cycle))
+    return sparse_rows(rows, names), names
 
 
 def _conversion(cycle: Mapping[str, int], transitions: Mapping[str, Transition]) -> dict[str, Rational]:

@@ -13,8 +13,8 @@ from sbml2circuit.thermo.kinetics.composition import with_open_steps
 from sbml2circuit.thermo.kinetics.laws import Law, recognise_laws
 from sbml2circuit.thermo.kinetics.parameters import NATURE, in_exponents, inputs_of, roles_of
 from sbml2circuit.thermo.lumped import Halves, lumped_laws
-from sbml2circuit.thermo.machines.gradients import Gradients, find_gradients, with_levels
-from sbml2circuit.thermo.transitions import Transition, find_transitions, lumped_law
+from sbml2circuit.thermo.machines.gradients import Gradients, find_gradients, log_ratios, with_levels
+from sbml2circuit.thermo.transitions import Transition, find_transitions
 
 # A change this small leaves a law's form alone, and still shows in an affinity's digits.
 _NUDGE = 1e-4
@@ -116,9 +116,8 @@ def conditions_of_balance(
         except ModelError:
             # A rule sets it, and what the rule uses is a candidate itself.
             continue
-        laws = recognise_laws(moved, reactions)
-        lumped = {name: lumped_law(laws, t.reactions) for name, t in steps.items()}
-        shifts = {n: law.log_ratio - steps[n].law.log_ratio if law.two_way else 0.0 for n, law in lumped.items()}
+        ratios = log_ratios(moved, steps.values())
+        shifts = {name: ratios[name] - t.law.log_ratio if name in ratios else 0.0 for name, t in steps.items()}
         if any(abs(affinity_of(cycle, shifts)) > _NO_CHANGE for cycle in cycles):
             found.append(key)
     return found

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.errors import ModelError, check_ids, unknown_id
 from sbml2circuit.network.differences import species_in
 from sbml2circuit.network.exact import Rational, combine, reached_from, transposed, used_and_made
 from sbml2circuit.network.network import Network, net_change, side_of
@@ -180,9 +180,7 @@ def find_transitions(
 
 
 def _check_ids(network: Network, assumptions: Assumptions) -> None:
-    for name in (*assumptions.constants, *assumptions.levels):
-        if name not in network.parameters:
-            raise unknown_id(name, network.parameters, "parameter")
+    check_ids((*assumptions.constants, *assumptions.levels), network.parameters, "parameter")
     for option in "driven", "undriven", "unpaired", "exchanges":
         for name in getattr(assumptions, option):
             if name == "*" and option != "unpaired":

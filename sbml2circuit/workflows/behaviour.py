@@ -12,8 +12,8 @@ import numpy as np
 from sbml2circuit.errors import ModelError
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.expression import TIME
-from sbml2circuit.network.network import Network
-from sbml2circuit.network.records import bare_id
+from sbml2circuit.network.network import Network, dynamic_species
+from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.reference.events import SIMULATOR, event_course, event_stretch
 from sbml2circuit.solve.longtime.means import long_run
@@ -87,6 +87,14 @@ def behaviour_of(network: Network, over: float | None, effort: float = 1.0) -> B
     _log.info("Finding what the model does in the long run")
     state = defined_state(network, effort)
     return Behaviour(state, asked or long_run(network, state, effort))
+
+
+def level_shifts(network: Network, before: Behaviour, after: Behaviour) -> dict[str, tuple[float, float]]:
+    """The mean concentration of each dynamic species before and after an edit, if both have one."""
+    if not (before.samples and after.samples):
+        return {}
+    keys = {name: concentration_key(name) for name in dynamic_species(network) if name not in before.state.growing}
+    return {name: (before.samples.mean(key), after.samples.mean(key)) for name, key in keys.items()}
 
 
 def movement(

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from sbml2circuit.circuit.circuit import Circuit
 from sbml2circuit.circuit.follow import Moiety, choose_moiety, follow, moieties_of, moves_one, obstacle
-from sbml2circuit.errors import PremiseError, unknown_id
+from sbml2circuit.errors import PremiseError, check_ids
 from sbml2circuit.network.exact import transposed
 from sbml2circuit.network.network import Network
 from sbml2circuit.solve.state import SteadyState
@@ -22,9 +22,7 @@ def followed_circuit(result: Result, species: Sequence[str]) -> Circuit:
 
 
 def moiety_of(result: Result, species: Sequence[str]) -> Moiety:
-    for name in species:
-        if name not in result.network.species:
-            raise unknown_id(name, result.network.species, "species")
+    check_ids(species, result.network.species, "species")
     # Listing them again raises the error that says why there is no list.
     moiety = choose_moiety(result.moieties or moieties_of(result.structure.transitions), species)
     return {species[0]: moiety[species[0]], **moiety}

@@ -9,7 +9,7 @@ import numpy as np
 from sbml2circuit.bill.build import energy_bill
 from sbml2circuit.bill.margins import Margins, bill_margins, direct_margins
 from sbml2circuit.control import Tangent, affinity_tangent, at_a_state, at_the_start, state_response
-from sbml2circuit.errors import ModelError, PremiseError, unknown_id
+from sbml2circuit.errors import ModelError, PremiseError, check_ids
 from sbml2circuit.network.exact import combine, sparse_rows
 from sbml2circuit.network.expression import keys_in
 from sbml2circuit.network.network import Network
@@ -81,9 +81,7 @@ def _inputs(network: Network, asked: Collection[str] | None) -> list[str]:
     fixed = (key for c in network.coefficients for key in keys_in(c) if key not in network.varying)
     structural = set(map(bare_id, inputs_of(network, fixed)))
     usable = [key for key in settable if bare_id(key) not in structural and np.isfinite(network.values[key])]
-    for key in asked or ():
-        if key not in settable:
-            raise unknown_id(key, settable, "parameter or concentration")
+    check_ids(asked or (), settable, "parameter or concentration")
     if refused := [key for key in asked or () if key not in usable]:
         raise ModelError(f"There are no sensitivities to {listing(refused)}: it has no value, or sets a stoichiometry.")
     return usable if asked is None else list(dict.fromkeys(asked))

@@ -13,7 +13,12 @@ from sbml2circuit.findings import Finding
 from sbml2circuit.network.algebraic import determined_keys, eliminated, rate_of_change_rules
 from sbml2circuit.network.exact import reached_from
 from sbml2circuit.network.expression import TIME, Expression, evaluate, keys_in, multiply
-from sbml2circuit.network.network import Network, in_dependency_order, species_equations
+from sbml2circuit.network.network import (
+    Network,
+    in_dependency_order,
+    moving_keys,
+    species_equations,
+)
 from sbml2circuit.network.records import (
     INFERRED_VOLUME,
     SPEED_UP,
@@ -122,7 +127,7 @@ class _Reader:
 
     def _checked_for_namesakes(self, network: Network) -> Network:
         """COPASI can give two arguments of a function one name. That is harmless only if they get equal constants."""
-        fixed = network.values.keys() - network.varying - network.timed - network.dependents(network.event_targets)
+        fixed = network.values.keys() - moving_keys(network)
         for function, argument, lost, used in self.math.namesakes:
             message = f"The function {function} has two arguments called {argument}"
             constant = fixed.issuperset([*keys_in(lost), *keys_in(used)])

@@ -2,10 +2,8 @@
 
 import re
 from collections.abc import Collection, Container, Mapping
-from xml.sax.saxutils import quoteattr
 
 from sbml2circuit.errors import UnsupportedError
-from sbml2circuit.network.exact import used_and_made
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
@@ -20,6 +18,9 @@ from sbml2circuit.sbml.dialects import (
 from sbml2circuit.sbml.outline import STAND_IN, Outline
 from sbml2circuit.sbml.read.elements import SYMBOLS
 from sbml2circuit.sbml.tree import Tag, Tree
+from sbml2circuit.sbml.write.additions import (
+    parameter_elements,
+)
 
 _NEWER_IN_LEVEL_ONE = re.compile(rf"""formula\s*=\s*["'][^"']*\b({NEWER_OPERATORS})\s*\(""")
 
@@ -53,28 +54,6 @@ def current_sbml(network: Network, values: Mapping[str, float] | None = None) ->
 def drop_initial_assignments(tree: Tree, ids: Container[str]) -> None:
     for group in tree.model.find("listOfInitialAssignments"):
         tree.remove(group, [tag for tag in group.find("initialAssignment") if tag.attributes.get("symbol") in ids])
-
-
-def constant_parameters(prefix: str, parameters: Mapping[str, tuple[str, float]]) -> list[str]:
-    """The elements, given each id's name and value."""
-    return [
-        f'<{prefix}parameter id="{name}" name={quoteattr(label)} value="{value!r}" constant="true"/>'
-        for name, (label, value) in parameters.items()
-    ]
-
-
-def participant_lists(
-    tree: Tree, prefix: str, change: Mapping[str, float], modifiers: Collection[str], form: str = ""
-) -> dict[str, list[str]]:
-    """The elements of each of a reaction's lists. `form` is the format of a stoichiometry."""
-    constant = ' constant="true"' if tree.level == 3 else ""
-    lists = {
-        group: [
-            f'<{prefix}speciesReference species="{s}" stoichiometry="{c:{form}}"{constant}/>' for s, c in side.items()
-        ]
-        for group, side in zip(("listOfReactants", "listOfProducts"), used_and_made(change))
-    }
-    return lists | {"listOfModifiers": [f'<{prefix}modifierSpeciesReference species="{s}"/>' for s in modifiers]}
 
 
 def ids_in(network: Network) -> set[str]:
@@ -198,9 +177,7 @@ def with_named_numbers(
                 rational = tag.attributes.get("type") == "rational"
                 named[name] = float(parts[0]) / float(parts[-1]) if rational else float("e".join(filter(None, parts)))
                 tree.replace(tag, f"<{tree.prefix(tag)}ci> {name} </{tree.prefix(tag)}ci>")
-    prefix = tree.prefix(tree.model)
-    elements = [f'<{prefix}parameter id="{name}" value="{v!r}" constant="true"/>' for name, v in named.items()]
-    tree.append(tree.model, "listOfParameters", elements, after=["listOfSpecies"])
+    tree.append(tree.model, "listOfParameters", parameter_elements(tree, {n: ("", v) for n, v in named.items()}))
     return tree.text(), list(named)
 
 
@@ -216,7 +193,5 @@ def with_own_parameter(text: str, parameter: str, value: float, reaction: str, n
     [law] = next(r for r in tree.model.find("listOfReactions", "reaction") if r.id == reaction).find("kineticLaw")
     if formula := law.attributes.get("formula"):
         tree.set_attribute(law, "formula", re.sub(rf"\b{parameter}\b", new, formula))
-    for tag in law.descendants():
-        if tag.name == "ci" and tree.content(tag).strip() == parameter:
-            tree.replace(tag, f"<{tree.prefix(tag)}ci> {new} </{tree.prefix(tag)}ci>")
+    tree.rename_in_formulas(law, parameter, new)
     return tree.text()

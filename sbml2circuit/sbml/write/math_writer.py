@@ -14,6 +14,10 @@ MATHML = "http://www.w3.org/1998/Math/MathML"
 _TRUTHS = *RELATIONS, "and", "or"
 
 
+def math_element(formula: Expression, network: Network) -> str:
+    return f'<math xmlns="{MATHML}">{mathml_of(formula, network)}</math>'
+
+
 def mathml_of(formula: Expression, network: Network) -> str:
     """The content of a `<math>` element whose default namespace is MathML's. A local parameter loses its reaction."""
     if isinstance(formula, str):

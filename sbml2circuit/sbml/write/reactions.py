@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 import libsbml
@@ -11,17 +10,19 @@ from sbml2circuit.network.expression import Expression, evaluate, subexpressions
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import INFERRED, INFERRED_VOLUME
 from sbml2circuit.sbml.outline import tag_end
-from sbml2circuit.sbml.tree import Tag, Tree
-from sbml2circuit.sbml.write.edit import constant_parameters, fresh_id, participant_lists
-from sbml2circuit.sbml.write.math_writer import MATHML, mathml_of
-from sbml2circuit.sbml.write.mechanism import NetReaction, names_in, reaction_element, without_loose_ends
-
-# The lists of a model and of a reaction, in the order that Level 2 demands.
-_MODEL = "FunctionDefinitions UnitDefinitions CompartmentTypes SpeciesTypes Compartments Species Parameters"
-_ORDER = ["notes", "annotation"] + [
-    f"listOf{name}"
-    for name in f"{_MODEL} InitialAssignments Rules Constraints Reactions Reactants Products Modifiers".split()
-]
+from sbml2circuit.sbml.tree import Tree
+from sbml2circuit.sbml.write.additions import (
+    NetReaction,
+    assignment_elements,
+    has_initial_assignments,
+    parameter_elements,
+    participant_lists,
+    reaction_element,
+    with_additions,
+)
+from sbml2circuit.sbml.write.edit import fresh_id
+from sbml2circuit.sbml.write.math_writer import math_element
+from sbml2circuit.sbml.write.mechanism import names_in, without_loose_ends
 
 
 class Variable(NamedTuple):
@@ -48,13 +49,8 @@ class Rewriting(NamedTuple):
     joined: Sequence[Sequence[str]]
 
 
-def has_initial_assignments(text: str) -> bool:
-    root = Tree(text).root.attributes
-    return (root["level"], root.get("version", "1")) >= ("2", "2")
-
-
 def formula_text(formula: Expression, network: Network) -> str:
-    return str(libsbml.formulaToL3String(libsbml.readMathMLFromString(_math(formula, network))))
+    return str(libsbml.formulaToL3String(libsbml.readMathMLFromString(math_element(formula, network))))
 
 
 def with_reactions(network: Network, new: Rewriting) -> str:
@@ -65,8 +61,7 @@ def with_reactions(network: Network, new: Rewriting) -> str:
     for group in tree.model.find("listOfRules"):
         tree.remove(group, [tag for tag in group.children if tag.attributes.get("variable") in new.dropped_rules])
     sizes = {name: size for name, size in new.compartments.items() if not isinstance(size, float)}
-    modern = has_initial_assignments(network.origin.sbml)
-    started, ruled = (sizes, {}) if modern else ({}, sizes)
+    started, ruled = (sizes, {}) if has_initial_assignments(tree) else ({}, sizes)
 
     # libRoadRunner cannot compile a rate law whose branches share a rule. It can compile such a rule.
     taken, reactions, rates = set(names) | {*new.reactions, *new.variables}, dict(new.reactions), {}
@@ -74,54 +69,20 @@ def with_reactions(network: Network, new: Rewriting) -> str:
         if any(node.op == "piecewise" for node in subexpressions([reaction.law])):
             rates[rate := fresh_id(taken, f"{name}_rate")] = reaction.law
             reactions[name] = reaction._replace(law=rate)
-
-    def assignments(kind: str, target: str, formulas: Mapping[str, Expression]) -> list[str]:
-        return [f'<{prefix}{kind} {target}="{n}">{_math(f, network)}</{prefix}{kind}>' for n, f in formulas.items()]
-
-    lists = {
-        "listOfCompartments": [
+    text = with_additions(
+        tree,
+        listOfCompartments=[
             f'<{prefix}compartment id="{name}" name="{INFERRED_VOLUME}" spatialDimensions="3" '
             + f'size="{evaluate(size, network.values)!r}" constant="{str(name not in ruled).lower()}"/>'
             for name, size in new.compartments.items()
         ],
-        "listOfSpecies": species,
-        "listOfParameters": constant_parameters(prefix, new.constants)
-        + [f'<{prefix}parameter id="{name}" constant="false"/>' for name in rates],
-        "listOfInitialAssignments": assignments("initialAssignment", "symbol", {**new.initial, **started}),
-        "listOfRules": assignments("assignmentRule", "variable", {**new.rules, **ruled, **rates}),
-        "listOfReactions": [
-            reaction_element(tree, network, name, reaction, label=INFERRED) for name, reaction in reactions.items()
-        ],
-    }
-    # Lists are added in turn, since a new one must follow another that is new too.
-    for kind, elements in lists.items():
-        if elements:
-            tree = Tree(tree.text())
-            _append(tree, tree.model, kind, elements)
-    text = without_loose_ends(tree.text(), names) if new.joined else tree.text()
-    return text if modern else _with_rules_in_order(text)
-
-
-def _with_rules_in_order(text: str) -> str:
-    """Level 2 Version 1 wants each rule before those that use it."""
-    tree = Tree(text)
-    rules = {tag.attributes["variable"]: tag for tag in tree.model.find("listOfRules", "assignmentRule")}
-    uses = {name: sorted(_ids_used(tree, tag) & rules.keys()) for name, tag in rules.items()}
-    for place, name in zip(rules.values(), TopologicalSorter(uses).static_order()):
-        tree.replace(place, tree.source(rules[name]))
-    return tree.text()
-
-
-def _ids_used(tree: Tree, parent: Tag) -> set[str]:
-    return {tree.content(tag).strip() for tag in parent.descendants() if tag.name == "ci"}
-
-
-def _math(formula: Expression, network: Network) -> str:
-    return f'<math xmlns="{MATHML}">{mathml_of(formula, network)}</math>'
-
-
-def _append(tree: Tree, parent: Tag, group: str, elements: list[str]) -> None:
-    tree.append(parent, group, elements, after=_ORDER[: _ORDER.index(group)])
+        listOfSpecies=species,
+        listOfParameters=parameter_elements(tree, new.constants, rates),
+        listOfInitialAssignments=assignment_elements(tree, network, "initialAssignment", {**new.initial, **started}),
+        listOfRules=assignment_elements(tree, network, "assignmentRule", {**new.rules, **ruled, **rates}),
+        listOfReactions=[reaction_element(tree, network, name, r, label=INFERRED) for name, r in reactions.items()],
+    )
+    return without_loose_ends(text, names) if new.joined else text
 
 
 def _species(tree: Tree, variables: Mapping[str, Variable]) -> list[str]:
@@ -137,7 +98,7 @@ def _species(tree: Tree, variables: Mapping[str, Variable]) -> list[str]:
         if variable.concentration is not None:
             attributes["initialConcentration"] = repr(variable.concentration)
         tag = tags.get(name)
-        if tag and tag.name == "parameter" and tree.level == 2 and tree.root.attributes["version"] < "4":
+        if tag and tag.name == "parameter" and tree.edition < (2, 4):
             # A species cannot have a parameter's term there.
             dropped.append("sboTerm")
         source = (tree.source(tag) if tag else f'<{prefix}species id="{name}"/>').encode()
@@ -156,7 +117,7 @@ def _species(tree: Tree, variables: Mapping[str, Variable]) -> list[str]:
 
 def _amend_reactions(tree: Tree, network: Network, new: Rewriting) -> None:
     """Joins halves, and lists as a modifier each parameter of a rate law that is now a species."""
-    prefix, others = tree.prefix(tree.model), {first: rest for first, *rest in new.joined}
+    others = {first: rest for first, *rest in new.joined}
     gone = {name for rest in others.values() for name in rest}
     for tag in tree.model.find("listOfReactions", "reaction"):
         if tag.id in gone:
@@ -169,6 +130,6 @@ def _amend_reactions(tree: Tree, network: Network, new: Rewriting) -> None:
         if change:
             label = tag.attributes.get("name", tag.id)
             tree.set_attribute(tag, "name", re.sub(r"""[&<"\\]""", lambda m: f"&#{ord(m[0])};", f"{label} {INFERRED}"))
-        modifiers = sorted((_ids_used(tree, tag) & new.variables.keys()) - network.species.keys())
-        for group, elements in participant_lists(tree, prefix, change, modifiers).items():
-            _append(tree, tag, group, elements)
+        modifiers = sorted((tree.ids_used(tag) & new.variables.keys()) - network.species.keys())
+        for group, elements in participant_lists(tree, change, modifiers).items():
+            tree.append(tag, group, elements)

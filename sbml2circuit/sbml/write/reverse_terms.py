@@ -12,7 +12,11 @@ from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.sbml.read.document import rewritten
 from sbml2circuit.sbml.tree import Tag, Tree
-from sbml2circuit.sbml.write.edit import constant_parameters, fresh_id, ids_in, participant_lists
+from sbml2circuit.sbml.write.additions import (
+    parameter_elements,
+    participant_lists,
+)
+from sbml2circuit.sbml.write.edit import fresh_id, ids_in
 from sbml2circuit.sbml.write.math_writer import MATHML, mathml_of
 
 
@@ -46,7 +50,7 @@ def amended(
     place = last.attributes["compartment"]
     for name, label in species.items():
         tree.insert_after(last, f'<{prefix}species id="{name}" name={quoteattr(label)} compartment="{place}" {held}/>')
-    tree.append(tree.model, "listOfParameters", constant_parameters(prefix, parameters), after=["listOfSpecies"])
+    tree.append(tree.model, "listOfParameters", parameter_elements(tree, parameters))
     for reaction in tree.model.find("listOfReactions", "reaction"):
         if amendment := amendments.get(reaction.id):
             _amend(tree, reaction, amendment, network)
@@ -57,17 +61,14 @@ def _amend(tree: Tree, reaction: Tag, amendment: Amendment, network: Network) ->
     # A rule that was written out in the reverse term can bring in species that the reaction did not list.
     listed = {tag.attributes.get("species") for tag in reaction.find("*", "*")}
     unlisted = [s for s in map(bare_id, keys_in(amendment.reverse)) if s in network.species and s not in listed]
-    lists = participant_lists(tree, tree.prefix(reaction), amendment.added, dict.fromkeys(unlisted), "g")
-    before = ["notes", "annotation"]
-    for group, members in lists.items():
-        tree.append(reaction, group, members, before)
-        before.append(group)
+    for group, members in participant_lists(tree, amendment.added, dict.fromkeys(unlisted)).items():
+        tree.append(reaction, group, members)
     tree.set_attribute(reaction, "reversible", "true")
     [math] = (tag for tag in reaction.find("kineticLaw")[0].children if tag.name == "math")
     law, reverse = _uncaptured(tree, reaction, math.children[0], amendment.reverse, network)
     own = f' xmlns="{MATHML}"' if tree.prefix(math) else ""
     # Up to Level 2 Version 3, units that do not match are an error. A bare 1 stands for the standard levels' units.
-    strict = tree.level < 3 and int(tree.root.attributes["version"]) < 4
+    strict = tree.edition < (2, 4)
     if amendment.factor != 1.0:
         factor = call("times", 1.0, amendment.factor) if strict else amendment.factor
         law = f"<apply{own}><times/>{mathml_of(factor, network)}{law}</apply>"

@@ -7,7 +7,14 @@ from collections.abc import Collection, Mapping
 from sbml2circuit.network.expression import Expression
 from sbml2circuit.network.network import Network
 from sbml2circuit.sbml.tree import Tag, Tree
-from sbml2circuit.sbml.write.math_writer import MATHML, mathml_of
+from sbml2circuit.sbml.write.additions import (
+    assignment_elements,
+    has_initial_assignments,
+    parameter_elements,
+    with_additions,
+)
+from sbml2circuit.sbml.write.edit import drop_initial_assignments
+from sbml2circuit.sbml.write.math_writer import MATHML
 
 
 def with_global_parameters(text: str, keys: Collection[str]) -> tuple[str, dict[str, str]]:
@@ -29,9 +36,9 @@ def with_global_parameters(text: str, keys: Collection[str]) -> tuple[str, dict[
                 uses[name] += 1
                 renamed[f"{reaction.id}.{tag.id}"] = name
                 elements.append(_as_global(tree, tag, name))
-                _rename_in_law(tree, reaction, tag.id, name)
-            _remove(tree, group, moving)
-    tree.append(tree.model, "listOfParameters", elements, after=["listOfSpecies"])
+                tree.rename_in_formulas(reaction.find("kineticLaw")[0], tag.id, name)
+            tree.remove(group, moving)
+    tree.append(tree.model, "listOfParameters", elements)
     return tree.text(), renamed
 
 
@@ -43,59 +50,22 @@ def _as_global(tree: Tree, parameter: Tag, name: str) -> str:
     return text
 
 
-def _rename_in_law(tree: Tree, reaction: Tag, old: str, new: str) -> None:
-    for tag in reaction.find("kineticLaw")[0].descendants():
-        if tag.name == "ci" and old != new and tree.content(tag).strip() == old:
-            tree.replace(tag, tree.source(tag).replace(f">{tree.content(tag)}<", f"> {new} <"))
-
-
-def _remove(tree: Tree, group: Tag, members: list[Tag]) -> None:
-    """An empty list is invalid before Level 3 Version 2."""
-    others = [tag for tag in group.children if tag not in members and tag.name not in ("notes", "annotation")]
-    for tag in [group] if members and not others else members:
-        tree.replace(tag, "")
-
-
 def with_assignment_rules(network: Network, rules: Mapping[str, Expression]) -> str:
     """The rules take the place of those parameters' values and initial assignments."""
     tree = Tree(network.origin.sbml)
-    prefix = tree.prefix(tree.model)
     for tag in tree.model.find("listOfParameters", "parameter"):
         if tag.id in rules:
             tree.set_attribute(tag, "constant", "false", dropping="value")
-    for group in tree.model.find("listOfInitialAssignments"):
-        _remove(tree, group, [tag for tag in group.children if tag.attributes.get("symbol") in rules])
-    tree = Tree(tree.text())
-    elements = [
-        f'<{prefix}assignmentRule variable="{name}"><math xmlns="{MATHML}">{mathml_of(formula, network)}</math>'
-        f"</{prefix}assignmentRule>"
-        for name, formula in rules.items()
-    ]
-    existing = [tag for tag in tree.model.find("listOfRules", "*") if tag.name.endswith("Rule")]
-    if existing:
-        # Level 2 Version 1 wants each rule before those that use it.
-        tree.replace(existing[0], "".join(elements) + tree.source(existing[0]))
-    else:
-        tree.append(tree.model, "listOfRules", elements, after=["listOfParameters", "listOfInitialAssignments"])
-    return tree.text()
+    drop_initial_assignments(tree, rules)
+    return with_additions(tree, listOfRules=assignment_elements(tree, network, "assignmentRule", rules))
 
 
 def with_links(text: str, links: Mapping[str, str], parameters: Mapping[str, float]) -> str:
     """Each id in `links` starts at the value of another, which may be among the new `parameters`."""
-    if not links:
+    # Without initial assignments, the ids keep their numbers.
+    if not links or not has_initial_assignments(tree := Tree(text)):
         return text
-    tree = Tree(text)
-    # These have no initial assignments, so the ids keep their numbers.
-    if (tree.root.attributes.get("level", "3"), tree.root.attributes.get("version", "1")) < ("2", "2"):
-        return text
-    prefix = tree.prefix(tree.model)
-    new = [f'<{prefix}parameter id="{name}" value="{value!r}" constant="true"/>' for name, value in parameters.items()]
-    tree.append(tree.model, "listOfParameters", new, after=["listOfCompartments", "listOfSpecies"])
-    tree = Tree(tree.text())
-    assignments = [
-        f'<{prefix}initialAssignment symbol="{name}"><math xmlns="{MATHML}"><ci> {source} </ci></math>'
-        f"</{prefix}initialAssignment>"
-        for name, source in links.items()
-    ]
-    tree.append(tree.model, "listOfInitialAssignments", assignments, after=["listOfParameters"])
-    return tree.text()
+    tag = tree.prefix(tree.model) + "initialAssignment"
+    new = [f'<{tag} symbol="{n}"><math xmlns="{MATHML}"><ci> {to} </ci></math></{tag}>' for n, to in links.items()]
+    constants = parameter_elements(tree, {name: ("", value) for name, value in parameters.items()})
+    return with_additions(tree, listOfParameters=constants, listOfInitialAssignments=new)

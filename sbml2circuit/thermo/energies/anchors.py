@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.exact import Rational
-from sbml2circuit.network.network import Network, net_change
+from sbml2circuit.network.network import Network, dynamic_species, net_change
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.thermo.assumptions import Assumptions, Measurement
 from sbml2circuit.thermo.fuels.compounds import SPENT
@@ -149,7 +149,7 @@ def is_possible_level(molar: float) -> bool:
 
 def _believable_molar(network: Network) -> float | None:
     """Some files declare mol/L and are written in mM."""
-    levels = (network.values[concentration_key(s)] for s, role in network.roles.items() if role == "dynamic")
+    levels = (network.values[concentration_key(s)] for s in dynamic_species(network))
     molar = network.units.molar
     return molar if molar and all(is_possible_level(molar * level) for level in levels) else None
 

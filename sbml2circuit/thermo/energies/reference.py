@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.errors import ModelError, check_ids
 from sbml2circuit.network.exact import Echelon, Rational, echelon_of
 from sbml2circuit.thermo.cycles import Balance, cyclable
 from sbml2circuit.thermo.energies.anchors import Anchor
@@ -128,9 +128,7 @@ class Energies:
         return float(np.linalg.norm(np.array([float(free.get(s, 0)) for s in self._fitted.rows]) @ self._spread))
 
     def difference(self, start: str, end: str) -> Estimate:
-        for species in start, end:
-            if species not in self._varying:
-                raise unknown_id(species, self._varying, "dynamic species with a free energy called")
+        check_ids((start, end), self._varying, "dynamic species with a free energy called")
         estimate = self.estimate({start: -1, end: 1} if start != end else {})
         assert estimate
         return estimate

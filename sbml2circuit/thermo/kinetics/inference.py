@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sbml2circuit.network.exact import rational
 from sbml2circuit.network.expression import TIME, Expression, add, evaluate, keys_in, multiply, negate, subexpressions
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, moving_keys, participants_of
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.kinetics.multiplied import (
     Multiplied,
@@ -120,7 +120,7 @@ def _are_one(network: Network, names: list[str]) -> bool:
 
 
 def _ramps(network: Network) -> dict[str, Expression]:
-    moving = network.varying | network.timed | network.dependents(network.event_targets)
+    moving = moving_keys(network)
     return {
         key: multiply(rate, add(TIME, negate(network.values[TIME])))
         for key, rate in network.rate_rules.items()
@@ -141,8 +141,8 @@ def _voltages(network: Network) -> set[str]:
 
 def _movable(network: Network) -> list[str]:
     """The variables that reactions could move just as their rules do."""
-    taking_part = {s for r in network.reactions.values() for s, _ in (*r.reactants, *r.products)}
-    moving = network.varying | network.timed | network.dependents(network.event_targets)
+    taking_part = participants_of(network)
+    moving = moving_keys(network)
     plain = {
         s.symbol
         for s in network.species.values()

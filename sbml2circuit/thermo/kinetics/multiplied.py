@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 from sbml2circuit.network.differences import power, signed_terms
 from sbml2circuit.network.exact import rational
 from sbml2circuit.network.expression import Apply, Expression, add, divide, evaluate, keys_in, multiply, negate
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, moving_keys
 from sbml2circuit.network.records import bare_id
 from sbml2circuit.thermo.kinetics.terms import ONE, Monomial, Terms, times
 
@@ -32,7 +32,7 @@ class Multiplied:
 
     def __init__(self, network: Network, amounts: Collection[str], no_remainders: Container[Hashable] = ()) -> None:
         self.network, self.amounts = network, set(amounts)
-        self.moving = network.varying | network.timed | network.dependents(network.event_targets)
+        self.moving = moving_keys(network)
         # A remainder that has no rule of its own has a key that no id can be.
         self.remainders: dict[str, Remainder] = {}
         # The first term over the second, of each difference that is written as one flux.

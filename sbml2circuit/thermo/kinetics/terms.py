@@ -5,7 +5,7 @@ from collections.abc import Collection, Container, Hashable, Mapping
 from typing import NamedTuple
 
 from sbml2circuit.network.expression import Apply, Expression, chosen_piece, evaluate, keys_in
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, participants_of
 from sbml2circuit.network.records import bare_id, concentration_key
 
 # A factor is a concentration's key, a sum (its frozen terms), or a formula that cannot be negative.
@@ -118,7 +118,7 @@ class Expansion:
     def __init__(self, network: Network, needed: Container[str], unfolded: Collection[str] = ()) -> None:
         self._network, self._values = network, network.values
         self._varying = network.varying | network.dependents(unfolded) if unfolded else network.varying
-        self._participants = {name for r in network.reactions.values() for name, _ in (*r.reactants, *r.products)}
+        self._participants = participants_of(network)
         self._open = self._varying | network.dependents(k for s in network.species for k in (s, f"[{s}]"))
         self._compartments = {s.compartment for s in network.species.values()}
         self._known: dict[str, Signed | None] = {}

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sbml2circuit.errors import ModelError, unknown_id
+from sbml2circuit.errors import ModelError, check_ids
 from sbml2circuit.files import PathLike
 from sbml2circuit.network.expression import TIME
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.numbers import check_numbers
-from sbml2circuit.network.records import bare_id, concentration_key
+from sbml2circuit.network.records import bare_id
 from sbml2circuit.network.samples import Samples
 from sbml2circuit.sbml.write.annotation import without_annotation
 from sbml2circuit.sbml.write.edit import current_sbml
@@ -25,7 +25,7 @@ from sbml2circuit.thermo.enforcement import with_enforcement
 from sbml2circuit.thermo.kinetics.parameters import behind_levels, inputs_of, roles_of
 from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.wording import count, listing, option, printable
-from sbml2circuit.workflows.behaviour import behaviour_of, movement
+from sbml2circuit.workflows.behaviour import behaviour_of, level_shifts, movement
 from sbml2circuit.workflows.edits.edited import EditedModel, reread
 from sbml2circuit.workflows.edits.repair import Change, change_table, with_enough_parameters
 from sbml2circuit.workflows.findings.energies import cycle_text
@@ -140,9 +140,7 @@ class Constrained(EditedModel):
 def constrained_model(original: Network, free: Collection[str], assumptions: Assumptions) -> Constrained:
     from sbml2circuit.circuit.symbolic.translate import expression_of
 
-    for name in free:
-        if name not in original.parameters:
-            raise unknown_id(name, original.parameters, "parameter")
+    check_ids(free, original.parameters, "parameter")
     check_numbers(original, allow_unset_species=True)
     before = behaviour_of(original, None, assumptions.effort)
     network = _with_text(original, at_least_level_two(without_annotation(current_sbml(original))))
@@ -161,10 +159,6 @@ def constrained_model(original: Network, free: Collection[str], assumptions: Ass
     changes = [Change(renamed.get(k, k), value, network[renamed.get(k, k)], copies.get(k)) for k, value in old.items()]
     changes.sort(key=lambda change: -change.size)
     after = behaviour_of(network, None, assumptions.effort) if any(c.size > _UNMOVED for c in changes) else before
-    shifts = {}
-    for name, role in original.roles.items():
-        if role == "dynamic" and before.samples and after.samples and name not in before.state.growing:
-            shifts[name] = before.samples.mean(concentration_key(name)), after.samples.mean(concentration_key(name))
     shown = {symbol: type(symbol)(renamed[symbol.name]) for symbol in keys if symbol.name in renamed}
     return Constrained(
         network,
@@ -173,7 +167,7 @@ def constrained_model(original: Network, free: Collection[str], assumptions: Ass
         tuple(changes),
         renamed,
         (before.state.status, after.state.status),
-        shifts,
+        level_shifts(original, before, after),
         original.origin.path,
         len(cycles),
         cycle_noun(cycles),

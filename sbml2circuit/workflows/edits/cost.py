@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from sbml2circuit.errors import ModelError, unknown_id
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, dynamic_species
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.solve.search import search_states
 from sbml2circuit.solve.steady import settled_state
@@ -262,7 +262,7 @@ def _narrowed(lost: float, there: float, present_at: Callable[[float], bool | No
 
 
 def _levels(network: Network) -> list[str]:
-    return [concentration_key(s) for s, role in network.roles.items() if role == "dynamic"]
+    return [concentration_key(s) for s in dynamic_species(network)]
 
 
 class _Oscillation:

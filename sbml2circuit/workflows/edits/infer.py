@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING, Any
 from sbml2circuit.errors import UnsupportedError
 from sbml2circuit.network.differences import differences
 from sbml2circuit.network.expression import TIME, Expression, add, evaluate, keys_in, multiply, substituted
-from sbml2circuit.network.network import Network, net_change
+from sbml2circuit.network.network import Network, net_change, participants_of
 from sbml2circuit.network.records import MADE_UP_VOLUME, UNNAMED_REST, bare_id
+from sbml2circuit.sbml.tree import Tree
+from sbml2circuit.sbml.write.additions import (
+    NetReaction,
+    has_initial_assignments,
+)
 from sbml2circuit.sbml.write.annotation import without_annotation
 from sbml2circuit.sbml.write.edit import current_sbml, fresh_id, ids_in
-from sbml2circuit.sbml.write.mechanism import NetReaction
 from sbml2circuit.sbml.write.reactions import (
     Rewriting,
     Variable,
     formula_text,
-    has_initial_assignments,
     with_reactions,
 )
 from sbml2circuit.sbml.write.reverse_terms import at_least_level_two
@@ -165,9 +168,9 @@ def _rewriting(network: Network, reading: Reading, joined: list[list[str]]) -> t
 
 def _tied(network: Network, reading: Reading) -> set[str]:
     """The remainders that must stay rules, since something other than the new reactions bears on them."""
-    if not has_initial_assignments(network.origin.sbml):
+    if not has_initial_assignments(Tree(network.origin.sbml)):
         return set(reading.remainders)
-    taking_part = {s for r in network.reactions.values() for s, _ in (*r.reactants, *r.products)}
+    taking_part = participants_of(network)
     jumping = network.dependents(network.event_targets)
     return {
         key

@@ -7,7 +7,7 @@ from typing import Any
 
 from sbml2circuit.circuit.follow import Moiety
 from sbml2circuit.errors import PremiseError
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, dynamic_species
 from sbml2circuit.network.records import bare_id, concentration_key
 from sbml2circuit.solve.steady import defined_state
 from sbml2circuit.thermo.assumptions import Assumptions
@@ -75,7 +75,7 @@ def lumped_model(network: Network, species: Sequence[str]) -> Lumped:
     if moved := [k for k in kept if abs(network.values[k] - lumped.values[k]) > 1e-9 * abs(network.values[k])]:
         raise PremiseError(f"Cannot lump {species[0]}: the initial value of {listing(moved)} is set from its states.")
     before, after = result.state, defined_state(lumped)
-    dynamic = [s for s, role in network.roles.items() if role == "dynamic" and after.status == "steady"]
+    dynamic = [s for s in dynamic_species(network) if after.status == "steady"]
     return Lumped(
         lumped,
         new.replaced,

@@ -21,8 +21,9 @@ from sbml2circuit.network.exact import Rational, combine
 from sbml2circuit.network.expression import divide, keys_in, multiply
 from sbml2circuit.network.network import Network
 from sbml2circuit.network.records import bare_id
+from sbml2circuit.sbml.write.additions import NetReaction
 from sbml2circuit.sbml.write.edit import current_sbml, fresh_id, ids_in
-from sbml2circuit.sbml.write.mechanism import NetReaction, with_mechanism_replaced
+from sbml2circuit.sbml.write.mechanism import with_mechanism_replaced
 from sbml2circuit.sbml.write.reverse_terms import at_least_level_two
 from sbml2circuit.wording import listing
 from sbml2circuit.workflows.result import Result

@@ -19,7 +19,7 @@ from scipy.linalg import null_space
 
 from sbml2circuit.errors import ModelError, unknown_id
 from sbml2circuit.network.expression import TIME
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, dynamic_species
 from sbml2circuit.network.records import concentration_key
 from sbml2circuit.reference.courses import courses_of
 from sbml2circuit.sbml.write.reverse_terms import at_least_level_two
@@ -123,7 +123,7 @@ def _outputs(network: Network, aim: Aim) -> list[str]:
     for key in aim.outputs:
         if key not in network.values or key == TIME or "." in key:
             raise unknown_id(key, network.values, "output")
-    everything = [concentration_key(name) for name, role in network.roles.items() if role == "dynamic"]
+    everything = [concentration_key(name) for name in dynamic_species(network)]
     return list(dict.fromkeys(aim.outputs)) or everything
 
 

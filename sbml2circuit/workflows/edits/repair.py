@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from sbml2circuit.errors import ModelError, unknown_id
-from sbml2circuit.network.network import Network
+from sbml2circuit.errors import ModelError, check_ids
+from sbml2circuit.network.network import Network, dynamic_species
 from sbml2circuit.network.numbers import check_numbers
 from sbml2circuit.sbml.write.annotation import without_annotation
 from sbml2circuit.sbml.write.edit import current_sbml, with_named_numbers, with_own_parameter
@@ -173,9 +173,7 @@ def _with_new_parameters(
 def repair_network(
     original: Network, pinned: Collection[str], assumptions: Assumptions, aim: Aim | None = None
 ) -> Repair:
-    for name in pinned:
-        if name not in original.parameters:
-            raise unknown_id(name, original.parameters, "parameter")
+    check_ids(pinned, original.parameters, "parameter")
     check_numbers(original, allow_unset_species=True)
     network = reread(current_sbml(original), original)
     structure = find_structure(network, assumptions)
@@ -198,7 +196,7 @@ def repair_network(
             )
     (old, was), (new_state, now) = (behaviour_of(model, None, assumptions.effort) for model in (original, network))
     rates = {name: (was.mean(name), now.mean(name)) for name in network.reactions} if was and now else {}
-    dynamic = [s for s, role in network.roles.items() if role == "dynamic"]
+    dynamic = dynamic_species(network)
     shifts = {s: (old[s], new_state[s]) for s in dynamic} if old.status == new_state.status == "steady" else {}
     changes.sort(key=lambda change: -change.size)
     steps = {name: t.reactions for name, t in structure.transitions.items() if t.law.two_way}

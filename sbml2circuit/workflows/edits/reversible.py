@@ -27,7 +27,7 @@ from sbml2circuit.thermo.fuels.couplings import AssumedFuel
 from sbml2circuit.thermo.structure import Structure, find_structure
 from sbml2circuit.thermo.transitions import Transition, declared_source, is_declared_source
 from sbml2circuit.wording import PAY_FOR_ALL, count, fuel_option, listed_option, listing, printable
-from sbml2circuit.workflows.behaviour import Behaviour, behaviour_of, movement
+from sbml2circuit.workflows.behaviour import Behaviour, behaviour_of, level_shifts, movement
 from sbml2circuit.workflows.billing import billed_stretch, structure_in_use, with_cycles_paid
 from sbml2circuit.workflows.edits.edited import EditedModel, reread
 from sbml2circuit.workflows.findings.energies import cycle_text
@@ -87,7 +87,6 @@ class Reversible(EditedModel):
 def reversible_model(original: Network, assumptions: Assumptions, over: float | None) -> Reversible:
     reversal = ReversibleFamily(original, assumptions, over)
     before, after = reversal.before, behaviour_of(reversal.network, over, assumptions.effort)
-    dynamic = [s for s, role in original.roles.items() if role == "dynamic" and s not in before.state.growing]
     affinities = {name: step.affinity for name, step in reversal.steps.items() if name not in reversal.left_alone}
     return Reversible(
         reversal.network,
@@ -96,9 +95,7 @@ def reversible_model(original: Network, assumptions: Assumptions, over: float | 
         reversal.left_alone,
         (before.state.status, after.state.status),
         (before.state.period, after.state.period),
-        {s: (before.samples.mean(concentration_key(s)), after.samples.mean(concentration_key(s))) for s in dynamic}
-        if before.samples and after.samples
-        else {},
+        level_shifts(original, before, after),
         original.origin.path,
         tuple(reversal.assumed),
     )

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from sbml2circuit.findings import Finding
 from sbml2circuit.network.expression import TIME
-from sbml2circuit.network.network import Network
+from sbml2circuit.network.network import Network, dynamic_species
 from sbml2circuit.network.records import MADE_UP_VOLUME
 from sbml2circuit.reference.crosscheck import CrossCheck
 from sbml2circuit.solve.state import SteadyState
@@ -143,7 +143,7 @@ def of_state(
     rounding = 1e-15 * max((abs(network.values[name]) for name in network.species), default=0)
     if below := tuple(name for name in network.species if network.values[name] < -rounding):
         yield Finding("negative-amount", f"The initial level of {listing(below)} is negative.", below)
-    dynamic = [name for name, role in network.roles.items() if role == "dynamic"]
+    dynamic = dynamic_species(network)
     noise = 1e-15 * max((abs(state[name]) for name in dynamic), default=0)
     negative = tuple(name for name in dynamic if state[name] < -1e-9 * abs(network.values[name]) - noise)
     if negative and not below:
