@@ -319,6 +319,29 @@ def test_a_conversion_is_given_by_names_that_tell_its_species_apart():
     assert "converts s1 → s2" in words(s2c.analyze(model.format("glucose"), check=False))
 
 
+def test_an_annotation_of_a_particular_phosphorylation_counts():
+    model = 'on: S => T; S; off: T => S; T; S = 2; T = 0; on hypernym "http://identifiers.org/go/GO:0007260"'
+    assert found(model)["energy"]["fuels"]["ATP"]["used"] == approx(1)
+
+
+def test_the_most_demanding_cycle_is_not_ranked_against_unaccounted_ones():
+    enzyme = "b: E + X -> C; E*X - C; k: C => E + Xp; C; p: Xp => X; Xp; E = 1; X = 1; C = 0; Xp = 0"
+    other = "; on: A => B; A; off: B => A; B; A = 2; B = 0"
+    assert "may need far more" not in words(s2c.analyze(enzyme, check=False))
+    assert "An unaccounted cycle may need far more" in words(s2c.analyze(enzyme + other, check=False))
+
+
+def test_a_plain_law_that_is_read_as_two_enzymes_says_so():
+    text = words(s2c.analyze("J: S -> Sp; 2*S - Sp; S = 3; Sp = 0", check=False))
+    assert "The law of J is read as a step minus the one that undoes it" in text
+    assert "its second term; as" in words(s2c.analyze("J: Sp -> S; Sp - 2*S; S = 3; Sp = 0", check=False))
+
+
+def test_a_step_with_a_serial_number_is_shown_by_its_name():
+    model = 'r_17: X => Xp; X; p: Xp => X; Xp; X = 2; Xp = 0; r_17 is "Src acts"'
+    assert '"Src acts": X becomes Xp' in words(s2c.analyze(model, check=False))
+
+
 def test_growth_is_no_conversion():
     parts = [f"A{i}" for i in range(20)]
     growth = f"; growth: ${' + $'.join(parts)} => $CO2; A0; CO2 = 0; " + "; ".join(f"{name} = 1" for name in parts)

@@ -318,7 +318,9 @@ def test_a_pump_of_an_ion_is_known_by_its_name():
 def test_heat_that_the_constants_give_is_not_worded_as_the_fuels():
     model = "k: X => Xp; X; p: Xp => ; Xp; s: => X; 1; t: $A -> $B; 2*A - B; X = 1; Xp = 0; A = 1; B = 1"
     analysis = analyze(model)
-    assert analysis.energy.power == close(math.log(2)) and "Whatever that energy is" in " ".join(str(analysis).split())
+    assert analysis.energy.power == close(math.log(2)) and "do not rest on that energy" in " ".join(
+        str(analysis).split()
+    )
 
 
 def test_a_law_that_only_names_a_rule_shows_its_atp():

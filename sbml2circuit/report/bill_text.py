@@ -152,7 +152,7 @@ def _more_about_fuels(result: Result) -> Iterator[str]:
     used = {name: fuel for name, fuel in bill.fuels.items() if fuel.used}
     molecules = [f"{fuel.molecules_per_second:.3g}" for fuel in used.values() if fuel.molecules_per_second]
     if molecules:
-        yield f"That is {listing(molecules)} molecules a second, in the model's own volume."
+        yield f"That is {_at_least(bill)}{listing(molecules)} molecules a second, in the model's own volume."
     amount = units.extent or "amount"
     if totals := [f"{f.total_used:.4g} {amount} of {name}" for name, f in used.items() if f.total_used]:
         span = "Each period" if bill.regime == "oscillation" else "The whole response"
@@ -174,10 +174,22 @@ def _more_about_fuels(result: Result) -> Iterator[str]:
             f"The fuel spent on {listing(fractions, 3)} is for a total of 1, as the rate laws have it. If that stands "
             "for a fraction, multiply by the true total before you quote the rate or compare it with another."
         )
+    yield from _lumped_sentences(result)
     yield from _dominance_sentences(result)
     yield from _amp_sentences(result)
     yield from _scale_sentences(result)
     yield from _undirected_sentences(bill)
+
+
+def _lumped_sentences(result: Result) -> Iterator[str]:
+    """Only the rest of the network says that such a law is not one reversible step."""
+    steps, lumped = result.structure.transitions, result.structure.lumped
+    counted = (name for fuel in result.bill.fuels.values() for name, rate in fuel.steps.items() if rate > 0)
+    if plain := [name for name in counted if name in lumped and steps[name].law.two_way]:
+        yield (
+            f"The law of {listing(plain, 3)} is read as a step minus the one that undoes it, such as a phosphatase, "
+            "so its fuel is counted in full. If it is one reversible step, only its net rate uses fuel."
+        )
 
 
 def _dominance_sentences(result: Result) -> Iterator[str]:
@@ -290,11 +302,11 @@ def _priced_sentences(result: Result, watts: str) -> Iterator[str]:
     if not bill.power:
         yield "The model does not show how much of that is lost as heat."
     elif reasons and unrelated:
-        yield f"Whatever that energy is, the rate constants show that all its steps together dissipate {figure}."
+        yield f"The rate constants do not rest on that energy, and may imply another. By them, it dissipates {figure}."
     elif bill.power > released:
-        yield f"With its other sources of energy, the power is {figure}."
+        yield f"With whatever else drives it, the power is {figure}."
     else:
-        yield f"Some {'may be' if reasons else 'is'} stored in the model's species. The power lost as heat is {figure}."
+        yield f"Some {'may be' if reasons else 'is'} stored in what it makes. The power lost as heat is {figure}."
 
 
 def _power_sentences(result: Result) -> Iterator[str]:
@@ -309,7 +321,8 @@ def _power_sentences(result: Result) -> Iterator[str]:
     elif "guessed" in bill.gaps:
         yield "The assumed fuel was put where it costs least. A cycle may really take more, or none at all."
     elif bill.exact and bill.kind == "fuel":
-        yield "Every running cycle has its fuel, so the bill is exact" + (" at that energy." if bill.assumed else ".")
+        priced = " at that energy" if bill.assumed else ""
+        yield f"Every running cycle has its fuel, so the bill is exact{priced}, unless a use was missed."
         if steps := _taken_as_two_way(result):
             yield f"That takes the law of {listing(steps, 3)} as one two-way step, with no fuel of its own."
 
@@ -345,11 +358,14 @@ def fuel_sentences(result: Result) -> Iterator[str]:
 def work_sentences(result: Result) -> Iterator[str]:
     bill = result.bill
     if bill.limiting and bill.least_fuel_energy and bill.limiting_share is not None:
+        among = "Of the fuelled cycles, the most demanding" if bill.unaccounted else "The most demanding cycle"
         yield (
-            f"The most demanding cycle needs {bill.least_fuel_energy:.4g} kT from each molecule of fuel. "
-            f"It runs through {listing(bill.limiting, 4)}, and can carry {percent(bill.limiting_share)} of the fuel, "
-            "counting steps in parallel with these."
+            f"{among} needs {bill.least_fuel_energy:.4g} kT from each molecule of fuel. "
+            f"It runs through {listing(bill.limiting, 4)}, and can carry {percent(bill.limiting_share)} of the "
+            "fuel counted, with the steps in parallel with these."
         )
+        if bill.unaccounted:
+            yield "An unaccounted cycle may need far more."
         steps = result.structure.transitions
         if paired := [
             "/".join(steps[name].reactions) for name in bill.limiting if name in steps and steps[name].paired

@@ -253,11 +253,11 @@ def _drive(result: Result) -> Conclusion | None:
 
 
 def _steady_state(result: Result) -> Conclusion:
-    state, check, topic = result.state, result.cross_check, "Steady state"
+    network, state, check, topic = result.network, result.state, result.cross_check, "Steady state"
     if state.status != "steady":
-        return Conclusion(
-            topic, f"None: {state.status}", state.reason, "bad" if state.status == "unresolved" else "plain"
-        )
+        held = " That is with time held, and no events." if network.events or network.depends_on_time else ""
+        tone = "bad" if state.status == "unresolved" else "plain"
+        return Conclusion(topic, f"None: {state.status}", state.reason + held, tone)
     headline = {True: "Reached, and stable", False: "Reached, but unstable", None: "Reached"}[state.stable]
     headline = headline if result.network.stand_ins.keep_the_path else "Found, but the model may not reach it"
     detail = "It was not cross-checked." if check.status == "skipped" else check.detail

@@ -1,6 +1,7 @@
 """Results for a terminal: conclusions first, and no more than two screens."""
 
 import math
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -24,6 +25,7 @@ from sbml2circuit.report.conclusions import (
 from sbml2circuit.report.machine_text import is_machine, process_rows
 from sbml2circuit.solve.search import SteadyStates
 from sbml2circuit.thermo.cycles import Cycle
+from sbml2circuit.thermo.fuels.hints import words_of
 from sbml2circuit.wording import count, listing, printable
 from sbml2circuit.workflows.findings.energies import cycle_text
 from sbml2circuit.workflows.result import Result
@@ -42,6 +44,7 @@ _SAID = (
 # These would only repeat that a model says nothing about energy.
 _ABOUT_ENERGY = ("open-step", "other-law", "unpaid-cycle")
 MOST_RANKED = 12
+_SERIAL_ID = r"(?i)([a-z]{1,2}|reaction)_?\d+|mw[0-9a-f_]{36}"
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -115,7 +118,11 @@ def _fuel_steps(result: Result) -> list[str]:
         share = f"{100 * rate / whole:.3g}%" + (f" of {fuel}" if len({step[2] for step in steps}) > 1 else "")
         evidence, coupling = result.reactions[name].evidence or "", result.structure.fuels.couplings.get(name)
         if coupling and coupling.uptake * rate < 0:
-            evidence = f"runs backwards; as written: {evidence}"
+            way = "its second term" if name in result.structure.lumped else "runs backwards"
+            evidence = f"{way}; as written: {evidence}"
+        # An id such as r_1521 says nothing.
+        if words_of(label := result.reactions[name].name) not in words_of(name) and re.fullmatch(_SERIAL_ID, name):
+            evidence = f'"{label[:60]}": {evidence}'
         rows.append([name, f"{verb} {fuel}", number(abs(rate)), share, evidence])
     return table("Where the fuel goes", ["step", "", result.network.units.rate, "share", "evidence"], rows, len(steps))
 

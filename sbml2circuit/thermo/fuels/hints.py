@@ -36,10 +36,13 @@ _ENZYMES: tuple[tuple[str, Process, str], ...] = (
 )
 _GO_TERMS: tuple[tuple[str, Process, str], ...] = (
     ("4672 4674 4707 4708 4709 4713 4714 6468 16310 18108 46777", "phosphorylation", "phosphorylation"),
-    ("16301", "kinase", "a kinase"),
+    # Of a serine, a threonine, IκB, a STAT, a SMAD or an inositol lipid.
+    ("18105 18107 7252 7260 42501 42503 42506 42508 60389 46854", "phosphorylation", "phosphorylation"),
+    # Any, and those of glycolysis.
+    ("16301 4396 4340 3872 4618 4743", "kinase", "a kinase"),
     ("5388 5391 6200 16887 42626", "ATPase", "an ATPase"),
     ("3924 6184", "GTPase", "a GTPase"),
-    ("4721 4722 4725 6470 16311 16791", "phosphatase", "dephosphorylation"),
+    ("4721 4722 4725 6470 16311 16791 35335 35970 70262 46856", "phosphatase", "dephosphorylation"),
 )
 _TERMS: dict[str, tuple[Process, str]] = {
     **{f"GO:{term:0>7}": (kind, what) for terms, kind, what in _GO_TERMS for term in terms.split()},
