@@ -151,7 +151,8 @@ def of_state(
     reversed_ = (name for name, law in structure.laws.items() if law.backward and not law.forward)
     if backward := tuple(name for name in reversed_ if state[name] < 0):
         message = (
-            f"{listing(backward)} can only run backwards. Check for a negative rate constant, or a missing forward one."
+            f"{listing(backward)} can only run backwards. Check for a reactant that is held at zero, a negative rate "
+            "constant, or a missing forward one."
         )
         yield Finding("negative-rate", message, backward)
     if production and (ids := production.undetermined):
