@@ -244,5 +244,8 @@ def side_of(network: Network, participants: tuple[tuple[str, Expression], ...]) 
 
 def net_change(network: Network, reaction: str) -> dict[str, Rational]:
     """Of every species, held ones too."""
-    record = network.reactions[reaction]
-    return combine([(1, side_of(network, record.products)), (-1, side_of(network, record.reactants))])
+    known = vars(network).setdefault("_net_changes", {})
+    if reaction not in known:
+        record = network.reactions[reaction]
+        known[reaction] = combine([(1, side_of(network, record.products)), (-1, side_of(network, record.reactants))])
+    return dict(known[reaction])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sbml2circuit.network.calculus import gradient
-from sbml2circuit.network.expression import OPERATORS, RELATIONS, TIME, Apply, Expression, evaluate, keys_in
+from sbml2circuit.network.expression import OPERATORS, RELATIONS, TIME, Apply, Expression, call, evaluate, keys_in
 from sbml2circuit.network.network import Network
 
 Formulas = Callable[[np.ndarray], np.ndarray]
@@ -54,8 +54,13 @@ def _with(state: np.ndarray, trace: float | np.ndarray) -> np.ndarray:
 class Program:
     """Straight-line code for some numbers, given time and the states. Constants are bound apart."""
 
-    def __init__(self, network: Network, moving: frozenset[str], share: bool = False) -> None:
-        """With `share`, each operation is computed once and kept, which pays where the operands are arrays."""
+    def __init__(
+        self, network: Network, moving: frozenset[str], ones: frozenset[str] = frozenset(), share: bool = False
+    ) -> None:
+        """`ones` are constants that will always be 1, and are left out of products.
+
+        With `share`, each operation is computed once and kept, which pays where the operands are arrays.
+        """
         self._share = share
         self._stored: dict[str, str] = {}
         # By the identity of a formula, which is kept so that no other can take it.
@@ -65,6 +70,7 @@ class Program:
         self._names: dict[Expression, str] = {TIME: "t"} if TIME in moving else {}
         self._names |= {key: f"y{i}" for i, key in enumerate(network.states)}
         self._constants: dict[Expression, str] = {}
+        self._ones = {*ones, *(call("divide", 1.0, key) for key in ones)}
         self.slow_calls = 0
         self._at_zero = value_at_zero
         # About how many arithmetic operations a run takes.
@@ -174,6 +180,8 @@ class Program:
         return self._stored[code]
 
     def _joined(self, operator: str, parts: list[str]) -> str:
+        if operator == "*":
+            parts = [part for part in parts if part != _ONE] or [_ONE]
         while len(parts) > _LONGEST:
             parts = [self._store(f"({operator.join(parts[i : i + _LONGEST])})") for i in range(0, len(parts), _LONGEST)]
         return f"({operator.join(parts)})" if len(parts) > 1 else parts[0]
@@ -182,6 +190,8 @@ class Program:
         return self._emit(formula, 0) or self._constant(formula)
 
     def _constant(self, formula: Expression) -> str:
+        if formula in self._ones:
+            return _ONE
         return self._constants.setdefault(formula, f"c{len(self._constants)}")
 
     def _emit(self, formula: Expression, depth: int, always: bool = True) -> str | None:
@@ -223,7 +233,7 @@ class Program:
         if op in ("times", "plus"):
             return self._joined("*" if op == "times" else "+", args)
         if op == "divide":
-            return f"({args[0]}/{args[1]})"
+            return args[0] if args[1] == _ONE else f"({args[0]}/{args[1]})"
         if op == "negate":
             return f"(-{args[0]})"
         if op == "piecewise":

@@ -40,6 +40,9 @@ class Dynamics:
         self._coefficient_keys = [c for column in self._entries for _, c in column if not isinstance(c, float)]
         self._coefficients: list[float] | None = None
         self._bound: list[Program] = []
+        # Most compartments have a size of 1, and would take a fifth of the arithmetic.
+        sizes = {s.compartment for s in network.species.values() if s.compartment} - self._moving
+        self._ones = frozenset(key for key in sizes if network.values[key] == 1)
         self.bind(network)
 
     def bind(self, network: Network) -> None:
@@ -47,6 +50,10 @@ class Dynamics:
         self.network = network
         values = network.values
         self.start = np.array([values[key] for key in network.states], dtype=float)
+        if any(values[key] != 1 for key in self._ones):
+            self._ones, self._bound = frozenset(), []
+            for compiled in "_values", "_derivatives", "_switches":
+                vars(self).pop(compiled, None)
         for part in self._bound:
             part.bind(values)
         coefficients = [evaluate(c, values) for c in self._coefficient_keys]
@@ -186,13 +193,13 @@ class Dynamics:
 
     @cached_property
     def _values(self) -> Program:
-        program = Program(self.network, self._moving)
+        program = Program(self.network, self._moving, self._ones)
         program.output_values(self.formulas)
         return self._keep_bound(program)
 
     @cached_property
     def _derivatives(self) -> tuple[Program, list[tuple[int, int]]]:
-        program = Program(self.network, self._moving)
+        program = Program(self.network, self._moving, self._ones)
         positions = program.output_derivatives(self.formulas)
         return self._keep_bound(program), positions
 

@@ -27,6 +27,7 @@ _NAMES = {
     "a temperature": (r"(?i:temp(erature)?)", "T"),
     "a volume": (r"(?i:vol(ume)?(_\w+)?)", ""),
 }
+_PATTERNS = {role: (re.compile(long), re.compile(f"{long}|{short}")) for role, (long, short) in _NAMES.items()}
 # Faraday's, the gas constant in joules and in calories, Avogadro's and Boltzmann's, whatever the power of ten.
 _DIGITS_OF_NATURE = (9.6485, 8.3145, 1.9872, 6.0221, 1.3806)
 # Avogadro's number, in any unit that a model uses, is larger than this.
@@ -64,14 +65,11 @@ def _role(network: Network, key: str, in_exponent: bool, thermal: bool) -> str |
     value = abs(network.values[key])
     digits = value / 10 ** math.floor(math.log10(value)) if 0 < value < math.inf else 0.0
     natural = next((d for d in _DIGITS_OF_NATURE if math.isclose(digits, d, rel_tol=2e-4)), None)
-    for role, (anywhere, short) in _NAMES.items():
+    placed = in_exponent or is_kelvin(network, key)
+    for role, (anywhere, short) in _PATTERNS.items():
         # A short name needs a second sign.
-        pattern = (
-            f"{anywhere}|{short}"
-            if in_exponent or is_kelvin(network, key) or (natural and role == NATURE)
-            else anywhere
-        )
-        if any(re.fullmatch(pattern, label) for label in labels):
+        pattern = short if placed or (natural and role == NATURE) else anywhere
+        if any(map(pattern.fullmatch, labels)):
             return role
     avogadro = natural == 6.0221 and value > _LEAST_AVOGADRO
     return NATURE if natural and (in_exponent or thermal or avogadro) else None

@@ -131,7 +131,8 @@ class Expansion:
         if not isinstance(formula, Apply):
             known = isinstance(formula, str) and formula in self._known
             return self._known[formula] if known else _number(evaluate(formula, self._values))  # type: ignore[index]
-        keys = keys_in(formula)
+        # One key that varies settles what follows, and saves walking the formula again at each level.
+        keys = [key for key in formula.args if isinstance(key, str) and key in self._varying] or keys_in(formula)
         if self._varying.isdisjoint(keys) and not self._holds_participants(keys):
             return _number(evaluate(formula, self._values))
         if formula.op in ("plus", "negate", "times", "divide"):
