@@ -125,3 +125,9 @@ def test_the_search_keeps_the_totals_and_finds_boundary_states():
 
 def test_a_smooth_stimulus_is_not_stepped_over():
     assert s2c.simulate("-> X; exp(-(time - 500)^2); X = 0", [0, 1000])["X"][-1] == close(math.sqrt(math.pi), 1e-7)
+
+
+@pytest.mark.parametrize("sizes", [[1, 2, 4], [4, 1, 2], [1, *range(2, 12)]])
+def test_a_compartment_of_size_one_can_be_scanned(sizes):
+    model = "compartment c = 1; species X in c = 0; make: => X; 4; lose: X => ; c*X^2"
+    assert s2c.scan(model, "c", sizes)["[X]"].tolist() == pytest.approx([(4 / size) ** 0.5 for size in sizes])

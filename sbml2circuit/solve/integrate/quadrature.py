@@ -6,6 +6,7 @@ split where Lobatto's four-point rule disagrees. Both are in Abramowitz and Steg
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ _MOST_INSTANTS = 3_000
 _BLOCKS = 128
 # Bounds the memory and the time that one block takes.
 _LONGEST_BLOCK = 4_000
+# About this many instants or panels are evaluated at once. Larger tables are slow to allocate.
+_EVALUATED_TOGETHER = 1_000
 # A block integrates polynomials of time up to this degree exactly.
 _DEGREE = 5
 # What varies by less than this share within a block is below the error of the integration.
@@ -83,13 +86,15 @@ class Stretch:
 
     def _recombined(self, network: Network, blocks: int) -> "Stretch":
         weights = []
+        edges = np.linspace(0, len(self.weights), blocks + 1).astype(int)
         # Evaluating the formulas has a cost for each call, so short blocks share one.
-        groups = min(blocks, 1 + len(self.weights) // (4 * _LONGEST_BLOCK))
-        for group in np.array_split(np.arange(len(self.weights)), groups):
-            part = self.part(group)
+        together = max(1, blocks * _EVALUATED_TOGETHER // len(self.weights))
+        for first in range(0, blocks, together):
+            own = edges[first : first + together + 1]
+            part = self.part(slice(own[0], own[-1]))
             features = part._features(network)
-            for block in np.array_split(np.arange(len(group)), blocks // groups):
-                weights.append(_fewer_weights(features[:, block], part.weights[block]))
+            for start, end in pairwise(own - own[0]):
+                weights.append(_fewer_weights(features[:, start:end], part.weights[start:end]))
         kept = np.concatenate(weights)
         return Stretch(self.keys, self.table, kept).part(kept > 0)
 
@@ -182,8 +187,12 @@ class _Panels:
         return self._instants(panels[np.lexsort((panels[:, 1], panels[:, 0]))], GAUSS)
 
     def _integrals(self, panels: np.ndarray, rule: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-        instants = self._instants(panels, rule)
-        return (instants.rates(self._network) * instants.weights).reshape(-1, len(panels), len(rule[0])).sum(axis=2)
+        integrals = []
+        for some in np.array_split(panels, 1 + len(panels) // _EVALUATED_TOGETHER):
+            instants = self._instants(some, rule)
+            terms = instants.rates(self._network) * instants.weights
+            integrals.append(terms.reshape(-1, len(some), len(rule[0])).sum(axis=2))
+        return np.hstack(integrals)
 
     def _instants(self, panels: np.ndarray, rule: tuple[np.ndarray, np.ndarray]) -> Stretch:
         step, keys = panels[:, 0].astype(int), self._network.states

@@ -110,10 +110,11 @@ def solver_steps(
             return
         if not failure:
             yield solver
+        if not failure and patience < np.inf:
             # The size of a tiny step is known only to the last digits of the time.
             same = abs(solver.step_size - size) <= 4 * math.ulp(solver.t) and size < max_step / 2
             equal, size = equal + 1 if same else 0, solver.step_size
-        if solver.status == "running" and (failure or equal >= patience):
+        if (failure or equal >= patience) and solver.status == "running":
             solver, equal = start(solver.t, solver.y, end), 0
 
 

@@ -5,6 +5,7 @@ A lap takes a point x of the section to P(x), and the orbit has P(x) = x. From t
 The same laps give the slow multipliers of P, and the orbit attracts if they lie within the unit circle.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -179,15 +180,15 @@ class _Shooting:
         # A lap starts on the section, which is no crossing.
         below = False
         for count, solver in enumerate(self._steps(start)):
-            if not np.isfinite(solver.y).all():
+            if not math.isfinite(lead := solver.y[recurrence.lead]):
                 break
             if keep_steps:
                 lap.steps.append(solver.dense_output())
-            was_below, below = below, solver.y[recurrence.lead] < recurrence.level and count > 0
+            was_below, below = below, lead < recurrence.level and count > 0
             if was_below and not below:
                 lap.crossings.append(self._crossing(solver.dense_output()))
                 if len(lap.crossings) == recurrence.crossings:
-                    return lap
+                    return lap if np.isfinite(solver.y).all() else None
         return None
 
     def _steps(self, state: np.ndarray) -> Iterator[Any]:
