@@ -285,3 +285,9 @@ def test_a_long_mechanism_runs_from_a_start_without_its_partners():
         0.7 / 3
     )
     assert lumped.to_sbml().index('variable="EA"') < lumped.to_sbml().index('variable="total"')
+
+
+def test_an_enzyme_whose_partners_run_out_is_not_lumped_to_nan():
+    model = "a: E + S => C; E*S; b: C + T => E + P; C*T; s: S => ; S; t: T => ; T; E = 1; C = 0; S = 1; T = 1; P = 0"
+    with pytest.raises(s2c.PremiseError, match="partners run out"):
+        s2c.lump(model, "E")

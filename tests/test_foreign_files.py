@@ -433,3 +433,21 @@ def test_two_arguments_of_one_name_must_be_equal():
     assert "invalid-sbml" in codes(s2c.load(level_2("f(c, 2)", function)))
     with pytest.raises(s2c.ModelError, match="two arguments called x"):
         s2c.load(level_2("f(c, 3)", function))
+
+
+def test_a_definition_in_a_comment_is_none():
+    text = written_in((2, 4), "J: => A; 7/4 - A; A = 0").replace("<divide/>", "<ci> max </ci>")
+    text = text.replace("<listOfCompartments>", '<!-- <functionDefinition id="max"/> --><listOfCompartments>')
+    assert s2c.steady_state(text)["A"] == close(7)
+
+
+def test_a_step_that_splits_stays_valid_when_it_is_made_reversible():
+    model = "compartment c = 1; species E in c = 1, X in c = 1, C in c = 0, Xp in c = 0; k = 1; "
+    model += "b: E + X -> C; c*(k*E*X - k*C); cat: C => E + Xp; c*k*C; p: Xp => X; c*k*Xp"
+    text = written_in((2, 1), model)
+    assert errors(text) == errors(s2c.make_reversible(text).to_sbml()) == set()
+
+
+def test_reactions_that_are_inferred_break_no_rule_of_units():
+    text = written_in((2, 3), "unit per_s = 1/second; A' = -k*A; B' = k*A; A = 1; B = 0; k = 2; k has per_s")
+    assert errors(text) == errors(s2c.infer_reactions(text).to_sbml()) == set()

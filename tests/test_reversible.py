@@ -182,3 +182,8 @@ def test_an_output_that_dies_away_has_no_cost_in_the_long_run():
     model = "k: X => Xp; L*X; p: Xp => X; Xp; d: L => ; L; X = 1; Xp = 0; L = 1; a: Y => Yp; Y; b: Yp => Y; Yp; Y = 1; Yp = 0"
     with pytest.raises(s2c.ModelError, match="nothing to lose"):
         s2c.behaviour_cost(model, "[Xp]")
+
+
+def test_a_model_without_reactions_is_refused():
+    with pytest.raises(s2c.ModelError, match=r"no reactions.*--infer"):
+        s2c.make_reversible("A' = -k*A; A = 1; k = 1")

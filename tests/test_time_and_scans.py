@@ -131,3 +131,8 @@ def test_a_smooth_stimulus_is_not_stepped_over():
 def test_a_compartment_of_size_one_can_be_scanned(sizes):
     model = "compartment c = 1; species X in c = 0; make: => X; 4; lose: X => ; c*X^2"
     assert s2c.scan(model, "c", sizes)["[X]"].tolist() == pytest.approx([(4 / size) ** 0.5 for size in sizes])
+
+
+def test_a_time_course_starts_from_the_least_of_traces():
+    course = s2c.simulate("J: A => B; A; A = 1; B = 1e-230", [0, 1])
+    assert course["B"][-1] == pytest.approx(1 - np.exp(-1), rel=1e-8)

@@ -12,7 +12,8 @@ NEWER_OPERATORS = "max|min|rem|quotient|implies"
 DERIVATIVE = "en.wikipedia.org/wiki/Derivative"
 # Level 1 has only text, so these arrive as calls of functions that are not defined.
 _NEWER_CALL = re.compile(rf">\s*({NEWER_OPERATORS})\s*</(?:\w+:)?ci>")
-_NEWER_DEFINITION = re.compile(rf'<functionDefinition\s(?:[^<>]*\s)?id="({NEWER_OPERATORS})"')
+# A comment matches first, and gives no name.
+_NEWER_DEFINITION = re.compile(rf'(?s)<!--.*?-->|<functionDefinition\s(?:[^<>]*\s)?id="({NEWER_OPERATORS})"')
 _EMPTY_SYMBOL = re.compile(r"(<((?:[\w.-]+:)?csymbol)\s[^<>]*?)(?:/>|>(\s*)</\2\s*>)")
 
 
@@ -23,7 +24,8 @@ def with_named_symbols(text: str) -> str:
 
 def with_standard_calls(text: str) -> str:
     """The formulas as Level 3 Version 2 has them, with rateOf and the newer operators in place of calls."""
-    if DERIVATIVE not in text and set(_NEWER_CALL.findall(text)) <= set(_NEWER_DEFINITION.findall(text)):
+    called = set(_NEWER_CALL.findall(text))
+    if DERIVATIVE not in text and (not called or called <= set(_NEWER_DEFINITION.findall(text))):
         return text
     tree = Tree(text)
     defined = {tag.id for tag in tree.model.find("listOfFunctionDefinitions", "functionDefinition")}

@@ -138,7 +138,7 @@ class Outline:
     def _is_described(self, path: list[str]) -> bool:
         """Whether this is the path of a species or a reaction, in the model or in the definition of a submodel."""
         namespace, _, tag = path[-1].rpartition("}")
-        if namespace != self._namespace or tag not in ("species", "reaction"):
+        if namespace != self._namespace or tag not in ("species", "specie", "reaction"):
             return False
         return len(path) > 3 and path[-3].endswith(("}model", "}modelDefinition"))
 

@@ -54,7 +54,7 @@ def formula_text(formula: Expression, network: Network) -> str:
 
 
 def with_reactions(network: Network, new: Rewriting) -> str:
-    tree = Tree(network.origin.sbml)
+    tree = Tree(_with_lenient_units(network.origin.sbml))
     prefix, names = tree.prefix(tree.model), names_in(tree.model)
     species = _species(tree, new.variables)
     _amend_reactions(tree, network, new)
@@ -83,6 +83,14 @@ def with_reactions(network: Network, new: Rewriting) -> str:
         listOfReactions=[reaction_element(tree, network, name, r, label=INFERRED) for name, r in reactions.items()],
     )
     return without_loose_ends(text, names) if new.joined else text
+
+
+def _with_lenient_units(text: str) -> str:
+    """A term of an equation is seldom in substance per time. Level 2 Version 4 differs in allowing that."""
+    if (tree := Tree(text)).edition != (2, 3):
+        return text
+    tree.set_attribute(tree.root, "version", "4")
+    return re.sub(r"""(xmlns[\w:.-]*\s*=\s*["']http://www.sbml.org/sbml/level2/version)3""", r"\g<1>4", tree.text())
 
 
 def _species(tree: Tree, variables: Mapping[str, Variable]) -> list[str]:

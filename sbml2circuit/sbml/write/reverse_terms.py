@@ -75,7 +75,7 @@ def _amend(tree: Tree, reaction: Tag, amendment: Amendment, network: Network) ->
     if reverse != 0.0:
         reverse = call("times", 1.0, reverse) if strict else reverse
         law = f"<apply{own}><minus/>{law}{mathml_of(reverse, network)}</apply>"
-    tree.replace(math.children[0], law)
+    tree.replace(math.children[0], f"<apply{own}><times/><cn> 1 </cn>{law}</apply>" if strict else law)
 
 
 def _uncaptured(tree: Tree, reaction: Tag, law: Tag, reverse: Expression, network: Network) -> tuple[str, Expression]:

@@ -27,6 +27,8 @@ _MANY_STEPS = 1_000
 _SLOW_RATE = 1e-3
 # After a jump in a rate, LSODA can keep one tiny step for good. This many equal steps are taken as a sign of that.
 _EQUAL_STEPS = 30
+# In tolerances for each unit of time. The integrators square a speed, and above this would take a first step of zero.
+_OVERFLOWING = 1e140
 # Before SciPy 1.17 only the latest LSODA can take steps. The earlier one has to start again.
 DISPLACED = "another integration has used LSODA meanwhile"
 # Up to this many absolute tolerances below zero is ordinary noise.
@@ -101,7 +103,9 @@ def solver_steps(
     start = partial(
         method, dynamics.rates_of_change, rtol=rtol, atol=atol, jac=jacobian_of(dynamics), max_step=max_step
     )
-    solver, equal, size = start(time, state, end), 0, 0.0
+    speed = np.abs(dynamics.rates_of_change(time, state) / (rtol * np.abs(state) + atol)).max()
+    first_step = min(1 / speed, end - time) if _OVERFLOWING < speed < np.inf else None
+    solver, equal, size = start(time, state, end, first_step=first_step), 0, 0.0
     patience = _EQUAL_STEPS if method is LSODA and dynamics.has_jumps else np.inf
     while solver.status == "running":
         failure = take_step(solver)

@@ -156,7 +156,7 @@ class _Run:
             for solver in solver_steps(
                 self._dynamics, self._time, self._state, end, _RTOL, self._atol, careful, self._longest
             ):
-                stuck = stuck + cost if solver.t - self._time < 1e-13 * abs(self._time) else 0
+                stuck = stuck + cost if solver.t - self._time <= 1e-13 * abs(self._time) else 0
                 if stuck > 1_000 or not np.isfinite(solver.y).all():
                     break
                 self._steps += cost

@@ -75,6 +75,10 @@ def lumped_model(network: Network, species: Sequence[str]) -> Lumped:
     if moved := [k for k in kept if abs(network.values[k] - lumped.values[k]) > 1e-9 * abs(network.values[k])]:
         raise PremiseError(f"Cannot lump {species[0]}: the initial value of {listing(moved)} is set from its states.")
     before, after = result.state, defined_state(lumped)
+    if after.status == "steady" and not all(math.isfinite(after[name]) for name in moiety):
+        raise PremiseError(
+            f"Cannot lump {species[0]}: in the long run its partners run out, and the levels of its states are 0/0."
+        )
     dynamic = [s for s in dynamic_species(network) if after.status == "steady"]
     return Lumped(
         lumped,

@@ -106,6 +106,11 @@ class ReversibleFamily:
 
     def __init__(self, original: Network, assumptions: Assumptions, over: float | None) -> None:
         original.stand_ins.refuse("Making the model reversible")
+        if not original.reactions:
+            raise ModelError(
+                "The model has no reactions to make reversible. To read its equations as reactions, give --infer "
+                "(infer=True in Python)."
+            )
         source = reread(at_least_level_two(without_annotation(current_sbml(original))), original)
         self.before = behaviour_of(source, over, assumptions.effort)
         samples = _usable_samples(self.before)
