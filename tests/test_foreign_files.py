@@ -442,8 +442,8 @@ def test_a_definition_in_a_comment_is_none():
 
 
 def test_a_step_that_splits_stays_valid_when_it_is_made_reversible():
-    model = "compartment c = 1; species E in c = 1, X in c = 1, C in c = 0, Xp in c = 0; k = 1; "
-    model += "b: E + X -> C; c*(k*E*X - k*C); cat: C => E + Xp; c*k*C; p: Xp => X; c*k*Xp"
+    model = "compartment c = 1; species E in c = 1, X in c = 1, C in c = 0, Xp in c = 0; unit r = 1/second; k has r; "
+    model += "on: X => Xp; c*k*X; b: E + Xp => C; c*kb*E*Xp; off: C => E + X; c*k*C; k = 1; kb = 1"
     text = written_in((2, 1), model)
     assert errors(text) == errors(s2c.make_reversible(text).to_sbml()) == set()
 
